@@ -1,0 +1,90 @@
+"""Days and months as integers counted from January 1970, and the periods that users name."""
+
+import re
+from datetime import date, timedelta
+from typing import Literal
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from propledger.core.errors import LedgerError
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Bools = NDArray[np.bool_]
+Frequency = Literal["month", "quarter", "half", "year", "all"]
+
+MONTHS_IN = {"month": 1, "quarter": 3, "half": 6, "year": 12}
+EARLIEST = date(1900, 1, 1)
+# A value this close to a month end stands for it: a last business day, or a quarter day.
+GRACE_DAYS = 7
+
+_EPOCH = date(1970, 1, 1)
+_FIRST_MONTH = -12 * 80
+_STARTS = np.arange(_FIRST_MONTH, 12 * 260).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+_MONTH_OF_DAY = np.repeat(np.arange(len(_STARTS) - 1) + _FIRST_MONTH, np.diff(_STARTS))
+FAR_PAST, FAR_FUTURE = int(_STARTS[12]), int(_STARTS[-12])
+
+
+def month_of(days: Ints) -> Ints:
+    return np.take(_MONTH_OF_DAY, days - _STARTS[0])
+
+
+def month_start(months: Ints) -> Ints:
+    return np.take(_STARTS, months - _FIRST_MONTH)
+
+
+def month_end(months: Ints) -> Ints:
+    return np.take(_STARTS, months + (1 - _FIRST_MONTH)) - 1
+
+
+def days_of(dates: pl.Series) -> Ints:
+    return dates.to_physical().to_numpy().astype(np.int64)
+
+
+def dates_of(days: Ints) -> pl.Series:
+    return pl.Series(days.astype(np.int32)).cast(pl.Date)
+
+
+def day_of(day: date) -> int:
+    return (day - _EPOCH).days
+
+
+def date_of(day: int) -> date:
+    return _EPOCH + timedelta(int(day))
+
+
+def month_number(day: pl.Expr) -> pl.Expr:
+    return (day.dt.year().cast(pl.Int64) - 1970) * 12 + day.dt.month() - 1
+
+
+def period_number(day: pl.Expr, frequency: Frequency, year_end: int = 12) -> pl.Expr:
+    """Consecutive reporting periods get consecutive numbers."""
+    if frequency == "all":
+        return month_number(day) * 0
+    return (month_number(day) - year_end) // MONTHS_IN[frequency]
+
+
+def ends_period(day: date, frequency: Frequency, year_end: int = 12) -> bool:
+    return (day + timedelta(1)).day == 1 and (day.month - year_end) % MONTHS_IN[frequency] == 0
+
+
+def months_span(year: int, month: int, months: int) -> tuple[date, date]:
+    years, after = divmod(month - 1 + months, 12)
+    return date(year, month, 1), date(year + years, after + 1, 1) - timedelta(1)
+
+
+def span(value: str | date) -> tuple[date, date]:
+    """The first and last day of 2024-03-31, 2024-03, 2024-Q1, 2024-H1 or 2024."""
+    text = value.strip().upper() if isinstance(value, str) else value.isoformat()[:10]
+    try:
+        if EARLIEST.year <= int(text[:4]) < 2200:
+            if named := re.fullmatch(r"(\d{4})(?:-?([QH])(\d)|-(\d\d))?", text):
+                year, letter, number, month = named.groups()
+                months = {"Q": 3, "H": 6}[letter] if letter else 1 if month else 12
+                return months_span(int(year), (int(number or month or 1) - 1) * months + 1, months)
+            return (day := date.fromisoformat(text)), day
+    except ValueError:
+        pass
+    raise LedgerError(f"'{value}' is not a date or period. Write 2024-03-31, 2024-03, 2024-Q1 or 2024.")

@@ -1,0 +1,96 @@
+"""Sums and products whose digits depend on the order of the rows alone.
+
+polars adds floats in an order that varies with its threads. numpy's `bincount` and `at` go row by
+row, and the library keeps rows in a canonical order, so every grouped sum goes through here.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import polars as pl
+
+from propledger.core.calendar import Floats, Ints
+
+
+def total(groups: Ints, values: Floats, size: int) -> Floats:
+    """The sum of `values` in each of `size` groups."""
+    return np.bincount(groups, values, size).astype(np.float64, copy=False)
+
+
+def floats(column: pl.Series) -> Floats:
+    """The column as an array, with NaN for null."""
+    return column.cast(pl.Float64).to_numpy()
+
+
+class Groups:
+    """The rows of a frame, grouped by key columns. `keys` has a sorted row for each group."""
+
+    def __init__(self, frame: pl.DataFrame, by: Sequence[str]) -> None:
+        self.frame = frame
+        key, bound = np.zeros(frame.height, np.int64), 1
+        for name in by if frame.height else ():
+            codes = _codes(frame[name])
+            width = int(codes.max()) + 1
+            key, bound = key * width + codes, bound * width
+            if bound > 4 * frame.height + 100_000:
+                distinct, key = np.unique(key, return_inverse=True)
+                bound = len(distinct)
+        last = np.full(bound, -1)
+        last[key] = np.arange(frame.height)
+        self.ids: Ints = (np.cumsum(last >= 0) - 1)[key]
+        self.last_rows: Ints = last[last >= 0]
+        self.size = len(self.last_rows)
+        self.keys = frame.select(by)[self.last_rows] if by else pl.DataFrame()
+
+    def _values(self, column: str | pl.Expr) -> Floats:
+        return floats(self.frame.with_columns(_value=column)["_value"])
+
+    def sum(self, column: str | pl.Expr) -> Floats:
+        """A null makes its group's sum NaN."""
+        return total(self.ids, self._values(column), self.size)
+
+    def count(self) -> Ints:
+        return np.bincount(self.ids, minlength=self.size)
+
+    def linked(self, column: str | pl.Expr) -> Floats:
+        """Chain-linked returns. A lone return keeps its digits."""
+        returns = self._values(column)
+        growth = np.ones(self.size)
+        with np.errstate(all="ignore"):
+            np.multiply.at(growth, self.ids, 1 + returns)
+        return np.where(self.count() == 1, returns[self.last_rows], growth - 1)
+
+    def largest(self, column: str | pl.Expr) -> Floats:
+        largest = np.full(self.size, -np.inf)
+        with np.errstate(all="ignore"):
+            np.maximum.at(largest, self.ids, self._values(column))
+        return largest
+
+    def last(self, column: str) -> pl.Series:
+        return self.frame[column].gather(self.last_rows)
+
+    def first(self, column: str) -> pl.Series:
+        rows = np.full(self.size, self.frame.height)
+        np.minimum.at(rows, self.ids, np.arange(self.frame.height))
+        return self.frame[column].gather(rows)
+
+    def table(self, columns: Mapping[str, pl.Series | Floats | Ints]) -> pl.DataFrame:
+        made = [pl.Series(name, values, nan_to_null=True) for name, values in columns.items()]
+        return pl.DataFrame([*self.keys, *made])
+
+
+def sum_by(frame: pl.DataFrame, by: Sequence[str], columns: Sequence[str]) -> pl.DataFrame:
+    """Sum `columns` for each value of `by`, with the same digits on every run. Null spreads."""
+    groups = Groups(frame, by)
+    return groups.table({name: groups.sum(name) for name in columns})
+
+
+def _codes(column: pl.Series) -> Ints:
+    if column.dtype in (pl.String, pl.Categorical):
+        column = column.cast(pl.String)
+        column = column.cast(pl.Enum(column.drop_nulls().unique().sort()))
+    codes = column.to_physical().cast(pl.Int64)
+    if codes.null_count():
+        codes = codes.fill_null(codes.fill_null(0).to_numpy().max() + 1)
+    values = codes.to_numpy()
+    return np.asarray(values - values.min(), np.int64)

@@ -1,0 +1,30 @@
+"""Users' text stays text: in names, terminals and spreadsheets."""
+
+import re
+import unicodedata
+
+import polars as pl
+
+CONTROL = r"[\x00-\x1f\x7f-\x9f]"
+_UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_INVISIBLE = "[\u200b\u2060\ufeff]"
+# Counting apostrophes in as well makes the escape reversible.
+_FORMULA = r"'*[=+\-@\t\r]"
+
+
+def clean_name(text: str) -> str:
+    """One spelling for names that look the same."""
+    return " ".join(unicodedata.normalize("NFC", re.sub(_INVISIBLE, "", text)).split())
+
+
+def printable(text: str) -> str:
+    """Control characters spelt out, so that they cannot drive a terminal."""
+    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def escape_formula(text: pl.Expr) -> pl.Expr:
+    return text.str.replace(f"^({_FORMULA})", "'${1}")
+
+
+def unescape_formula(text: pl.Expr) -> pl.Expr:
+    return text.str.replace(f"^'({_FORMULA})", "${1}")

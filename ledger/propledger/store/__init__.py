@@ -1,0 +1,1 @@
+"""The append-only tables, their hash chain, and reading them back."""

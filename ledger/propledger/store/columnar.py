@@ -1,0 +1,53 @@
+"""Columnar copies of large commits. Rows are the truth; copies are what makes a replay fast."""
+
+import io
+import zlib
+from typing import Any
+
+import polars as pl
+
+from propledger.core.errors import LedgerError
+from propledger.core.events import EVENT, FIRST_DAY, canonical_json
+
+# Below this many events, reading the rows is as quick as opening a copy.
+MIN_EVENTS = 200
+
+
+def summary(events: pl.DataFrame) -> dict[str, Any]:
+    """What lets a reader skip a part unopened. Events are sorted by entity."""
+    return {
+        "events": events.height,
+        "first_entity": events["entity"][0],
+        "last_entity": events["entity"][-1],
+        "first_date": str(events.select(FIRST_DAY.min()).item()),
+        "last_date": str(events.select(pl.col("date").max()).item()),
+        "types": canonical_json(events["type"].unique().sort().to_list()),
+    }
+
+
+def encode(events: pl.DataFrame, commit: int, part: int) -> dict[str, Any]:
+    buffer = io.BytesIO()
+    columns = events.select(*EVENT.names(), value=pl.col("amount").cast(pl.Float64))
+    columns.write_parquet(buffer, compression="lz4", row_group_size=65_536)
+    data = buffer.getvalue()
+    return {
+        "commit_number": commit,
+        "part": part,
+        **summary(events),
+        "checksum": _checksum(data),
+        "data": data,
+    }
+
+
+def decode(data: bytes, checksum: str, commit: int) -> pl.LazyFrame:
+    if not isinstance(data, bytes) or _checksum(data) != checksum:
+        raise damaged(commit)
+    return pl.scan_parquet(io.BytesIO(data)).with_columns(commit=pl.lit(commit, pl.Int32))
+
+
+def damaged(commit: int) -> LedgerError:
+    return LedgerError(f"the columnar copy of commit {commit} is damaged. Run `propledger verify --rebuild`.")
+
+
+def _checksum(data: bytes) -> str:
+    return f"{zlib.crc32(data):08x}"

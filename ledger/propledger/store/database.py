@@ -1,0 +1,194 @@
+"""Opening a ledger on SQLite or PostgreSQL: transactions, the format check, and clear errors."""
+
+import os
+import re
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sqlalchemy import URL, Connection, Engine, NullPool, StaticPool, exc, inspect, make_url
+from sqlmodel import create_engine
+
+from propledger.core.errors import LedgerError
+from propledger.store import tables
+
+MEMORY = ":memory:"
+_WRITER_LOCK = 0x70726F706C6564  # "propled"
+_WAIT_SECONDS = 24 * 3600
+
+_ADVICE = {
+    "not a database": "It is not a propledger ledger. Check the path.",
+    "disk is full|no space left|disk i/o error|file too large": (
+        "The disk is full or failing. Nothing was stored; free some space and run the command again."
+    ),
+    "readonly|read-only|permission denied|must be owner": (
+        "It is read-only for you. Nothing was stored; use a file or role that may be written."
+    ),
+    "unable to open": "Check that its folder exists and that you may use it.",
+    "malformed": "The file is damaged. Restore it from a backup, and run `propledger verify`.",
+    "connection failed|could not connect|timeout expired|resolve host": (
+        "Check the address, the credentials and that the server is running."
+    ),
+    "connection|terminating": (
+        "The connection was lost. A commit is whole or absent: check `propledger log`, then run the command again."
+    ),
+}
+
+
+class Database:
+    """A ledger's database. Nothing is opened or created until it is used."""
+
+    def __init__(self, location: str | Path) -> None:
+        self.location = str(location)
+        self._checked = False
+        self._url = _server_url(self.location)
+        self.path = None if self._url or self.location == MEMORY else _file(self.location)
+        self.name = _without_password(self._url) if self._url else self.location
+        self._engine = self._make_engine()
+
+    def _make_engine(self) -> Engine:
+        if not self._url:
+            return create_engine(
+                "sqlite://", creator=self._open, poolclass=NullPool if self.path else StaticPool
+            )
+        try:
+            return create_engine(self._url.set(drivername="postgresql+psycopg"), poolclass=NullPool)
+        except ImportError:
+            raise LedgerError(
+                "PostgreSQL needs a driver. Install the 'postgres' extra of propledger."
+            ) from None
+
+    def _open(self) -> sqlite3.Connection:
+        target = MEMORY
+        if self.path:
+            target = self.path.resolve().as_uri()
+            if self._read_only() and not Path(f"{self.path}-wal").exists():
+                target += "?immutable=1"  # a reader in WAL mode would otherwise create files beside it
+        # With no isolation level, sqlite3 sends no BEGIN of its own and ours cover reads and DDL too.
+        connection = sqlite3.connect(
+            target, _WAIT_SECONDS, isolation_level=None, uri=True, check_same_thread=False
+        )
+        connection.execute("PRAGMA synchronous = FULL")
+        return connection
+
+    def _read_only(self) -> bool:
+        if not self.path or not self.path.exists():
+            return False
+        return not self.path.stat().st_mode & 0o222 or bool(
+            hasattr(os, "statvfs") and os.statvfs(self.path).f_flag & os.ST_RDONLY
+        )
+
+    def exists(self) -> bool:
+        """Whether a ledger has been created here."""
+        if self.path and not self.path.exists():
+            return False
+        with self._connected() as connection:
+            return self._format(connection) is not None
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        """Readers name the commits that they want, and commits never change, so they need no lock."""
+        if not self._checked:
+            self._check()
+        with self._connected() as connection:
+            yield connection
+
+    def _check(self) -> None:
+        found = None
+        if not self.path or self.path.exists():
+            with self._connected() as connection:
+                found = self._format(connection)
+        if found is None:
+            raise LedgerError(
+                f"there is no ledger at {self.name}. Check --ledger, or create one with `propledger import FILE`."
+            )
+        if found != tables.FORMAT:
+            with self.writing():
+                pass
+        self._checked = True
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """One transaction under the ledger's writer lock. Creates or upgrades the ledger if need be."""
+        if self._read_only():
+            raise LedgerError(
+                f"{self.name} is read-only. Nothing was stored; make it writable or use a copy."
+            )
+        with self._connected() as connection:
+            if self._url:
+                connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_WRITER_LOCK})")
+            else:
+                self._format(connection)  # before WAL mode touches somebody else's database
+                _use_wal(connection)
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            if self._format(connection) != tables.FORMAT:
+                from propledger.store import migrations
+
+                migrations.upgrade(connection, tables.FORMAT)
+            yield connection
+            connection.commit()
+
+    def _format(self, connection: Connection) -> str | None:
+        names = set(inspect(connection).get_table_names())
+        if tables.FORMAT_TABLE not in names:
+            # A server database may be shared with other tables; a file may not.
+            if names & set(tables.Row.metadata.tables) or (names and not self._url):
+                raise LedgerError(f"{self.name} is not a propledger ledger. Check --ledger.")
+            return None
+        found = str(connection.exec_driver_sql(f"SELECT version_num FROM {tables.FORMAT_TABLE}").scalar())
+        if not found.isdigit() or int(found) > int(tables.FORMAT):
+            raise LedgerError(
+                f"{self.name} is in format {found}, which is newer than this release reads ({tables.FORMAT}). "
+                "Upgrade propledger."
+            )
+        return found
+
+    @contextmanager
+    def _connected(self) -> Iterator[Connection]:
+        try:
+            with self._engine.connect() as connection:
+                yield connection
+        except (exc.DBAPIError, self._engine.dialect.loaded_dbapi.Error) as error:
+            cause = str(getattr(error, "orig", error)).strip().split("\n")[0]
+            advice = next((text for sign, text in _ADVICE.items() if re.search(sign, cause.lower())), "")
+            for secret in (self._url.password, self._url.query.get("password")) if self._url else ():
+                cause = cause.replace(str(secret), "***") if secret else cause
+            raise LedgerError(f"cannot use {self.name}: {cause.rstrip('.')}. {advice}".strip()) from None
+
+
+def _use_wal(connection: Connection) -> None:
+    # SQLite does not wait for this lock when several processes create one ledger at once.
+    for tries_left in reversed(range(200)):
+        try:
+            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+            return
+        except exc.OperationalError as error:
+            if "locked" not in str(error) or not tries_left:
+                raise
+            time.sleep(0.05)
+
+
+def _file(location: str) -> Path:
+    return Path(location.removeprefix("sqlite:///")).expanduser()
+
+
+def _server_url(location: str) -> URL | None:
+    if location.startswith("sqlite:///") or not re.search(r"://|^postgres\w*:|password=", location):
+        return None
+    try:
+        url = make_url(location)
+        # An unescaped @ would leave part of the password in the host name, and so in messages.
+        if url.get_backend_name() in ("postgresql", "postgres") and location.count("@") <= 1:
+            return url
+    except (exc.ArgumentError, ValueError):
+        pass
+    raise LedgerError(
+        "the ledger's URL is not understood. Write postgresql://USER:PASSWORD@HOST:PORT/DATABASE, "
+        "with any @ in the password as %40."
+    )
+
+
+def _without_password(url: URL) -> str:
+    return url.difference_update_query(["password", "sslpassword"]).render_as_string(hide_password=True)

@@ -1,0 +1,131 @@
+"""Appending one commit."""
+
+import getpass
+import json
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from datetime import datetime, timedelta
+from typing import Any
+
+import polars as pl
+from sqlalchemy import Connection
+
+from propledger.core import clock
+from propledger.core.events import canonical_json
+from propledger.store import chain, columnar
+from propledger.store.database import Database
+from propledger.store.history import DocumentKind
+from propledger.store.reader import DatabaseHistory
+from propledger.store.tables import COMMITS, COPIES, DOCUMENTS, ENTITIES, EVENTS
+
+
+class Draft:
+    """A commit being written. It holds the writer lock, so what `history` shows cannot change under it."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self.history = DatabaseHistory(lambda: nullcontext(connection))
+        last = connection.execute(COMMITS.select().order_by(COMMITS.c.number.desc()).limit(1)).first()
+        self.number: int = last.number + 1 if last else 1
+        self._previous: str = last.hash if last else chain.GENESIS
+        self.time = clock.now()
+        if last:  # a clock that runs behind must not let a correction lose to what it corrects
+            self.time = max(self.time, datetime.fromisoformat(last.committed_at) + timedelta(microseconds=1))
+        self._digest = chain.EventDigest()
+        self._uncopied: list[pl.DataFrame] = []
+        self._parts = 0
+        self._entities: list[str] = []
+        self._document: dict[str, Any] | None = None
+        self.sealed = False
+
+    def add_events(self, events: pl.DataFrame) -> None:
+        """Frames must arrive in entity order."""
+        if not events.height:
+            return
+        events = events.sort("entity", "type", "date", "period_start", "ref", "known_at", "source", "line")
+        stored = chain.to_stored(events)
+        insert_events(self._connection, stored, self.number, self._digest.count)
+        self._digest.add(stored)
+        self._uncopied.append(events)
+        if sum(frame.height for frame in self._uncopied) >= columnar.MIN_EVENTS:
+            self._copy()
+
+    def _copy(self) -> None:
+        part = columnar.encode(pl.concat(self._uncopied), self.number, self._parts)
+        self._connection.execute(COPIES.insert(), part)
+        self._uncopied, self._parts = [], self._parts + 1
+
+    def add_entities(self, names: Sequence[str]) -> None:
+        if names:
+            rows = [{"name": name, "commit_number": self.number} for name in names]
+            self._connection.execute(ENTITIES.insert(), rows)
+            self._entities += names
+
+    def add_document(
+        self, kind: DocumentKind, name: str, known_at: datetime, body: Mapping[str, Any]
+    ) -> None:
+        self._document = {
+            "kind": kind,
+            "name": name,
+            "known_at": clock.stored(known_at),
+            "body": canonical_json(body),
+        }
+        self._connection.execute(DOCUMENTS.insert(), {"commit_number": self.number, **self._document})
+
+    def seal(
+        self, action: str, author: str | None, reason: str | None, sources: Sequence[Mapping[str, str]] = ()
+    ) -> int:
+        if self._parts and self._uncopied:
+            self._copy()
+        commit = {
+            "number": self.number,
+            "committed_at": clock.stored(self.time),
+            "author": _storable(author or default_author()),
+            "action": action,
+            "reason": reason and _storable(reason),
+            "sources": json.dumps(list(sources), sort_keys=True),
+            "events": self._digest.count,
+        }
+        digest = chain.commit_hash(self._previous, commit, self._digest, self._entities, self._document)
+        self._connection.execute(COMMITS.insert(), {**commit, "hash": digest})
+        self.sealed = True
+        return self.number
+
+
+@contextmanager
+def drafting(database: Database) -> Iterator[Draft]:
+    """All of the draft is stored if it was sealed, and none of it otherwise."""
+    with database.writing() as connection:
+        draft = Draft(connection)
+        yield draft
+        if not draft.sealed:
+            connection.rollback()
+
+
+def insert_events(connection: Connection, stored: pl.DataFrame, commit: int, position: int) -> None:
+    """Straight through the driver: ORM objects are about 25 times slower."""
+    rows = stored.select(*chain.STORED, commit_number=commit, position=pl.int_range(pl.len()) + position)
+    into = f"{EVENTS.name} ({', '.join(rows.columns)})"
+    cursor: Any = connection.connection.cursor()
+    if connection.dialect.name == "postgresql":
+        with cursor.copy(f"COPY {into} FROM STDIN (FORMAT csv)") as copy:
+            copy.write(rows.write_csv(include_header=False, quote_style="non_numeric"))
+        return
+    # sqlite3 looks for an adapter for every None it binds, so empty columns are left out.
+    rows = rows.select(column.name for column in rows if column.null_count() < rows.height)
+    marks = ", ".join("?" * rows.width)
+    cursor.executemany(
+        f"INSERT INTO {EVENTS.name} ({', '.join(rows.columns)}) VALUES ({marks})", rows.iter_rows()
+    )
+
+
+def default_author() -> str:
+    try:
+        return os.environ.get("PROPLEDGER_AUTHOR") or getpass.getuser()
+    except (KeyError, OSError):
+        return "unknown"
+
+
+def _storable(text: str) -> str:
+    return text.encode(errors="replace").decode().replace("\x00", "")
