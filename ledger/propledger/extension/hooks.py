@@ -1,0 +1,27 @@
+"""The whole plugin surface. Built-in methodologies, checks and readers use these same hooks."""
+
+from collections.abc import Callable
+
+import pluggy
+
+from propledger.extension.contracts import Check, Methodology, Reader
+
+PROJECT = "propledger"
+
+hookspec = pluggy.HookspecMarker(PROJECT)
+hookimpl = pluggy.HookimplMarker(PROJECT)
+
+
+@hookspec
+def register_methodologies(register: Callable[[Methodology], None]) -> None:
+    """Call `register` with each methodology."""
+
+
+@hookspec
+def register_checks(register: Callable[[Check], None]) -> None:
+    """Call `register` with each data check."""
+
+
+@hookspec
+def register_readers(register: Callable[[Reader], None]) -> None:
+    """Call `register` with each file reader."""

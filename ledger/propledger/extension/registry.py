@@ -1,0 +1,164 @@
+"""Loading plugins, so that one's fault never reaches another."""
+
+import hashlib
+import sys
+import traceback
+from collections.abc import Callable, Sequence
+from functools import partial
+from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import pluggy
+
+from propledger.core.errors import LedgerError, nearest, unknown
+from propledger.core.event_types import CORE_TYPES, EventType
+from propledger.core.notices import notice
+from propledger.extension import hooks
+from propledger.extension.contracts import Check, Methodology, Reader
+
+_HOOKS = {"register_methodologies": Methodology, "register_checks": Check, "register_readers": Reader}
+
+
+class Registry:
+    """The plugins from installed entry points and from `files`. No other code is ever loaded."""
+
+    def __init__(self, files: Sequence[str | Path] = ()) -> None:
+        self.files = [Path(file).resolve() for file in files]
+        self.methods: dict[str, Methodology] = {}
+        self.checks: dict[str, Check] = {}
+        self.readers: dict[str, Reader] = {}
+        self.types: dict[str, EventType] = {type.name: type for type in CORE_TYPES}
+        self.faults: dict[str, str] = {}
+        self._owners: dict[tuple[type, str], str] = {}
+        self._clashes: dict[str, str] = {}
+        loose = list(dict.fromkeys(self.files))
+        for entry in sorted(entry_points(group=hooks.PROJECT), key=lambda entry: (entry.name, entry.value)):
+            self._load(entry.name, entry.load, skip=loose)
+        for file in loose:
+            self._load(file.name, partial(_load_file, file))
+        for name, fault in self.faults.items():
+            notice(f"plugin {name} is not in use: {fault}")
+
+    def _load(self, name: str, load: Callable[[], Any], skip: Sequence[Path] = ()) -> None:
+        try:
+            plugin = load()
+            if Path(getattr(plugin, "__file__", None) or "").resolve() in skip:
+                return  # named with --plugin as well as installed
+            for item in self._checked(_registered(plugin)):
+                self.add(item, name)
+        except (Exception, SystemExit) as error:
+            self.faults[name] = cause(error)
+
+    def _checked(self, items: list[Any]) -> list[Any]:
+        declared = [type for item in items for type in getattr(item, "declares", ())]
+        types = {type.name: type for type in declared} | self.types
+        for type in declared:
+            if (types[type.name].kind, types[type.name].money) != (type.kind, type.money):
+                raise LedgerError(
+                    f"the event type '{type.name}' already exists with another meaning. Rename it."
+                )
+        return items
+
+    def add(self, item: Methodology | Check | Reader, owner: str) -> None:
+        """Two plugins that claim one name both lose it: picking either could change a figure unseen."""
+        name = item.label if isinstance(item, Methodology) else item.name
+        shelves: dict[type, dict[str, Any]] = {
+            Methodology: self.methods,
+            Check: self.checks,
+            Reader: self.readers,
+        }
+        if rival := self._owners.get((type(item), name)):
+            shelves[type(item)].pop(name, None)
+            self._clashes[name] = (
+                f"{name} is registered by both {rival} and {owner}. Rename one, or change its version."
+            )
+            self.faults[owner] = self._clashes[name]
+            return
+        self._owners[type(item), name] = owner
+        shelves[type(item)][name] = item
+        self.types = {type.name: type for type in getattr(item, "declares", ())} | self.types
+
+    def method(self, name: str) -> Methodology:
+        """`dietz@1`, or `dietz` for its latest version."""
+        bare, _, version = name.partition("@")
+        labels = [
+            label
+            for label in [*self.methods, *self._clashes]
+            if label.partition("@")[0] == bare and "@" in label
+        ]
+        label = name if version else max(labels, key=lambda label: int(label.partition("@")[2]), default=name)
+        if label in self._clashes:
+            raise LedgerError(self._clashes[label])
+        broken = [plugin for plugin in self.faults if plugin.removesuffix(".py") == bare]
+        if label in self.methods and (version or not broken):  # the broken one may be the latest
+            return self._with_known_types(self.methods[label])
+        if labels and not broken:
+            raise LedgerError(
+                f"unknown version {name}: there is only {', '.join(sorted(labels))}. Install the plugin that has it."
+            )
+        names = {method.name for method in self.methods.values()}
+        message = f"the method {name} cannot be used." if broken else unknown("method", name, names)
+        faults = [f" Plugin {plugin} failed: {self.faults[plugin]}" for plugin in broken or self.faults]
+        raise LedgerError(message + "".join(faults))
+
+    def _with_known_types(self, method: Methodology) -> Methodology:
+        for type in method.reads:
+            if type not in self.types:
+                raise LedgerError(
+                    f"{method.label} reads an {unknown('event type', type, self.types)} New types go in `declares`."
+                )
+        return method
+
+    def event_type(self, name: str) -> EventType:
+        if name not in self.types:
+            raise LedgerError(unknown("event type", name, self.types))
+        return self.types[name]
+
+
+def _registered(plugin: Any) -> list[Any]:
+    manager = pluggy.PluginManager(hooks.PROJECT)
+    manager.add_hookspecs(hooks)
+    manager.register(plugin)
+    implemented = {caller.name for caller in manager.get_hookcallers(plugin) or ()}
+    for name in sorted(implemented - _HOOKS.keys()):
+        raise LedgerError(unknown("hook", name, _HOOKS))
+    for name in sorted(set(dir(plugin)) - implemented):
+        if name.startswith("register_") and nearest(name, _HOOKS):
+            raise LedgerError(
+                f"{name} is not marked as a hook. Write @hookimpl above `def {nearest(name, _HOOKS)}`."
+            )
+    items: list[Any] = []
+    for hook, kind in _HOOKS.items():
+        given: list[Any] = []
+        getattr(manager.hook, hook)(register=given.append)
+        if not all(isinstance(item, kind) for item in given):
+            raise LedgerError(f"{hook} must call register() with a {kind.__name__}.")
+        items += given
+    if not items:
+        raise LedgerError("it registers nothing. Call register(...) in a @hookimpl function.")
+    return items
+
+
+def _load_file(path: Path) -> ModuleType:
+    # Compiled afresh: a cached .pyc can be stale when a file is edited twice within a second.
+    source = path.read_bytes()
+    module = ModuleType(f"propledger_plugin_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    exec(compile(source, path, "exec"), module.__dict__)
+    return module
+
+
+def cause(error: BaseException) -> str:
+    """An exception in one line, with its place in the plugin's own code."""
+    if isinstance(error, LedgerError):
+        return str(error)
+    libraries = {"propledger", "pluggy", "polars", "numpy", "pydantic", "importlib"}
+    frames = [
+        f" ({Path(frame.f_code.co_filename).name}:{line})"
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").partition(".")[0] not in libraries
+    ]
+    return f"{type(error).__name__}: {str(error).partition(chr(10))[0]}{frames[-1] if frames else ''}"

@@ -1,0 +1,1 @@
+"""The facts as known at a cut."""

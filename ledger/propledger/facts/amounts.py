@@ -1,0 +1,70 @@
+"""Events of one type as parallel arrays, for vectorised look-ups."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from propledger.core.calendar import Bools, Floats, Ints, days_of
+from propledger.core.events import FIRST_DAY
+from propledger.core.sums import floats
+
+
+def entity_day(entity: Ints, day: Ints) -> Ints:
+    """One integer that sorts by entity, then day."""
+    return (entity << 20) + (day + (1 << 18))
+
+
+def last_on_or_before(entities: Ints, days: Ints, entity: Ints, day: Ints) -> Ints:
+    """For each (entity, day), the position of that entity's last record up to the day, or -1."""
+    found = np.searchsorted(entity_day(entities, days), entity_day(entity, day), side="right") - 1
+    return np.where(np.append(entities, -1)[found] == entity, found, -1)
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """Sorted by entity and day. `first_day` differs from `day` where an amount covers a period."""
+
+    entity: Ints
+    day: Ints
+    first_day: Ints
+    amount: Floats
+
+    @classmethod
+    def of(cls, events: pl.DataFrame) -> "Amounts":
+        day = days_of(events["date"])
+        dated = events["period_start"].null_count() == events.height
+        first_day = day if dated else days_of(events.select(FIRST_DAY).to_series())
+        return cls(days_of(events["entity"]), day, first_day, floats(events["amount"]))
+
+    def __len__(self) -> int:
+        return len(self.day)
+
+    def __getitem__(self, chosen: Bools | Ints) -> "Amounts":
+        return Amounts(self.entity[chosen], self.day[chosen], self.first_day[chosen], self.amount[chosen])
+
+    @cached_property
+    def key(self) -> Ints:
+        return entity_day(self.entity, self.day)
+
+    def times(self, factor: Floats | float) -> "Amounts":
+        return Amounts(self.entity, self.day, self.first_day, self.amount * factor)
+
+    def merged(self, *others: "Amounts") -> "Amounts":
+        parts = [part for part in (self, *others) if len(part)] or [self]
+        if len(parts) == 1:
+            return parts[0]
+        names = ("entity", "day", "first_day", "amount")
+        joined = Amounts(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+        return joined[np.argsort(joined.key, kind="stable")]
+
+    def position_at(self, entity: Ints, day: Ints) -> Ints:
+        """Where each entity's last amount up to `day` is, or -1."""
+        if not len(self):
+            return np.full(len(day), -1)
+        return last_on_or_before(self.entity, self.day, entity, day)
+
+    def at(self, entity: Ints, day: Ints, default: float = np.nan) -> Floats:
+        """Each entity's last amount on or before `day`."""
+        return np.append(self.amount, default)[self.position_at(entity, day)]

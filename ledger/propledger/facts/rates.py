@@ -1,0 +1,88 @@
+"""Exchange rates as known at a cut: direct, inverted, crossed, or into a basket."""
+
+import re
+
+import numpy as np
+import polars as pl
+
+from propledger.core.calendar import FAR_PAST, Floats, Ints, date_of, days_of
+from propledger.core.errors import LedgerError
+from propledger.core.sums import floats
+
+MAX_AGE_DAYS = 7
+
+
+def basket(currency: str) -> dict[str, float]:
+    """The weights in `EUR` or `EUR:0.6,USD:0.4`, scaled to add up to one."""
+    weights: dict[str, float] = {}
+    for part in currency.upper().replace(" ", "").split(","):
+        found = re.fullmatch(r"([A-Z]{3})(?:[:=](\d*\.?\d+))?", part)
+        if not found or found[1] in weights or not float(found[2] or 1):
+            raise LedgerError(f"'{currency}' is not a currency. Write EUR, or EUR:0.6,USD:0.4 for a basket.")
+        weights[found[1]] = float(found[2] or 1)
+    return {code: weight / sum(weights.values()) for code, weight in sorted(weights.items())}
+
+
+class Rates:
+    def __init__(self, facts: pl.DataFrame) -> None:
+        self._quotes: dict[tuple[str, str], tuple[Ints, Floats]] = {}
+        for (pair,), quotes in facts.sort("entity", "date").partition_by("entity", as_dict=True).items():
+            base, _, quote = str(pair).partition("/")
+            days, rates = days_of(quotes["date"]), floats(quotes["value"])
+            self._quotes[base, quote] = np.append(FAR_PAST, days), np.append(np.nan, rates)
+
+    def _quoted(self, source: str, target: str, days: Ints) -> tuple[Floats, Ints]:
+        """The latest direct or inverted rate on each day, and the day it was quoted."""
+        rate, quoted = np.full(len(days), np.nan), np.full(len(days), FAR_PAST)
+        for pair in ((source, target), (target, source)):
+            if pair in self._quotes:
+                dates, rates = self._quotes[pair]
+                at = np.searchsorted(dates, days, side="right") - 1
+                newer = dates[at] > quoted
+                rate = np.where(newer, rates[at] if pair[0] == source else 1 / rates[at], rate)
+                quoted = np.maximum(quoted, dates[at])
+        return rate, quoted
+
+    def _rate(self, source: str, target: str, days: Ints, max_age: int) -> tuple[Floats, Ints]:
+        if source == target:
+            return np.ones(len(days)), days
+        rate, quoted = self._quoted(source, target, days)
+        direct = days - quoted <= max_age
+        thirds = {code for pair in self._quotes if source in pair for code in pair} - {source, target}
+        for third in [] if direct.all() else sorted(thirds):
+            (first, first_day), (second, second_day) = (
+                self._quoted(source, third, days),
+                self._quoted(third, target, days),
+            )
+            crossed_day = np.minimum(first_day, second_day)
+            better = ~direct & (crossed_day > quoted)
+            rate, quoted = np.where(better, first * second, rate), np.where(better, crossed_day, quoted)
+        return rate, quoted
+
+    def convert(
+        self, entity: pl.Series, currency: pl.Series, days: Ints, to: str, max_age: int = MAX_AGE_DAYS
+    ) -> Floats:
+        """Units of `to` per unit of each row's currency. `entity` only names the culprit in a refusal."""
+        if currency.null_count():
+            raise LedgerError(
+                f"{entity.filter(currency.is_null())[0]} has no currency, so it cannot be converted. "
+                "Give its events a currency, or give it a `currency` attribute."
+            )
+        factors = np.ones(len(days))
+        for source in sorted(currency.unique()):
+            rows = np.flatnonzero((currency == source).to_numpy())
+            distinct, back = np.unique(days[rows], return_inverse=True)
+            for target, weight in basket(to).items():
+                rate, quoted = self._rate(source, target, distinct, max_age)
+                for stale in np.flatnonzero(distinct - quoted > max_age)[:1]:
+                    latest = (
+                        f" (the latest is of {date_of(quoted[stale])})" if quoted[stale] > FAR_PAST else ""
+                    )
+                    raise LedgerError(
+                        f"{entity[int(rows[back == stale][0])]} needs a {source}/{target} (or {target}/{source}) rate for "
+                        f"{date_of(distinct[stale])}, and none is known within {max_age} days before it{latest}. "
+                        "Import fx_rate events, or raise --fx-max-age."
+                    )
+                # A geometric basket keeps its weights constant, and needs no base date.
+                factors[rows] *= (rate**weight)[back]
+        return factors

@@ -1,0 +1,96 @@
+"""The ledger at one cut."""
+
+from collections.abc import Collection, Sequence
+from datetime import date
+from functools import cached_property
+
+import polars as pl
+
+from propledger.core import clock
+from propledger.core.calendar import Ints, days_of
+from propledger.core.clock import Cut, Moment
+from propledger.core.errors import LedgerError, unknown
+from propledger.core.event_types import ATTRIBUTE, FX_RATE
+from propledger.core.events import in_force
+from propledger.core.text import clean_name
+from propledger.facts.attributes import Attributes
+from propledger.facts.rates import Rates
+from propledger.store.history import DocumentKind, History, Scan, StoredDocument, read
+
+
+class Snapshot:
+    def __init__(self, history: History, cut: Cut) -> None:
+        self.history, self.cut = history, cut
+        self._last_dates: dict[str, date | None] = {}
+
+    @classmethod
+    def at(cls, history: History, as_of: Moment | None = None, commit: int | None = None) -> "Snapshot":
+        """Pin both halves of the cut, so that later commits cannot reach a running query."""
+        head = history.head()
+        if commit is not None and not 0 <= commit <= head:
+            raise LedgerError(f"there is no commit {commit}: the last is {head}. See `propledger log`.")
+        if as_of is not None:
+            moment = clock.moment(as_of, end_of_day=True)
+        else:  # another writer's clock may be ahead of ours
+            moment = max(clock.now(), history.last_commit_time() or clock.now())
+        return cls(history, Cut(moment, head if commit is None else commit))
+
+    @cached_property
+    def names(self) -> pl.Series:
+        return self.history.entities(self.cut.commit)
+
+    @cached_property
+    def entities(self) -> pl.Enum:
+        return pl.Enum(self.names)
+
+    def numbers(self, names: Sequence[str]) -> Ints:
+        """The position of each name in `names`."""
+        wanted = pl.Series([clean_name(name) for name in names], dtype=pl.String)
+        found = wanted.cast(self.entities, strict=False)
+        for missing in wanted.filter(found.is_null()):
+            raise LedgerError(unknown("entity", missing, self.names))
+        return days_of(found)
+
+    def scan(self, types: Collection[str] | None = None, entities: Sequence[str] | None = None) -> Scan:
+        return Scan(self.cut.commit, self.cut.as_of, types, entities)
+
+    def versions(
+        self, types: Collection[str] | None = None, entities: Sequence[str] | None = None
+    ) -> pl.DataFrame:
+        return read(self.history, self.scan(types, entities))
+
+    def facts(
+        self, types: Collection[str] | None = None, entities: Sequence[str] | None = None
+    ) -> pl.DataFrame:
+        return in_force(self.versions(types, entities))
+
+    def documents(self, kind: DocumentKind, name: str | None = None) -> list[StoredDocument]:
+        """In the order in which they came into force."""
+        known = [
+            document
+            for document in self.history.documents(kind, name)
+            if document.commit <= self.cut.commit and document.known_at <= self.cut.as_of
+        ]
+        return sorted(known, key=lambda document: (document.known_at, document.commit))
+
+    def last_date(self, type: str) -> date | None:
+        """The latest date of any entity's fact of this type."""
+        if type not in self._last_dates:
+            self._last_dates[type] = self._last_date(type)
+        return self._last_dates[type]
+
+    def _last_date(self, type: str) -> date | None:
+        pieces = [piece.select("date").unique().collect() for piece in self.history.scan(self.scan([type]))]
+        for day in sorted({day for piece in pieces for day in piece["date"]}, reverse=True):
+            on_the_day = Scan(self.cut.commit, self.cut.as_of, [type], dates=(day, day))
+            if day in in_force(read(self.history, on_the_day))["date"]:
+                return date(day.year, day.month, day.day)
+        return None
+
+    @cached_property
+    def attributes(self) -> Attributes:
+        return Attributes(self.facts([ATTRIBUTE]), self.entities)
+
+    @cached_property
+    def rates(self) -> Rates:
+        return Rates(self.facts([FX_RATE]))

@@ -1,0 +1,1 @@
+"""Vectorised building blocks for methodologies. Plugins import them from `propledger.plugin`."""

@@ -1,0 +1,214 @@
+"""The month grid: a row for each month of each spell, with amounts spread onto it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+
+from propledger.core.calendar import (
+    FAR_FUTURE,
+    Bools,
+    Floats,
+    Ints,
+    dates_of,
+    month_end,
+    month_of,
+    month_start,
+)
+from propledger.core.sums import total
+from propledger.facts.amounts import Amounts
+from propledger.facts.facts import Facts
+from propledger.kernels.runs import Runs, changes, expand
+from propledger.kernels.spells import Spells, near_month_end, to_month_end
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """Amounts cut into months. `day` is the last day of a piece; `dated` pieces cover no period."""
+
+    row: Ints
+    amount: Floats
+    day: Ints
+    dated: Bools
+    moved_rows: Ints  # rows that took in an amount from outside ownership
+    rows: int
+
+    def total(self, weight: Floats | Bools | None = None) -> Floats:
+        """The sum in each month."""
+        return total(self.row, self.amount if weight is None else self.amount * weight, self.rows)
+
+    def present(self) -> Bools:
+        """Whether each month has an amount, even a zero."""
+        return _flags(self.row, self.rows)
+
+    def moved(self) -> Bools:
+        """Whether each month took in an amount dated outside ownership."""
+        return _flags(self.moved_rows, self.rows)
+
+
+class MonthGrid:
+    """Each attribute has an element per month. Measured days are `since` < day <= `until`.
+
+    `actual` is the last value dated in the month, where `valued`. The month of a record's first
+    value has a row so that the value can be rolled forward, but is not `reported` unless the
+    value came early in it.
+    """
+
+    def __init__(self, facts: Facts, spells: Spells) -> None:
+        self.facts, self.spells = facts, spells
+        self._first_month = month_of(spells.since + spells.from_zero)
+        self._last_month = np.where(spells.measured, month_of(spells.until), self._first_month - 1)
+        counts = self._last_month - self._first_month + 1
+        self._offset = np.cumsum(counts) - counts - self._first_month
+        self.spell, step = expand(counts)
+        self.size = len(step)
+        self.entity: Ints = spells.entity[self.spell]
+        self.month: Ints = self._first_month[self.spell] + step
+        self.first: Bools = step == 0
+        self.last: Bools = np.roll(self.first, -1)
+        self.month_start, self.month_end = month_start(self.month), month_end(self.month)
+        self.since, self.until = self.month_start - 1, self.month_end.copy()
+        self.since[self.first] = spells.since[spells.measured]
+        self.until[self.last] = np.where(spells.to_zero, spells.until, to_month_end(spells.until))[
+            spells.measured
+        ]
+        opens_late = ~spells.from_zero & near_month_end(spells.since)
+        self.reported: Bools = (self.until > self.since) & ~(self.first & opens_late[self.spell])
+        self.opens_from_zero: Bools = self.first & spells.from_zero[self.spell]
+        self.closes_to_zero: Bools = self.last & spells.to_zero[self.spell]
+        self._place_values(~spells.from_zero & ~opens_late)
+
+    def _place_values(self, opens_early: Bools) -> None:
+        values = self.spells.values
+        if opens_early.any():
+            values = values[~(changes(values.entity) & opens_early[values.entity])]
+        row = self.row_of(values.entity, values.day)
+        last_in_month = np.roll(changes(row), -1)
+        row = row[last_in_month]
+        self.actual: Floats = np.full(self.size, np.nan)
+        self.valued_on: Ints = np.full(self.size, FAR_FUTURE)
+        self.actual[row], self.valued_on[row] = values.amount[last_in_month], values.day[last_in_month]
+        self.valued: Bools = _flags(row, self.size)
+
+    def row_of(self, spell: Ints, day: Ints) -> Ints:
+        """The row of each spell's month that holds `day`."""
+        return self._offset[spell] + month_of(day)
+
+    @cached_property
+    def intervals(self) -> Runs:
+        """The runs of months that lead up to each actual value."""
+        return Runs(self.first | np.roll(self.valued, 1))
+
+    def spread(self, amounts: Amounts, by: Literal["days", "months"]) -> Pieces:
+        """Share each amount over the days, or equally over the months, that are owned in its period."""
+        event, spell, first, last, moved = self._owned_spans(amounts)
+        first_month, last_month = month_of(first), month_of(last)
+        owned = last - first + 1 if by == "days" else last_month - first_month + 1
+        rate = amounts.amount[event] / total(event, owned.astype(float), len(amounts))[event]
+        first_month = np.maximum(first_month, self._first_month[spell])
+        counts = np.maximum(np.minimum(last_month, self._last_month[spell]) - first_month + 1, 0)
+        span, step = expand(counts)
+        row = (self._offset[spell] + first_month)[span] + step
+        before, last = (first - 1)[span], last[span]
+        day = np.minimum(last, self.until[row])
+        days = day - np.maximum(before, self.since[row])
+        if len(days) and days.min() <= 0:
+            span, row, before, last, day, days = (
+                each[days > 0] for each in (span, row, before, last, day, days)
+            )
+        share: Floats | Ints = days
+        if by == "months":
+            share = days / (
+                np.minimum(last, self.month_end[row]) - np.maximum(before, self.month_start[row] - 1)
+            )
+        dated = (amounts.first_day == amounts.day)[event][span]
+        return Pieces(
+            row, rate[span] * share, day, dated, row[moved[span]] if moved.any() else row[:0], self.size
+        )
+
+    def _owned_spans(self, amounts: Amounts) -> tuple[Ints, Ints, Ints, Ints, Bools]:
+        """Each amount's days in each spell; for one outside them all, the nearest day owned."""
+        spells = self.spells
+        counts = np.bincount(spells.entity, minlength=len(self.facts.names))
+        event, step = expand(counts[amounts.entity])
+        spell = (np.cumsum(counts) - counts)[amounts.entity[event]] + step
+        start, end = amounts.first_day[event], amounts.day[event]
+        owned_from, owned_to = spells.owned_from[spell], spells.owned_to[spell]
+        first, last = np.maximum(start, owned_from), np.minimum(end, owned_to)
+        moved = first > last
+        if not moved.any():
+            return event, spell, first, last, moved
+        outside = np.flatnonzero(moved & ~_flags(event[~moved], len(amounts))[event])
+        outside = outside[np.lexsort((first[outside] - last[outside], event[outside]))]
+        nearest = outside[changes(event[outside])]
+        first[nearest] = last[nearest] = np.clip(end[nearest], owned_from[nearest], owned_to[nearest])
+        keep = ~moved | _flags(nearest, len(moved))
+        return event[keep], spell[keep], first[keep], last[keep], moved[keep]
+
+    def after_value(self, pieces: Pieces) -> Floats:
+        """Each month's amounts that are dated after its last value, and so are not in it."""
+        late = pieces.dated & (pieces.day > self.valued_on[pieces.row])
+        return total(pieces.row[late], pieces.amount[late], self.size)
+
+    def progress(self, weights: Floats | Ints | Bools) -> Floats:
+        """How far each month's end is through its interval, from 0 to 1. Weights are whole numbers."""
+        runs, reached = self.intervals, np.cumsum(weights)
+        before = (reached - weights)[runs.first]
+        return np.asarray(
+            (reached - before[runs.ids]) / np.maximum(reached[runs.last] - before, 1)[runs.ids], float
+        )
+
+    def interval_openings(self, actual: Floats) -> Floats:
+        """The value from which each interval starts."""
+        first = self.intervals.first
+        return np.where(self.first[first], self.spells.opening[self.spell[first]], actual[first - 1])
+
+    def estimate(
+        self, actual: Floats, change: Floats, progress: Floats | None, growth: Floats | None = None
+    ) -> Floats:
+        """Closing values: previous value x growth + change + a share of the residual.
+
+        The residual is what that leaves unexplained at the next actual value. `progress` is its
+        running share; with None, it all falls in the month of that value.
+        """
+        runs, start = self.intervals, self.interval_openings(actual)
+        if growth is None:
+            path = runs.scan(start, lambda value, rows: value + change[rows])
+        else:
+            path = runs.scan(start, lambda value, rows: value * growth[rows] + change[rows])
+        if progress is not None:
+            residual = np.where(self.valued[runs.last], actual[runs.last] - path[runs.last], 0)
+            path += residual[runs.ids] * progress
+        # Rounding dust left by flows that cancel would pass for capital.
+        path[np.abs(path) < (1e-12 * np.abs(start))[runs.ids]] = 0
+        return np.where(self.valued, actual, path)
+
+    def openings(self, closing: Floats) -> Floats:
+        """Each month's opening value, given the closing ones."""
+        opening = np.roll(closing, 1)
+        opening[self.first] = self.spells.opening[self.spells.measured]
+        return opening
+
+    @cached_property
+    def part_period(self) -> Bools:
+        """Months that the record starts or ends within, other than by opening from or closing to zero."""
+        late_start = (self.since >= self.month_start) & ~self.opens_from_zero
+        return late_start | ((self.until < self.month_end) & ~self.closes_to_zero)
+
+    def frame(self, columns: Mapping[str, Any], keep: Bools | None = None) -> pl.DataFrame:
+        """The reported months as entity periods. `columns` may override the dates."""
+        named = {"entity": self.facts.named(self.entity)}
+        if "period_start" not in columns:
+            named |= {"period_start": dates_of(self.since + 1), "period_end": dates_of(self.until)}
+        return pl.DataFrame({**named, **columns}).filter(
+            self.reported if keep is None else self.reported & keep
+        )
+
+
+def _flags(rows: Ints, size: int) -> Bools:
+    flags = np.zeros(size, bool)
+    flags[rows] = True
+    return flags

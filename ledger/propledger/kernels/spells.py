@@ -1,0 +1,65 @@
+"""Spells: the unbroken stretches over which an entity can be measured."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from propledger.core.calendar import (
+    FAR_FUTURE,
+    FAR_PAST,
+    GRACE_DAYS,
+    Bools,
+    Floats,
+    Ints,
+    month_end,
+    month_of,
+)
+from propledger.facts.amounts import Amounts
+from propledger.kernels.runs import Runs, changes
+
+
+def near_month_end(days: Ints) -> Bools:
+    return month_end(month_of(days)) - days <= GRACE_DAYS
+
+
+def to_month_end(days: Ints) -> Ints:
+    """A day in the last week of a month stands for the month's end."""
+    return np.where(near_month_end(days), month_end(month_of(days)), days)
+
+
+@dataclass(frozen=True)
+class Spells:
+    """An element per spell, in order of entity and time. Measured days are `since` < day <= `until`.
+
+    Ownership reaches further than measurement where a record starts or ends on a value:
+    amounts out there are left unmeasured, while those outside ownership are moved into it.
+    """
+
+    entity: Ints
+    since: Ints
+    until: Ints
+    opening: Floats
+    from_zero: Bools  # starts with a purchase or a launch
+    to_zero: Bools  # ends with a sale or a wind-up
+    owned_from: Ints
+    owned_to: Ints
+    measured: Bools  # false until a value has arrived
+    values: Amounts  # the actual values, with the spell's number as `entity`
+
+    @classmethod
+    def of_values(cls, values: Amounts) -> "Spells":
+        """One spell for each entity, from its first value to its last."""
+        runs = Runs(changes(values.entity))
+        never = np.zeros(runs.size, bool)
+        return cls(
+            entity=values.entity[runs.first],
+            since=values.day[runs.first],
+            until=values.day[runs.last],
+            opening=values.amount[runs.first],
+            from_zero=never,
+            to_zero=never,
+            owned_from=np.full(runs.size, FAR_PAST),
+            owned_to=np.full(runs.size, FAR_FUTURE),
+            measured=~never,
+            values=Amounts(runs.ids, values.day, values.day, values.amount),
+        )
