@@ -1,0 +1,1 @@
+"""Putting events into the ledger without counting anything twice or undoing a fix."""

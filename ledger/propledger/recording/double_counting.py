@@ -1,0 +1,102 @@
+"""The guards against counting a payment twice: re-dated flows, and periods that overlap."""
+
+import polars as pl
+
+from propledger.core.errors import MAX_LISTED
+from propledger.core.events import FIRST_DAY, IDENTITY, describe
+from propledger.recording.versions import RETRACTED, VERSION_KEY, Objections
+
+_SERIES = ["entity", "type"]
+_LIVE = pl.col("content") != RETRACTED
+
+
+def omitted_flows(versions: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:
+    """Flows in force that the import lacks, of an entity and type for which it brings new ones.
+
+    `covered` says whether one lies within the dates that the import covers for its entity, and
+    `lookalike` whether a new flow in its month has the same amount.
+    """
+    in_force = held.unique(IDENTITY, keep="last", maintain_order=True).filter(_LIVE)
+    new = versions.filter((pl.col("kind") == "flow") & _LIVE & (pl.col("status") != "unchanged"))
+    new = new.join(in_force, on=IDENTITY, nulls_equal=True, how="anti")
+    arrivals = (
+        new.sort("source", "line")
+        .group_by(_SERIES)
+        .agg(
+            pl.col("source", "line").first(),
+            arrived=pl.col("known_at").min(),
+            all_have_refs=pl.col("ref").is_not_null().all(),
+        )
+    )
+    # A value includes the flows of its own day, so an opening value covers from the next.
+    first = pl.when(pl.col("kind") == "value").then(pl.col("date") + pl.duration(days=1)).otherwise(FIRST_DAY)
+    covers = (
+        versions.filter(pl.col("kind") != "marker")
+        .group_by("entity")
+        .agg(first=first.min(), last=pl.col("date").max())
+    )
+    omitted = (
+        in_force.join(versions, on=IDENTITY, nulls_equal=True, how="anti")
+        .join(arrivals, on=_SERIES)
+        .join(covers, on="entity")
+    )
+    second_payment = pl.col("all_have_refs") & (pl.col("first") == pl.col("last"))
+    month = pl.col("date").dt.month_end().alias("month")
+    twins = new.select(*_SERIES, "content", month, lookalike=True).unique()
+    omitted = omitted.with_columns(month).join(twins, on=[*_SERIES, "content", "month"], how="left")
+    return omitted.with_columns(
+        covered=FIRST_DAY.is_between(pl.col("first"), pl.col("last"))
+        & (pl.col("date") <= pl.col("last"))
+        & ~second_payment,
+        lookalike=pl.col("lookalike").fill_null(False) & ~second_payment,
+    )
+
+
+def refuse_overlaps(added: pl.DataFrame, held: pl.DataFrame, objections: Objections) -> None:
+    """Two amounts must not be in force together, at any time, if their periods overlap."""
+    columns = [*VERSION_KEY, "content", "source", "line"]
+    timeline = pl.concat(
+        [held.with_columns(source=None, line=None).select(columns), added.select(columns)],
+        how="vertical_relaxed",
+    )
+    if timeline["period_start"].null_count() == timeline.height:
+        return
+    facts = timeline.select(*IDENTITY, first=FIRST_DAY).unique().sort("entity", "type", "ref", "first")
+    offset = pl.struct("entity", "type", "ref").rle_id().cast(pl.Int64) * 2**20
+    reached = (offset + pl.col("date").cast(pl.Int64)).cum_max().shift()
+    apart = (offset + pl.col("first").cast(pl.Int64) > reached).fill_null(True)
+    suspects = facts.with_columns(cluster=apart.cum_sum()).filter(pl.col("cluster").is_duplicated())
+    if not suspects.height:
+        return
+    lives = timeline.join(suspects, on=IDENTITY, nulls_equal=True, maintain_order="left").unique(
+        VERSION_KEY, keep="last", maintain_order=True
+    )
+    lives = (
+        lives.sort("known_at").with_columns(until=pl.col("known_at").shift(-1).over(IDENTITY)).filter(_LIVE)
+    )
+    pairs = (
+        lives.lazy()
+        .filter(pl.col("source").is_not_null() | pl.col("line").is_not_null())
+        .join(lives.lazy(), on="cluster")
+    )
+    first, date = pl.col("first"), pl.col("date")
+    clashes = pairs.filter(
+        (first <= pl.col("date_right")) & (pl.col("first_right") <= date),
+        (first != pl.col("first_right")) | (date != pl.col("date_right")),
+        (pl.col("known_at") < pl.col("until_right")).fill_null(True)
+        & (pl.col("known_at_right") < pl.col("until")).fill_null(True),
+        pl.col("line_right").is_null()
+        | (first > pl.col("first_right"))
+        | ((first == pl.col("first_right")) & (date < pl.col("date_right"))),
+    )
+    found = clashes.unique(IDENTITY).sort("source", "line").collect()
+    lines = [
+        f"{objections.place(row)}: {describe(row)} overlaps {row['first_right']} to {row['date_right']} "
+        f"({'in the ledger' if row['line_right'] is None else objections.place(row, '_right')})"
+        for row in found.head(MAX_LISTED).iter_rows(named=True)
+    ]
+    objections.faults.add(
+        lines,
+        found.height,
+        "Overlapping periods would count twice. Remove or retract one, or give a separate amount its own ref.",
+    )

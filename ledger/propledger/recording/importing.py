@@ -1,0 +1,199 @@
+"""An import: any number of tables in, one commit or nothing out."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import polars as pl
+
+from propledger.core.errors import Faults, InputError, LedgerError, counted, listed
+from propledger.core.notices import notice
+from propledger.extension.contracts import Sheet
+from propledger.extension.registry import Registry
+from propledger.intake.cells import sheet_of_frame
+from propledger.intake.layout import Vocabulary
+from propledger.intake.reading import TableReading, open_sheet
+from propledger.intake.sources import open_sources
+from propledger.recording.reconciliation import PREVIEW_ROWS, Permissions, Reconciliation
+from propledger.recording.spool import Spool
+from propledger.recording.versions import Objections
+from propledger.store.database import MEMORY, Database
+from propledger.store.writer import Draft, drafting
+
+Table = str | Path | pl.DataFrame
+# Called with a stage's name, the rows done, and the rows in all if that is known yet.
+Progress = Callable[[str, int, int | None], None]
+
+
+@dataclass(frozen=True)
+class ImportSummary:
+    """What an import did. `commit` is None after a dry run, or if the ledger held it all already."""
+
+    commit: int | None
+    new: int
+    corrected: int
+    retracted: int
+    confirmed: int
+    unchanged: int
+    new_entities: tuple[str, ...]
+    readings: tuple[str, ...]
+    preview: pl.DataFrame = field(repr=False, compare=False)
+
+    @property
+    def changes(self) -> int:
+        return self.new + self.corrected + self.retracted + self.confirmed
+
+    def __str__(self) -> str:
+        if not self.changes:
+            return f"Nothing changed: the ledger already holds {'this' if self.unchanged == 1 else f'all {self.unchanged:,} events'}."
+        nouns = {
+            "new event": self.new,
+            "correction": self.corrected,
+            "retraction": self.retracted,
+            "confirmation": self.confirmed,
+        }
+        parts = [counted(count, noun) for noun, count in nouns.items() if count]
+        parts += [f"{self.unchanged:,} already held"] if self.unchanged else []
+        text = f"{f'Commit {self.commit}' if self.commit else 'Dry run, nothing stored'}: {', '.join(parts)}."
+        return text + (
+            f"\n{counted(len(self.new_entities), 'new entity')}: {listed(self.new_entities, 8)}"
+            if self.new_entities
+            else ""
+        )
+
+
+@dataclass(frozen=True)
+class Import:
+    registry: Registry
+    vocabulary: Vocabulary
+    may: Permissions
+    known_at: datetime | None = None
+    reason: str | None = None
+    author: str | None = None
+    action: str = "import"
+    dry_run: bool = False
+    progress: Progress = lambda stage, done, total: None
+
+    def run(self, database: Database, tables: Sequence[Table | Sheet]) -> ImportSummary:
+        if (self.may.restate or self.may.replace or self.may.reinstate) and not (self.reason or "").strip():
+            raise LedgerError("changing what the ledger holds needs a reason. Add --reason TEXT.")
+        if self.may.replace and self.may.append:
+            raise LedgerError("--replace and --append contradict each other. Give one.")
+        with TemporaryDirectory(prefix="propledger-") as scratch:
+            spool, sources, readings = self._read(tables, Path(scratch))
+            if not spool.size:
+                raise InputError(
+                    f"no events were found in {listed([source['name'] for source in sources])}. Check that it is the right file."
+                )
+            with drafting(Database(MEMORY) if self.dry_run and not database.exists() else database) as draft:
+                return self._store(draft, spool, sources, readings)
+
+    def _sheets(
+        self, tables: Sequence[Table | Sheet], scratch: Path
+    ) -> Iterator[tuple[Sheet, dict[str, str]]]:
+        for table in tables:
+            if isinstance(table, Sheet):
+                yield table, {"name": self.action, "sha256": ""}
+            elif isinstance(table, pl.DataFrame):
+                yield sheet_of_frame(table.lazy(), "data frame"), {"name": "frame", "sha256": ""}
+            else:
+                for source in open_sources(table, scratch):
+                    yield (
+                        open_sheet(source, self.vocabulary, self.registry),
+                        {"name": source.name, "sha256": source.sha256},
+                    )
+
+    def _read(
+        self, tables: Sequence[Table | Sheet], scratch: Path
+    ) -> tuple[Spool, list[dict[str, str]], list[str]]:
+        spool, faults, readings, surveyed = Spool(scratch), Faults(), [], 0
+        sources: list[dict[str, str]] = []
+
+        def advance(rows: int) -> None:
+            nonlocal surveyed
+            surveyed += rows
+            self.progress("reading", surveyed, None)
+
+        for sheet, source in self._sheets(tables, scratch):
+            reading = TableReading(source["name"], sheet, self.vocabulary, advance)
+            for events in reading.events(len(sources), faults):
+                try:
+                    spool.add(events.clear() if faults.count else events)
+                except OSError as error:
+                    raise LedgerError(
+                        f"cannot write temporary files: {error}. Nothing was stored; free some space, or set TMPDIR."
+                    ) from None
+                self.progress("checking", spool.size, surveyed)
+            sources.append(source)
+            readings.append(f"{source['name']}: {'; '.join(reading.remarks)}")
+        faults.refuse_if_any()
+        return spool, sources, readings
+
+    def _store(
+        self, draft: Draft, spool: Spool, sources: list[dict[str, str]], readings: list[str]
+    ) -> ImportSummary:
+        faults = Faults()
+        objections = Objections(faults, [source["name"] for source in sources])
+        reconciliation = Reconciliation(draft, self.registry.types, self.known_at, self.may, objections)
+        known = draft.history.entities(draft.number)
+        created: list[str] = []
+        earliest, done = draft.time, 0
+        for batch in spool.batches():
+            events = reconciliation.additions(batch)
+            names = events["entity"].unique().sort()
+            created += names.filter(~names.is_in(known.implode())).to_list()
+            earliest = min([earliest, *events["known_at"].bottom_k(1)])
+            if not faults.count and not self.dry_run:
+                draft.add_events(events)
+            self.progress("storing", done := done + batch.height, spool.size)
+        faults.refuse_if_any()
+        reconciliation.report()
+        _report_back_dating(draft, earliest)
+        _report_near_names(created, known)
+        counts = [
+            reconciliation.counts[name]
+            for name in ("new", "corrected", "retracted", "confirmed", "unchanged")
+        ]
+        commit = None
+        if any(counts[:-1]) and not self.dry_run:
+            draft.add_entities(created)
+            commit = draft.seal(self.action, self.author, self.reason, sources)
+        preview = pl.concat(reconciliation.preview).group_by("change", maintain_order=True).head(PREVIEW_ROWS)
+        return ImportSummary(
+            commit,
+            counts[0],
+            counts[1],
+            counts[2],
+            counts[3],
+            counts[4],
+            tuple(created),
+            tuple(readings),
+            preview,
+        )
+
+
+def _report_back_dating(draft: Draft, earliest: datetime) -> None:
+    publications = draft.history.documents("publication") if earliest < draft.time else []
+    if behind := [each.name for each in publications if each.known_at >= earliest]:
+        notice(
+            f"this is back-dated behind {counted(len(behind), 'publication')} of {listed(sorted(set(behind)))}. "
+            "They still reproduce, as they pin their commit; other queries as of those dates will now differ."
+        )
+
+
+def _report_near_names(created: Sequence[str], known: pl.Series) -> None:
+    def key(name: str) -> str:
+        return name.casefold().lstrip("0")
+
+    spellings = {key(name): name for name in known} if created else {}
+    twins = [
+        f"'{name}' beside '{twin}'"
+        for name in created
+        if (twin := spellings.setdefault(key(name), name)) != name
+    ]
+    if twins:
+        notice(
+            f"these names differ only in case or leading zeros, and are separate entities: {listed(twins)}."
+        )

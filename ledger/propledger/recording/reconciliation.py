@@ -1,0 +1,161 @@
+"""Deciding what an import adds to the ledger, one batch of entities at a time."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+
+import polars as pl
+
+from propledger.core.errors import counted
+from propledger.core.event_types import EventType
+from propledger.core.events import EVENT, FIRST_DAY, IDENTITY, TIME, describe
+from propledger.core.notices import notice
+from propledger.recording import double_counting
+from propledger.recording.versions import RETRACTED, Objections, compared, held_versions, incoming_versions
+from propledger.store.history import Scan, read
+from propledger.store.writer import Draft
+
+PREVIEW_ROWS = 20
+_STATUS = pl.col("status")
+
+
+@dataclass(frozen=True)
+class Permissions:
+    """What the user has said that an import may do."""
+
+    restate: bool = False
+    reinstate: bool = False
+    replace: bool = False
+    append: bool = False
+
+
+class Reconciliation:
+    """`counts` tallies versions by what they do; `preview` keeps the first few of each."""
+
+    def __init__(
+        self,
+        draft: Draft,
+        types: Mapping[str, EventType],
+        known_at: datetime | None,
+        may: Permissions,
+        objections: Objections,
+    ) -> None:
+        self._draft, self._known_at, self._may, self._objections = draft, known_at, may, objections
+        self._kinds = {name: type.kind for name, type in types.items()}
+        self.counts: Counter[str] = Counter()
+        self.preview: list[pl.DataFrame] = []
+
+    def additions(self, incoming: pl.DataFrame) -> pl.DataFrame:
+        """The events to store for a batch that holds all the incoming events of its entities."""
+        incoming = incoming.with_columns(
+            kind=pl.col("type").replace_strict(self._kinds),
+            stamped=pl.col("known_at").is_not_null(),
+            timed=pl.col("known_at").is_not_null() | (self._known_at is not None),
+            known_at=pl.col("known_at").fill_null(pl.lit(self._known_at or self._draft.time, TIME)),
+        )
+        held = held_versions(self._held(incoming))
+        incoming, versions = incoming_versions(incoming, self._objections)
+        versions = compared(versions, held, reinstate=self._may.reinstate)
+        self._refuse_changes(versions)
+        added = versions.filter(_STATUS != "unchanged")
+        retractions = self._replaced_flows(versions, held)
+        periodic = pl.col("type").is_in(
+            [name for name, kind in self._kinds.items() if kind in ("flow", "figure")]
+        )
+        changes = pl.concat([added, retractions], how="diagonal_relaxed")
+        double_counting.refuse_overlaps(changes.filter(periodic), held.filter(periodic), self._objections)
+        self._tally(versions, changes)
+        rows = incoming[added["rows"].explode().drop_nulls()].select(EVENT.names())
+        return pl.concat([rows, retractions.select(*IDENTITY, "known_at")], how="diagonal")
+
+    def _held(self, incoming: pl.DataFrame) -> pl.DataFrame:
+        months = incoming.select(FIRST_DAY.min().dt.month_start(), pl.col("date").max().dt.month_end()).row(0)
+        types, entities = (incoming[name].unique().to_list() for name in ("type", "entity"))
+        return read(self._draft.history, Scan(self._draft.number - 1, None, types, entities, months))
+
+    def _refuse_changes(self, versions: pl.DataFrame) -> None:
+        if not self._may.reinstate:
+            self._objections.against(
+                versions.filter(_STATUS == "reinstated"),
+                "would go back from {old} to {content}, a version that was corrected or retracted",
+                "If this is an old file, leave it out. To undo the fix on purpose, add --reinstate --restate --reason TEXT.",
+            )
+        if not self._may.restate:
+            self._objections.against(
+                versions.filter(_STATUS == "restated"),
+                "is {old} in the ledger and {content} here",
+                "To correct the ledger, add --restate --reason TEXT. To record a second payment on the same day, give it a ref.",
+            )
+
+    def _replaced_flows(self, versions: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:
+        omitted = double_counting.omitted_flows(versions if held.height else versions.clear(), held)
+        covered = omitted.filter("covered")
+        if not self._may.append:
+            for row in (
+                omitted.filter(~pl.col("covered") & pl.col("lookalike"))
+                .sort(IDENTITY)
+                .head(3)
+                .iter_rows(named=True)
+            ):
+                notice(
+                    f"the ledger already has {describe(row)} of the same amount. If that payment was re-dated, retract it."
+                )
+        if not self._may.append and not self._may.replace:
+            self._objections.against(
+                covered,
+                "({content}) is in the ledger, but not in this file, which has new flows over those dates",
+                "If the file is the full record for its dates, add --replace --reason TEXT to retract what it lacks. "
+                "If it only adds payments, add --append.",
+            )
+        retracted = covered if self._may.replace else covered.clear()
+        return retracted.select(
+            *IDENTITY,
+            known_at=pl.max_horizontal("known_at", "arrived"),
+            old="content",
+            content=pl.lit(RETRACTED),
+            status=pl.lit("restated"),
+        )
+
+    def _tally(self, versions: pl.DataFrame, changes: pl.DataFrame) -> None:
+        self.counts["unchanged"] += versions.filter(_STATUS == "unchanged").height
+        self.counts["superseded"] += versions.filter(
+            (_STATUS == "unchanged") & (pl.col("old") != pl.col("content"))
+        ).height
+        self.counts["past_only"] += changes.filter(pl.col("outranked") & (_STATUS != "confirmed")).height
+        repeated = changes.select(IDENTITY).is_duplicated()
+        within_file = (
+            changes.filter(repeated)
+            .sort("known_at")
+            .with_columns(old=pl.coalesce(pl.col("content").shift().over(IDENTITY), "old"))
+        )
+        effect = (
+            pl.when(pl.col("content") == RETRACTED)
+            .then(pl.lit("retracted"))
+            .when(pl.col("old").is_null())
+            .then(pl.lit("new"))
+            .when(pl.col("old") == pl.col("content"))
+            .then(pl.lit("confirmed"))
+            .otherwise(pl.lit("corrected"))
+        )
+        changes = pl.concat([changes.filter(~repeated), within_file]).with_columns(
+            change=effect, payments=pl.col("rows").list.len().fill_null(1)
+        )
+        self.counts.update(dict(changes.group_by("change").agg(pl.col("payments").sum()).rows()))
+        if len(self.preview) < PREVIEW_ROWS:
+            shown = (
+                changes.sort("source", "line", "type")
+                .group_by("change", maintain_order=True)
+                .head(PREVIEW_ROWS)
+            )
+            self.preview.append(shown.select("change", *IDENTITY, "known_at", "old", new="content"))
+
+    def report(self) -> None:
+        if count := self.counts["past_only"]:
+            notice(
+                f"{counted(count, 'version')} will change only the past: a later-known version already outranks it, and stays in force."
+            )
+        if count := self.counts["superseded"]:
+            notice(
+                f"{counted(count, 'row')} here had since been corrected, and the correction stands. To undo it, use --reinstate."
+            )
