@@ -1,0 +1,181 @@
+"""The index: constituents' weighted returns, summed period by period and then linked."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+from propledger.core.calendar import dates_of, days_of, month_end, month_of, month_start
+from propledger.core.errors import LedgerError, counted, listed
+from propledger.core.notices import notice
+from propledger.core.sums import Groups
+from propledger.kernels.periods import with_note
+from propledger.returns.constituents import constituents, stands_alone, weighed
+from propledger.returns.linking import MONTHS, to_frequency
+from propledger.returns.pooling import pooled
+from propledger.returns.replay import Replay, report_unclassified
+
+
+class _NeedsAll(Exception):
+    """A batch cannot be weighed without the others."""
+
+
+class _Totals:
+    """Running sums for each group and period. Each batch is added after the totals so far, row by row,
+    so the digits do not depend on where the batches were split."""
+
+    def __init__(self, replay: Replay) -> None:
+        self._replay, self._keys = replay, [*replay.groups, "_first", "_last"]
+        weight = pl.col("weight")
+        by_capital = replay.query.weighting in ("capital", "aggregate") and not replay.query.market_size
+        self._terms = {
+            name: pl.col(name)
+            for name in ("weight", "capital_employed", "opening_value", "closing_value", *replay.amounts)
+        }
+        self._terms["total_return"] = pl.col("gain") if by_capital else weight * pl.col("total_return")
+        self._terms["income_return"] = pl.col("income") if by_capital else weight * pl.col("income_return")
+        self._terms |= {name: weight * pl.col(name) for name in replay.yields}
+        if replay.query.fx == "variable":
+            at_fixed = (
+                weight
+                if replay.query.market_size or replay.query.weighting == "equal"
+                else weight * pl.col("_to_fixed")
+            )
+            if replay.query.weighting == "closing" and not replay.query.market_size:
+                at_fixed *= pl.col("opening_rate") / pl.col("closing_rate")
+            self._terms |= {
+                "_fixed_weight": at_fixed,
+                "fixed_rate_return": at_fixed * pl.col("fixed_rate_return"),
+            }
+        self._terms["constituents"] = pl.lit(1.0)
+        self.sums: pl.DataFrame | None = None
+        self._flagged: list[pl.DataFrame] = []
+        self._members: list[pl.DataFrame] = []
+
+    def terms(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """What weighed rows add to the sums. Safe to call from several threads."""
+        counts = pl.col("weight").is_not_null()
+        terms = self._terms
+        if rows["weight"].null_count():
+            terms = {name: pl.when(counts).then(term).otherwise(0.0) for name, term in terms.items()}
+        self._flagged.append(
+            rows.filter(~counts | pl.col("doubtful")).select("entity", "period_end", "note", "weight")
+        )
+        changed = pl.any_horizontal(
+            pl.col(name).ne_missing(pl.col(name).shift()) for name in ["_number", *self._replay.groups]
+        )
+        self._members.append(
+            rows.select(*self._replay.groups, "entity", "_currency", "_number").filter(changed)
+        )
+        first, last = (month_of(days_of(rows[name])) for name in ("period_start", "period_end"))
+        return rows.with_columns(**terms, _first=first, _last=last).select(
+            *self._keys, *terms, _largest="weight"
+        )
+
+    def add(self, batches: Iterable[pl.DataFrame]) -> "_Totals":
+        for terms in batches:
+            groups = Groups(terms if self.sums is None else pl.concat([self.sums, terms]), self._keys)
+            self.sums = groups.table(
+                {name: groups.sum(name) for name in self._terms} | {"_largest": groups.largest("_largest")}
+            )
+        return self
+
+    def report(self) -> None:
+        flagged = pl.concat(self._flagged).sort("entity", "period_end")
+        self._replay.report_doubts(flagged.filter(pl.col("weight").is_null()), "left out of the index")
+        self._replay.report_doubts(flagged.drop_nulls("weight"), "counted, but in doubt")
+        members = pl.concat(self._members)
+        report_unclassified(members, self._replay.groups)
+        if not self._replay.query.currency:
+            refuse_mixed_currencies(members, self._replay.groups)
+
+
+def refuse_mixed_currencies(entities: pl.DataFrame, groups: list[str]) -> None:
+    """`entities` has `entity`, `_currency` and the group columns."""
+    entities = entities.with_columns(_group=Groups(entities, groups).ids).sort("_group", "entity")
+    stated = pl.col("_currency").drop_nulls().n_unique().over("_group")
+    mixed = entities.filter(stated > 1).drop_nulls("_currency")
+    if mixed.height:
+        examples = mixed.filter(pl.col("_group") == pl.col("_group").first()).unique(
+            "_currency", keep="first", maintain_order=True
+        )
+        raise LedgerError(
+            f"entities in different currencies cannot be added: {listed([f'{name} is in {code}' for name, code in examples.select('entity', '_currency').rows()])}. "
+            "Choose a reporting currency with --currency."
+        )
+    if (
+        unstated := entities.filter((stated == 1) & pl.col("_currency").is_null())["entity"]
+        .unique()
+        .sort()
+        .to_list()
+    ):
+        notice(
+            f"no currency is recorded for {counted(len(unstated), 'entity')}, taken to be in that of the others: {listed(unstated)}."
+        )
+
+
+def index_periods(replay: Replay, rows: pl.DataFrame | None = None) -> pl.DataFrame:
+    """The index over the shortest periods that its constituents share. `rows` are its constituents, if at hand."""
+    query = replay.query
+    if rows is None and (query.market_size or query.weighting == "aggregate"):
+        rows = constituents(replay)
+    totals = _Totals(replay)
+    if rows is None:
+        try:
+            totals.add(
+                replay.batches(lambda periods: totals.terms(weighed(_alone(periods), query.weighting)))
+            )
+        except _NeedsAll:
+            return index_periods(replay, constituents(replay))
+    if totals.sums is None:
+        rows = constituents(replay) if rows is None else rows
+        totals.add([totals.terms(rows)])
+    assert totals.sums is not None
+    replay.report_unmeasured()
+    totals.report()
+    index = _from_sums(totals.sums, replay)
+    if query.frequency == "month" and index.filter(MONTHS > 1).height:
+        notice(
+            "some constituents have no monthly periods, so the index uses the shortest periods that all share."
+        )
+    return pooled(index, rows, replay) if rows is not None and query.weighting == "aggregate" else index
+
+
+def _alone(periods: pl.DataFrame) -> pl.DataFrame:
+    if not stands_alone(periods):
+        raise _NeedsAll
+    return periods
+
+
+def _from_sums(sums: pl.DataFrame, replay: Replay) -> pl.DataFrame:
+    some, weight = pl.col("constituents") > 0, pl.col("weight")
+    ratios = {name: pl.col(name) / weight for name in ("total_return", "income_return", *replay.yields)}
+    ratios |= {"largest_share": pl.col("_largest") / weight}
+    if replay.query.fx == "variable":
+        ratios["fixed_rate_return"] = pl.col("fixed_rate_return") / pl.col("_fixed_weight")
+    figures = ratios | {
+        name: pl.col(name) for name in ("capital_employed", "opening_value", "closing_value", *replay.amounts)
+    }
+    index = sums.select(
+        *replay.groups,
+        pl.col("constituents").cast(pl.Int64),
+        **{name: pl.when(some).then(figure) for name, figure in figures.items()},
+        period_start=dates_of(month_start(sums["_first"].to_numpy())),
+        period_end=dates_of(month_end(sums["_last"].to_numpy())),
+        note=pl.lit(None, pl.String),
+    )
+    return index.with_columns(
+        with_note("no constituent has both a return and a weight", ~some),
+        capital_return=pl.col("total_return") - pl.col("income_return"),
+    )
+
+
+def linked_index(replay: Replay, periods: pl.DataFrame) -> pl.DataFrame:
+    """Index periods at the query's frequency."""
+    return to_frequency(
+        periods,
+        replay.groups,
+        replay.query.frequency,
+        replay.query.year_end,
+        replay.amounts,
+        list(replay.yields),
+    )

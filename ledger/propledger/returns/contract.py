@@ -1,0 +1,148 @@
+"""Running a methodology, and holding what it returns to the contract of entity periods."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from propledger.core.calendar import days_of
+from propledger.core.errors import LedgerError, listed
+from propledger.core.models import validated
+from propledger.extension.contracts import Methodology, Parameters
+from propledger.extension.registry import Registry, cause
+from propledger.facts.amounts import entity_day
+from propledger.facts.facts import Facts
+from propledger.kernels.periods import with_note
+from propledger.returns.query import Rule
+
+VALUES = ("opening_value", "closing_value", "capital_employed")
+RETURNS = ("total_return", "income_return", "capital_return")
+_DATES = ("period_start", "period_end")
+_DEFAULTS = {
+    "note": pl.lit(None, pl.String),
+    "in_index": pl.lit(True),
+    "doubtful": pl.lit(False),
+    "estimated": pl.lit(False),
+}
+
+
+class BrokenMethodError(LedgerError):
+    """A fault in a methodology's code, rather than its refusal of some parameters."""
+
+
+@dataclass(frozen=True)
+class BoundRule:
+    """A methodology with every parameter resolved."""
+
+    method: Methodology
+    parameters: Parameters
+
+    @classmethod
+    def of(cls, rule: Rule, registry: Registry) -> "BoundRule":
+        method = registry.method(rule.method)
+        return cls(method, validated(method.parameters, rule.params, method.label, "parameter"))
+
+    def pinned(self) -> Rule:
+        return Rule(method=self.method.label, set=self.parameters.model_dump(mode="json"))
+
+    def raw(self, facts: Facts) -> pl.DataFrame:
+        """What the methodology returned, checked and sorted but not yet completed."""
+        try:
+            with np.errstate(all="ignore"):
+                periods = self.method.compute(facts, self.parameters)
+        except LedgerError as error:
+            raise LedgerError(f"{self.method.label}: {error}") from None
+        except (Exception, SystemExit, pl.exceptions.PanicException) as error:
+            raise BrokenMethodError(f"the method {self.method.label} failed: {cause(error)}") from error
+        return self._in_order(self._typed(periods, facts))
+
+    def _broken(self, fault: str) -> LedgerError:
+        return BrokenMethodError(
+            f"the method {self.method.label} returned {fault}. See the plugin reference for entity periods."
+        )
+
+    def _typed(self, periods: object, facts: Facts) -> pl.DataFrame:
+        if not isinstance(periods, pl.DataFrame):
+            raise self._broken(f"a {type(periods).__name__}, not a polars DataFrame")
+        results = (
+            ("total_return", "income_return") if "total_return" in periods.columns else ("gain", "income")
+        )
+        numbers = [*VALUES, *results, *self.method.amounts, *self.method.yields.values()]
+        if missing := [name for name in ("entity", *_DATES, *numbers) if name not in periods.columns]:
+            raise self._broken(f"no column {listed(missing, 12)}")
+        wanted = {name: pl.Date() for name in _DATES} | {
+            "note": pl.String(),
+            "in_index": pl.Boolean(),
+            "held_from": pl.Date(),
+        }
+        for column in periods:
+            fits = (
+                column.dtype.is_numeric()
+                if column.name in numbers
+                else column.dtype == wanted.get(column.name, column.dtype)
+            )
+            if not fits and column.dtype != pl.Null:
+                raise self._broken(
+                    f"{column.name} as {column.dtype}, not {wanted.get(column.name, 'a number')}"
+                )
+        entity = periods["entity"]
+        if entity.dtype != facts.names.dtype:
+            entity = entity.cast(pl.String).cast(facts.names.dtype, strict=False)
+        if entity.null_count() or any(periods[name].null_count() for name in _DATES):
+            raise self._broken("a row with no date, or for an entity that it was not given")
+        defaults = {
+            name: pl.coalesce(name, value) if name in periods.columns else value
+            for name, value in _DEFAULTS.items()
+        }
+        return periods.with_columns(
+            entity, pl.col(set(numbers)).cast(pl.Float64), pl.col(_DATES).cast(pl.Date), **defaults
+        )
+
+    def _in_order(self, periods: pl.DataFrame) -> pl.DataFrame:
+        for attempt in ("as it came", "sorted"):
+            entity, start, end = (days_of(periods[name]) for name in ("entity", *_DATES))
+            wrong = (end < start) | np.append(
+                False, entity_day(entity, start)[1:] <= entity_day(entity, end)[:-1]
+            )[: len(end)]
+            if not wrong.any():
+                return periods
+            if attempt != "sorted":
+                periods = periods.sort("entity", *_DATES)
+        name, first, last = periods.select("entity", *_DATES).row(int(np.argmax(wrong)))
+        raise self._broken(f"periods that overlap or run backwards: {name}, {first} to {last}")
+
+    def periods(self, facts: Facts) -> pl.DataFrame:
+        """Entity periods with their returns. One that cannot be computed is null, and its note says why."""
+        periods = self.raw(facts)
+        capital, total = pl.col("capital_employed"), pl.col("total_return")
+        own_return = "total_return" in periods.columns
+        # Flows that cancel the opening value leave rounding dust, which is no capital either.
+        has_capital = capital > 1e-11 * pl.col("opening_value").abs().fill_nan(0).fill_null(0)
+        if not own_return:
+            periods = periods.with_columns(
+                total_return=pl.when(has_capital).then(pl.col("gain") / capital),
+                income_return=pl.col("income") / capital,
+            )
+        numbers = [
+            name
+            for name, dtype in periods.schema.items()
+            if dtype == pl.Float64 and not periods[name].is_finite().all()
+        ]
+        periods = periods.with_columns(pl.when(pl.col(name).is_finite()).then(name) for name in numbers)
+        conflict = facts.currencies["conflict"]
+        if conflict.null_count() < len(conflict):
+            fault = pl.lit(conflict.gather(days_of(periods["entity"])))
+            periods = periods.with_columns(
+                with_note(fault), total_return=pl.when(fault.is_null()).then(total)
+            )
+        if periods["total_return"].null_count():
+            periods = periods.with_columns(
+                with_note("capital employed is zero or negative", total.is_null() & ~has_capital)
+            )
+            periods = periods.with_columns(
+                with_note("the return cannot be computed", total.is_null() & pl.col("note").is_null())
+            )
+            periods = periods.with_columns(income_return=pl.when(total.is_not_null()).then("income_return"))
+        if own_return:
+            periods = periods.with_columns(gain=total * capital, income=pl.col("income_return") * capital)
+        return periods.with_columns(capital_return=total - pl.col("income_return"))

@@ -1,0 +1,179 @@
+"""Money-weighted returns and multiples (GIPS 22.A.9, 22.A.23 and 22.A.29)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+import pyxirr
+
+from propledger.core.calendar import Floats, Ints, days_of
+from propledger.core.errors import LedgerError, unknown
+from propledger.core.sums import Groups, floats
+from propledger.facts.snapshot import Snapshot
+from propledger.kernels import roots
+from propledger.kernels.runs import Runs, changes
+from propledger.returns.aggregation import refuse_mixed_currencies
+from propledger.returns.investor_flows import investor_flows
+from propledger.returns.query import Query
+from propledger.returns.replay import group_column, restore_names
+
+YEAR_DAYS = 365
+_ROLES = ("paid_in", "paid_out", "closing")
+_COLUMNS = pl.Schema(
+    {"entity": pl.String, "period_start": pl.Date, "period_end": pl.Date, "days": pl.Int64}
+    | dict.fromkeys(
+        ["annualised", "cumulative", "paid_in", "paid_out", "residual_value", "dpi", "rvpi", "tvpi"],
+        pl.Float64,
+    )
+    | {"note": pl.String}
+)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`growth` is ln(1 + cumulative return), which stays exact where the return is next to -100%."""
+
+    growth: float | None = None
+    note: str | None = None
+    below_total_loss: float | None = None
+
+
+def internal_rate(days: Ints, amounts: Floats) -> Solution:
+    """Days are distinct and ascending. Amounts are the investor's: negative when paid in."""
+    span = int(days[-1] - days[0])
+    years, amounts = (days[amounts != 0] - days[0]) / YEAR_DAYS, amounts[amounts != 0]
+    if len(amounts) and (amounts < 0).all():
+        return Solution(-math.inf, "total loss")
+    rates = _from_pyxirr(years, amounts) or roots.continuous_rates(years, amounts)
+    if not rates:
+        return Solution(note="no rate brings the net present value to zero")
+    best, *others = sorted(rates, key=lambda rate: abs(math.expm1(min(rate, 700))))
+    horizon = min(span / YEAR_DAYS, 1)
+    note = "other rates also solve it: " + ", ".join(
+        f"{math.expm1(min(rate * horizon, 700)):.4%}" for rate in others
+    )
+    return Solution(best * span / YEAR_DAYS, note if others else None)
+
+
+def _from_pyxirr(years: Floats, amounts: Floats) -> list[float]:
+    """pyxirr gives one root without saying if there are more, so it is used only where there is just one."""
+    if len(amounts) < 2 or not roots.has_one_root(amounts):
+        return []
+    dates = np.round(years * YEAR_DAYS).astype("datetime64[D]")
+    rate = pyxirr.xirr(dates, amounts, silent=True)
+    if rate is None or not -1 < rate < math.inf or not roots.solves(years, amounts, math.log1p(rate), 1e-14):
+        return []
+    return [math.log1p(rate)]
+
+
+def modified_dietz(days: Ints, amounts: Floats) -> Solution:
+    capital = -math.fsum(amounts * (days[-1] - days) / (days[-1] - days[0]))
+    if capital <= 0:
+        return Solution(note="capital employed is zero or negative")
+    result = math.fsum(amounts) / capital
+    if result < -1:
+        return Solution(note="a loss of over 100% has no annual rate", below_total_loss=result)
+    return Solution(math.log1p(result) if result > -1 else -math.inf)
+
+
+_SOLVERS = {"irr": internal_rate, "dietz": modified_dietz}
+
+
+def money_weighted(snapshot: Snapshot, query: Query, *, pooled: bool) -> pl.DataFrame:
+    if query.method not in _SOLVERS:
+        raise LedgerError(unknown("money-weighted method", query.method, _SOLVERS))
+    flows = investor_flows(snapshot, query)
+    if not flows.height:
+        return _COLUMNS.to_frame()
+    groups = [group_column(name) for name in query.by]
+    pooled = pooled or bool(groups)
+    flows = flows.with_columns(_id=Groups(flows, groups if pooled else ["_number"]).ids)
+    if query.currency:
+        day = (
+            flows["date"]
+            if query.fx == "variable"
+            else flows.select(pl.col("_start").min().over("_id")).to_series()
+        )
+        rate = snapshot.rates.convert(
+            flows["entity"], flows["_currency"], days_of(day), query.currency, query.fx_max_age
+        )
+        flows = flows.with_columns(pl.col("amount") * pl.Series(rate))
+    elif pooled:
+        refuse_mixed_currencies(flows.unique("_number"), groups)
+    return restore_names(_table(flows, query.method, groups, pooled=pooled))
+
+
+def _table(flows: pl.DataFrame, method: str, groups: list[str], *, pooled: bool) -> pl.DataFrame:
+    amount, role = pl.col("amount"), pl.col("role")
+    daily = Groups(flows, ["_id", "date"])
+    net, gross = (
+        daily.sum(pl.when(role == "paid_in").then(-amount).otherwise(amount)),
+        daily.sum(amount.abs()),
+    )
+    net[np.abs(net) <= 1e-13 * gross] = 0
+    days, runs = days_of(daily.keys["date"]), Runs(changes(daily.keys["_id"].to_numpy()))
+    solutions = [
+        _SOLVERS[method](days[first : last + 1], net[first : last + 1])
+        if last > first
+        else Solution(note="no time passes")
+        for first, last in zip(runs.first, runs.last, strict=True)
+    ]
+    whole = Groups(flows, ["_id"])
+    about = (
+        flows.group_by("_id")
+        .agg(
+            *(pl.col(name).first() for name in groups),
+            entity=pl.lit("pooled") if pooled else pl.col("entity").first(),
+            period_start=pl.col("_first_day").min(),
+            period_end=pl.col("_end").max(),
+            conflict=(pl.col("entity") + " is " + pl.col("_conflict")).min(),
+            far_above=pl.col("_far_above").any(),
+            stale=(
+                (role == "closing")
+                & (amount != 0)
+                & (pl.col("_end") < pl.col("_end").max() - pl.duration(days=7))
+            ).any(),
+        )
+        .sort("_id")
+    )
+    span = days[runs.last] - days[runs.first]
+    growth = floats(pl.Series([each.growth for each in solutions], dtype=pl.Float64))
+    with np.errstate(all="ignore"):
+        cumulative, annualised = (
+            np.expm1(growth),
+            np.where(span >= YEAR_DAYS, np.expm1(growth * YEAR_DAYS / span), np.nan),
+        )
+    paid_in, paid_out, closing = (
+        whole.sum(pl.when(role == name).then(amount).otherwise(0)) for name in _ROLES
+    )
+    table = about.with_columns(
+        days=span,
+        annualised=annualised,
+        paid_in=paid_in,
+        paid_out=paid_out,
+        residual_value=closing,
+        cumulative=pl.Series([each.below_total_loss for each in solutions], dtype=pl.Float64).fill_null(
+            pl.Series(cumulative)
+        ),
+        note=pl.Series([each.note for each in solutions], dtype=pl.String),
+    )
+    paid = pl.when(pl.col("paid_in") > 0).then("paid_in")
+    table = table.with_columns(
+        dpi=pl.col("paid_out") / paid,
+        rvpi=pl.col("residual_value") / paid,
+        tvpi=(pl.col("paid_out") + pl.col("residual_value")) / paid,
+    )
+    remarks = [
+        pl.when("far_above").then(
+            pl.lit("the first value is far above the flows before it: history may be missing")
+        ),
+        pl.when("stale").then(pl.lit("some members close on an earlier value")),
+        pl.when(pl.col("cumulative").is_infinite()).then(pl.lit("the return is too large to show")),
+    ]
+    figures = pl.col("annualised", "cumulative", "dpi", "rvpi", "tvpi")
+    table = table.with_columns(
+        pl.when(figures.is_finite() & pl.col("conflict").is_null()).then(figures).name.keep(),
+        note=pl.concat_str("conflict", "note", *remarks, separator="; ", ignore_nulls=True).replace("", None),
+    )
+    return table.select(*groups, *_COLUMNS)
