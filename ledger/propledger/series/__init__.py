@@ -1,0 +1,1 @@
+"""Named series: definitions, splices, freezing, publication and reproduction."""

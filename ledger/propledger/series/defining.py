@@ -1,0 +1,59 @@
+"""Storing a version of a series' definition."""
+
+from datetime import date, datetime
+
+from propledger.core.clock import Cut
+from propledger.core.errors import LedgerError
+from propledger.core.notices import notice
+from propledger.extension.registry import Registry
+from propledger.facts.snapshot import Snapshot
+from propledger.series.definition import Definition
+from propledger.series.publication import publications
+from propledger.store.database import Database
+from propledger.store.writer import drafting
+
+_FIXED_ONCE_PUBLISHED = ("frequency", "year_end", "by")
+
+
+def define(
+    database: Database,
+    registry: Registry,
+    definition: Definition,
+    known_at: datetime | None,
+    reason: str | None,
+    author: str | None,
+) -> int | None:
+    """The new commit, or None if this is already the definition in force."""
+    if not database.exists():
+        definition.pinned(registry)  # refuse before creating a ledger
+    with drafting(database) as draft:
+        name, head = definition.name, draft.number - 1
+        earlier = Snapshot(draft.history, Cut(known_at or draft.time, head)).documents("definition", name)
+        previous = Definition.of(earlier[-1].body) if earlier else None
+        definition = definition.pinned(registry, previous)
+        if previous and previous.stored() == definition.stored():
+            return None
+        today = Snapshot(draft.history, Cut(draft.time, head))
+        if len(today.documents("definition", name)) > len(earlier):
+            notice(f"a later-known definition of '{name}' stays in force: this one changes only the past.")
+        for last in publications(today, name)[-1:]:
+            refuse_new_shape(definition, last.definition)
+            if _rules(definition, last.through) != _rules(last.definition, last.through):
+                notice(
+                    f"this changes the rule for periods already published, up to {last.through}. Frozen figures stand and "
+                    "every publication still reproduces, but periods that are not frozen will be revised."
+                )
+        draft.add_document("definition", name, known_at or draft.time, definition.stored())
+        return draft.seal("define", author, reason)
+
+
+def refuse_new_shape(definition: Definition, published: Definition) -> None:
+    for key in _FIXED_ONCE_PUBLISHED:
+        if getattr(definition, key) != getattr(published, key):
+            raise LedgerError(
+                f"'{definition.name}' is published with {key} = {getattr(published, key)}, which cannot change. Define a series with another name."
+            )
+
+
+def _rules(definition: Definition, through: date) -> list[dict[str, object]]:
+    return [query.model_dump() for query in definition.queries(to=through)]

@@ -1,0 +1,147 @@
+"""A publication as it is stored, and the figures in force after a run of them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any
+
+import polars as pl
+
+from propledger.core.clock import Cut
+from propledger.core.errors import LedgerError
+from propledger.facts.snapshot import Snapshot
+from propledger.series import freezing
+from propledger.series.definition import Definition
+from propledger.series.splicing import no_figures
+from propledger.store.history import StoredDocument
+
+_DATES = ("through", "open_from", "frozen_through")
+
+
+@dataclass(frozen=True)
+class Publication:
+    """`figures` are the periods that it computed, from `open_from`; earlier ones stand as they were.
+
+    `methods` gives the fingerprint of each method version's code.
+    """
+
+    series: str
+    number: int
+    commit: int
+    cut: Cut
+    back_dated: bool
+    through: date
+    open_from: date | None
+    frozen_through: date | None
+    definition: Definition
+    engine: int
+    engine_fingerprint: str
+    methods: Mapping[str, str]
+    restatement: str | None
+    coverage: float
+    missing: Sequence[str]
+    figures: pl.DataFrame
+
+    def body(self) -> dict[str, Any]:
+        dates = {name: getattr(self, name) and getattr(self, name).isoformat() for name in _DATES}
+        return dates | {
+            "number": self.number,
+            "cut_commit": self.cut.commit,
+            "back_dated": self.back_dated,
+            "definition": self.definition.stored(),
+            "engine": self.engine,
+            "engine_fingerprint": self.engine_fingerprint,
+            "methods": dict(self.methods),
+            "restatement": self.restatement,
+            "coverage": self.coverage,
+            "missing": list(self.missing),
+            "figures": self.figures.cast({pl.Date: pl.String}).to_dict(as_series=False),
+        }
+
+    @classmethod
+    def of(cls, document: StoredDocument) -> "Publication":
+        body = document.body
+        definition = Definition.of(body["definition"])
+        known = no_figures(definition).schema
+        columns = [
+            pl.Series(name, values, pl.String).str.to_date()
+            if known.get(name) == pl.Date
+            else pl.Series(name, values, known.get(name, pl.Float64))
+            for name, values in body["figures"].items()
+        ]
+        return cls(
+            series=document.name,
+            commit=document.commit,
+            cut=Cut(document.known_at, body["cut_commit"]),
+            definition=definition,
+            figures=pl.DataFrame(columns),
+            through=date.fromisoformat(body["through"]),
+            open_from=body["open_from"] and date.fromisoformat(body["open_from"]),
+            frozen_through=body["frozen_through"] and date.fromisoformat(body["frozen_through"]),
+            **{
+                name: body[name]
+                for name in (
+                    "number",
+                    "back_dated",
+                    "engine",
+                    "engine_fingerprint",
+                    "methods",
+                    "restatement",
+                    "coverage",
+                    "missing",
+                )
+            },
+        )
+
+    @property
+    def as_of(self) -> datetime:
+        return self.cut.as_of
+
+
+def publications(snapshot: Snapshot, name: str | None) -> list[Publication]:
+    return [Publication.of(document) for document in snapshot.documents("publication", name)]
+
+
+def up_to(all_of_them: Sequence[Publication], name: str, number: int | None) -> Sequence[Publication]:
+    """The publications up to the one with this number, or all."""
+    if not all_of_them:
+        raise LedgerError(
+            f"no publication of '{name}' is in force at this cut. See `propledger publications`."
+        )
+    if number is not None and not 1 <= number <= len(all_of_them):
+        raise LedgerError(f"'{name}' has no publication {number}: they run from 1 to {len(all_of_them)}.")
+    return all_of_them[:number]
+
+
+def contributing(run: Sequence[Publication]) -> list[Publication]:
+    """Those whose figures still stand after the last of the run, in order."""
+    chosen: list[Publication] = []
+    for publication in reversed(run):
+        if not chosen or (
+            chosen[-1].open_from and (publication.open_from or date.min) < chosen[-1].open_from
+        ):
+            chosen.append(publication)
+    return chosen[::-1]
+
+
+def shown_after(shown: pl.DataFrame, publication: Publication, figures: pl.DataFrame) -> pl.DataFrame:
+    own = figures.with_columns(publication=pl.lit(publication.number, pl.Int64))
+    return freezing.joined(publication.definition, freezing.kept(shown, publication.open_from), own)
+
+
+def stored_figures(definition: Definition, run: Sequence[Publication]) -> pl.DataFrame:
+    """Every published period after this run, with the `publication` that computed it."""
+    shown = no_figures(definition).with_columns(publication=pl.lit(None, pl.Int64))
+    for publication in contributing(run):
+        shown = shown_after(shown, publication, publication.figures)
+    return shown
+
+
+def with_status(figures: pl.DataFrame, last: Publication) -> pl.DataFrame:
+    """Under `freeze_after`, the last published periods are still provisional."""
+    final = last.frozen_through if last.definition.history == "frozen" else last.through
+    return figures.with_columns(
+        status=pl.when(pl.col("period_end") <= final)
+        .then(pl.lit("published"))
+        .otherwise(pl.lit("provisional"))
+    )

@@ -1,0 +1,140 @@
+"""Recomputing publications from the events, and comparing them with what was published."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from propledger.core.errors import LedgerError, listed
+from propledger.core.notices import muted
+from propledger.extension.fingerprint import ENGINE_VERSION, engine_fingerprint, method_fingerprint
+from propledger.extension.registry import Registry
+from propledger.facts.snapshot import Snapshot
+from propledger.returns.contract import RETURNS
+from propledger.series import freezing
+from propledger.series.publication import Publication, contributing, shown_after, stored_figures, with_status
+from propledger.series.splicing import group_columns, live
+from propledger.series.view import TOLERANCE
+from propledger.store.history import History
+
+# A publication's series from the events, or why it cannot be had.
+Recomputed = pl.DataFrame | str
+Recompute = Callable[[Sequence[Publication]], Iterable[Recomputed]]
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """`figures` are recomputed, with the published return and the difference beside each."""
+
+    series: str
+    publication: int
+    identical: bool
+    largest_difference: float
+    differing: tuple[str, ...]
+    cause: str | None
+    figures: pl.DataFrame
+
+    def __str__(self) -> str:
+        head = f"{self.series}, publication {self.publication}"
+        if self.identical:
+            return f"{head}: identical" + (
+                f" (largest difference {self.largest_difference:.1e})." if self.largest_difference else "."
+            )
+        where = f" in the periods to {listed(self.differing)}" if self.differing else ""
+        return f"{head}: DIFFERS{where}. Likely cause: {self.cause}"
+
+
+def recomputed(history: History, registry: Registry, publication: Publication) -> Recomputed:
+    """One independent job. It never looks at the stored figures."""
+    if publication.engine > ENGINE_VERSION:
+        return f"it was published with engine version {publication.engine}. Upgrade propledger."
+    try:
+        with muted():
+            return live(
+                Snapshot(history, publication.cut), registry, publication.definition, publication.through
+            )
+    except LedgerError as error:
+        return str(error)
+
+
+def reproduce(
+    run: Sequence[Publication], numbers: Sequence[int], registry: Registry, recompute: Recompute
+) -> list[Reproduction]:
+    """Reproduce the publications of one series that have these numbers."""
+    needed = sorted({each.number for number in numbers for each in contributing(run[:number])})
+    results = dict(zip(needed, recompute([run[number - 1] for number in needed]), strict=True))
+    shown: dict[int, pl.DataFrame] = {}
+    for number in needed:
+        publication, result = run[number - 1], results[number]
+        earlier = [each.number for each in contributing(run[:number])[:-1]]
+        before = shown[earlier[-1]] if earlier else stored_figures(publication.definition, [])
+        rows = before.clear() if isinstance(result, str) else result
+        figures = freezing.fresh(
+            publication.definition, freezing.kept(before, publication.open_from), rows, publication.open_from
+        )
+        shown[number] = shown_after(before, publication, figures)
+    return [_compared(run[:number], shown[number], results, registry) for number in numbers]
+
+
+def _compared(
+    run: Sequence[Publication], again: pl.DataFrame, results: dict[int, Recomputed], registry: Registry
+) -> Reproduction:
+    last, keys = run[-1], [*group_columns(run[-1].definition), "period_start", "period_end"]
+    stored = stored_figures(last.definition, run)
+    both = again.join(stored, on=keys, how="full", coalesce=True, suffix=":stored").sort(keys)
+    gaps = []
+    for name in stored.select(pl.selectors.numeric() | pl.selectors.boolean()).drop("publication").columns:
+        old = pl.col(f"{name}:stored" if name in again.columns else name).cast(pl.Float64)
+        new = pl.col(name).cast(pl.Float64) if name in again.columns else pl.lit(None, pl.Float64)
+        # Amounts of money are compared in proportion to their size.
+        size = pl.lit(1.0) if name in RETURNS else pl.max_horizontal(old.abs(), 1)
+        gaps.append(
+            pl.when(old.is_null() & new.is_null())
+            .then(0.0)
+            .otherwise(((new - old).abs() / size).fill_null(float("inf")))
+        )
+    both = both.with_columns(_gap=pl.max_horizontal(gaps), published_return="total_return:stored")
+    wrong = both.filter(pl.col("_gap") >= TOLERANCE)
+    sources = [
+        run[number - 1]
+        for number in sorted(
+            set(wrong["publication:stored"].drop_nulls()) | set(wrong["publication"].drop_nulls())
+        )
+    ]
+    figures = both.with_columns(
+        difference=pl.col("total_return") - pl.col("published_return"),
+        withheld=pl.col("withheld").fill_null(False) | pl.col("withheld:stored").fill_null(False),
+    ).select(*again.columns, "published_return", "difference")
+    return Reproduction(
+        series=last.series,
+        publication=last.number,
+        identical=not wrong.height,
+        largest_difference=max(both["_gap"].to_list(), default=0.0),
+        differing=tuple(str(day) for day in wrong["period_end"].unique().sort()),
+        cause=_likely_cause(sources, results, registry) if wrong.height else None,
+        figures=freezing.series_table(last.definition, with_status(figures, last)),
+    )
+
+
+def changed_code(publication: Publication, registry: Registry) -> list[str]:
+    """The methods, or the engine, whose code is not what it was."""
+    installed = {
+        label: method_fingerprint(registry.methods[label])
+        for label in publication.methods
+        if label in registry.methods
+    }
+    changed = [label for label, fingerprint in installed.items() if fingerprint != publication.methods[label]]
+    return changed + (["the engine"] if publication.engine_fingerprint != engine_fingerprint() else [])
+
+
+def _likely_cause(sources: Sequence[Publication], results: dict[int, Recomputed], registry: Registry) -> str:
+    for source in sources:
+        if isinstance(failure := results[source.number], str):
+            return failure
+    changed = list(dict.fromkeys(name for source in sources for name in changed_code(source, registry)))
+    if changed and changed != ["the engine"]:
+        return f"the code of {' and '.join(changed)} has changed. Restore it, and release the change as a new version."
+    altered = "an event or the publication was altered. Run `propledger verify`."
+    return (
+        f"the engine's code has changed, or {altered}" if changed else f"the code is unchanged, so {altered}"
+    )

@@ -1,0 +1,139 @@
+"""A series as it stands at a cut: the published periods, then the provisional ones."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import polars as pl
+
+from propledger.core import clock
+from propledger.core.clock import Cut
+from propledger.core.notices import notice
+from propledger.extension.registry import Registry
+from propledger.facts.snapshot import Snapshot
+from propledger.kernels.periods import with_note
+from propledger.returns.replay import Replay
+from propledger.returns.tables import returns_table
+from propledger.series import freezing
+from propledger.series.definition import Definition, definition_at
+from propledger.series.publication import Publication, publications, stored_figures, with_status
+from propledger.series.splicing import group_columns, live
+
+TOLERANCE = 1e-12
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The cut and the definition under which some periods were computed."""
+
+    cut: Cut
+    definition: Definition
+    start: date
+    end: date
+    publication: int | None
+
+
+class SeriesView:
+    def __init__(self, snapshot: Snapshot, registry: Registry, name: str) -> None:
+        self.snapshot, self.registry, self.name = snapshot, registry, name
+        self.definition = definition_at(snapshot, name)
+        self.run = publications(snapshot, name)
+
+    @cached_property
+    def unfrozen(self) -> pl.DataFrame:
+        """The unfrozen twin: every period from the data at the cut."""
+        return live(self.snapshot, self.registry, self.definition).with_columns(
+            status=pl.lit("provisional"), publication=pl.lit(None, pl.Int64)
+        )
+
+    @cached_property
+    def published(self) -> pl.DataFrame:
+        figures = stored_figures(self.definition, self.run)
+        return (
+            with_status(figures, self.run[-1])
+            if self.run
+            else figures.with_columns(status=pl.lit("published"))
+        )
+
+    @cached_property
+    def figures(self) -> pl.DataFrame:
+        open_from = freezing.day_after(self.run[-1].frozen_through) if self.run else None
+        standing = freezing.kept(self.published, open_from)
+        rows = freezing.fresh(self.definition, standing, self.unfrozen, open_from)
+        keys = [*group_columns(self.definition), "period_start", "period_end"]
+        before = self.published.select(
+            *keys, _return="total_return", _status="status", _publication="publication"
+        )
+        rows = rows.join(before, on=keys, how="left", maintain_order="left")
+        stands = ((pl.col("total_return") - pl.col("_return")).abs() <= TOLERANCE).fill_null(False)
+        rows = rows.with_columns(
+            with_note("revised since it was published", ~stands & pl.col("_return").is_not_null()),
+            status=pl.when(stands).then("_status").otherwise("status"),
+            publication=pl.when(stands).then("_publication"),
+        )
+        return freezing.joined(self.definition, standing, rows.drop("_return", "_status", "_publication"))
+
+    def bases(self, figures: pl.DataFrame) -> Iterator[Basis]:
+        """Where these figures come from, in date order."""
+        spans = figures.group_by("period_end").agg(
+            pl.col("period_start").min(),
+            pl.col("publication").first(),
+            mixed=pl.col("publication").n_unique() > 1,
+        )
+        spans = spans.sort("period_end").with_columns(
+            publication=pl.when(~pl.col("mixed")).then("publication")
+        )
+        runs = spans.group_by(run=pl.col("publication").rle_id(), maintain_order=True)
+        for _, start, end, number in runs.agg(
+            pl.col("period_start").min(), pl.col("period_end").max(), pl.col("publication").first()
+        ).rows():
+            source = self.run[number - 1] if number else None
+            yield (
+                Basis(source.cut, source.definition, start, end, number) if source else self.today(start, end)
+            )
+
+    def today(self, start: date, end: date) -> Basis:
+        return Basis(self.snapshot.cut, self.definition, start, end, None)
+
+    def replays(self, basis: Basis) -> list[Replay]:
+        snapshot = (
+            self.snapshot if basis.cut == self.snapshot.cut else Snapshot(self.snapshot.history, basis.cut)
+        )
+        return [
+            Replay(snapshot, self.registry, query)
+            for query in basis.definition.queries(basis.start, basis.end)
+        ]
+
+    def constituent_returns(self) -> pl.DataFrame:
+        """Each entity's own spliced returns, on the same data as the series' figure for each period."""
+        parts = [
+            returns_table(replay).with_columns(
+                method=pl.lit(replay.rule.method.label), publication=pl.lit(basis.publication, pl.Int64)
+            )
+            for basis in self.bases(self.figures)
+            for replay in self.replays(basis)
+        ]
+        if not parts:
+            return pl.DataFrame(
+                schema={
+                    "entity": pl.String,
+                    "period_start": pl.Date,
+                    "period_end": pl.Date,
+                    "total_return": pl.Float64,
+                }
+            )
+        return (
+            pl.concat(parts, how="diagonal").sort("entity", "period_end").select(pl.exclude("note"), "note")
+        )
+
+
+def report_back_dating(snapshot: Snapshot, run: Sequence[Publication]) -> None:
+    if late := [each for each in run if each.back_dated]:
+        committed = snapshot.history.log().filter(commit=late[-1].commit)["committed_at"][0]
+        others = (
+            f" So were {len(late) - 1} before it: see `propledger publications`." if len(late) > 1 else ""
+        )
+        notice(
+            f"publication {late[-1].number} was back-dated: in force from {clock.shown(late[-1].as_of)}, committed {clock.shown(committed)}.{others}"
+        )
