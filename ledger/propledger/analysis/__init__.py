@@ -1,0 +1,1 @@
+"""Why a figure is what it is: explanations, differences, checks, attribution and the bridge."""

@@ -1,0 +1,162 @@
+"""From a fund's direct property return to the return that it reports, step by step (GPFG 2015)."""
+
+import polars as pl
+
+from propledger.core.calendar import period_number
+from propledger.core.errors import LedgerError
+from propledger.core.sums import Groups
+from propledger.returns.aggregation import index_periods
+from propledger.returns.linking import MONTHS
+from propledger.returns.replay import Replay
+
+PROPERTY, FUND = "direct property return", "fund return"
+_DATES = ["period_start", "period_end"]
+
+
+def _stages() -> dict[str, pl.Expr]:
+    """The monthly return once each item, and all those before it, has been taken in."""
+    col = pl.col
+    gain = (
+        col("closing_gav")
+        - col("opening_gav")
+        - col("expenditure")
+        + col("receipts")
+        + col("property_income")
+    )
+    assets = col("opening_gav") + col("expenditure")
+    # Opening debt plus any drawdown is the larger of the opening and the closing debt.
+    less_debt = assets - pl.max_horizontal("opening_debt", "closing_debt")
+    equity = assets - pl.max_horizontal(
+        col("opening_debt") - col("opening_cash"), col("closing_debt") - col("closing_cash")
+    )
+    with_other = equity + col("opening_other_net_assets")
+    steps = {
+        PROPERTY: (pl.lit(0.0), assets),
+        "leverage": (-col("interest"), less_debt),
+        "fair-value change of debt": (-col("debt_fair_value_change"), less_debt),
+        "cash": (col("interest_income"), equity),
+        "tax": (-col("tax"), equity),
+        "fees": (-col("fee"), equity),
+        "other expenses": (-col("other_expense"), equity),
+        "other assets and liabilities": (col("other_gain"), with_other),
+        "capital employed": (pl.lit(0.0), col("top_down_capital") - col("opening_indirect_value")),
+        "indirect holdings": (col("indirect_gain"), col("top_down_capital")),
+    }
+    stages = {}
+    for name, (item, capital) in steps.items():
+        gain += item
+        stages[name] = pl.when(capital > 0).then(gain / capital)
+    return stages
+
+
+def _geared_stages() -> dict[str, pl.Expr]:
+    """The benchmark with the fund's debt, interest and fees, each as a share of its assets."""
+    assets = pl.col("opening_gav") + pl.col("expenditure")
+    equity = assets - pl.max_horizontal("opening_debt", "closing_debt")
+    gain = pl.col("benchmark") * assets - pl.col("interest")
+    return {PROPERTY: pl.col("benchmark"), "leverage": gain / equity, "fees": (gain - pl.col("fee")) / equity}
+
+
+def bridge(bottom_up: Replay, monthly: Replay, top_down: Replay, benchmark: Replay | None) -> pl.DataFrame:
+    """For one fund. `monthly` is its Modified Dietz return, and `top_down` the one that it reports."""
+    fund, query = bottom_up.query.entity[0], bottom_up.query
+    period = period_number(pl.col("period_end"), query.frequency, query.year_end)
+    for replay, need in (
+        (bottom_up, "assets that name it as their fund"),
+        (monthly, "NAVs"),
+        (top_down, "a return of its own"),
+    ):
+        if not replay.periods.height:
+            raise LedgerError(f"the bridge of {fund} needs {need}: {replay.why_empty()}")
+    reported = top_down.periods.filter(
+        pl.col("period_start") >= bottom_up.periods["period_start"].min(),
+        pl.col("period_end") <= bottom_up.periods["period_end"].max(),
+        "in_index",
+    )
+    if not reported.height:
+        raise LedgerError(
+            f"the assets of {fund} and its own returns share no whole period. Check --from and --to."
+        )
+    months = bottom_up.periods.filter(
+        pl.col("period_end").is_between(reported["period_start"][0], reported["period_end"][-1])
+    )
+    months = months.join(
+        monthly.periods.select("period_end", top_down_capital="capital_employed", monthly="total_return"),
+        on="period_end",
+        how="left",
+        maintain_order="left",
+    )
+    stages = _stages() | {"monthly": pl.col("monthly")}
+    geared = _geared_stages() if benchmark else {}
+    if benchmark:
+        months = months.join(
+            index_periods(benchmark).select(*_DATES, benchmark="total_return"),
+            on=_DATES,
+            how="left",
+            maintain_order="left",
+        )
+        for end in months.filter(pl.col("benchmark").is_null())["period_end"]:
+            raise LedgerError(
+                f"the benchmark has no monthly return for {end}. Import it, or narrow --from and --to."
+            )
+    groups, own = (
+        Groups(months.with_columns(_period=period), ["_period"]),
+        Groups(reported.with_columns(_period=period), ["_period"]),
+    )
+    if groups.sum(MONTHS).tolist() != own.sum(MONTHS).tolist():
+        raise LedgerError(
+            f"the returns of {fund} under {top_down.rule.method.name} do not fit --frequency {query.frequency}. Choose a longer one."
+        )
+    table = groups.table(
+        {
+            "period_start": groups.first("period_start"),
+            "period_end": groups.last("period_end"),
+            FUND: own.linked("total_return"),
+        }
+        | {name: groups.linked(stage) for name, stage in stages.items()}
+        | {f"geared {name}": groups.linked(stage) for name, stage in geared.items()}
+    )
+    rows = [
+        row
+        for linked in table.iter_rows(named=True)
+        for row in _steps(fund, linked, list(_stages()), list(geared))
+    ]
+    schema = {"entity": pl.String, "period_start": pl.Date, "period_end": pl.Date, "step": pl.String}
+    steps = pl.DataFrame(
+        rows, schema | dict.fromkeys(["contribution", "geared_benchmark"], pl.Float64), orient="row"
+    )
+    running = (
+        pl.when(pl.col("step") == FUND)
+        .then("contribution")
+        .otherwise(pl.col("contribution").cum_sum().over("period_end"))
+    )
+    steps = steps.with_columns(running_return=running).select(
+        pl.exclude("geared_benchmark"), "geared_benchmark"
+    )
+    return steps if benchmark else steps.drop("geared_benchmark")
+
+
+def _steps(fund: str, linked: dict[str, float], stages: list[str], geared: list[str]) -> list[list[object]]:
+    for name in [*stages, "monthly", FUND]:
+        if linked[name] is None:
+            raise LedgerError(
+                f"the bridge of {fund} to {linked['period_end']} stops at '{name}': a month has no value or no positive capital. See `propledger check`."
+            )
+
+    def differences(names: list[str], prefix: str) -> dict[str, float]:
+        levels = [0.0, *(linked[prefix + name] for name in names)]
+        return {name: levels[position + 1] - levels[position] for position, name in enumerate(names)}
+
+    steps = differences(stages, "")
+    capital, indirect = steps.pop("capital employed"), steps.pop("indirect holdings")
+    steps |= {
+        "method": linked[FUND] - linked["monthly"],
+        "capital employed": capital,
+        "indirect holdings": indirect,
+    }
+    steps |= {"residual": linked["monthly"] - linked[stages[-1]], FUND: linked[FUND]}
+    benchmark = differences(geared, "geared ") | ({FUND: linked[f"geared {geared[-1]}"]} if geared else {})
+    return [
+        [fund, linked["period_start"], linked["period_end"], name, step, benchmark.get(name)]
+        for name, step in steps.items()
+    ]

@@ -1,0 +1,61 @@
+"""The parallel run: two rules over the same data, side by side."""
+
+import polars as pl
+
+from propledger.analysis.splitting import split_by_entity
+from propledger.core.calendar import period_number
+from propledger.core.notices import notice
+from propledger.kernels.periods import with_note
+from propledger.returns.aggregation import index_periods, linked_index
+from propledger.returns.replay import NO_VALUE, Replay, restore_names
+from propledger.series.revisions import BASIS_POINTS
+
+_DRIVERS = 3
+
+
+def index_by_period(replay: Replay) -> pl.DataFrame:
+    index = linked_index(replay, index_periods(replay))
+    return index.with_columns(pl.col(replay.groups).cast(pl.String).fill_null(NO_VALUE))
+
+
+def compare(first: Replay, second: Replay, *, entities: bool) -> pl.DataFrame:
+    """A row per period with the entities that drive it most, or a row for every entity's part."""
+    keys = [*first.groups, "_period"]
+    period = period_number(pl.col("period_end"), first.query.frequency, first.query.year_end)
+    sides = []
+    for replay in (first, second):
+        sides.append(
+            index_by_period(replay).select(
+                *replay.groups, "period_start", "period_end", "total_return", _period=period
+            )
+        )
+        if not sides[-1].height:
+            notice(replay.why_empty())
+    both = sides[0].join(sides[1], on=keys, how="full", coalesce=True, suffix="_b").sort(keys)
+    unlike = (pl.col("period_start") != pl.col("period_start_b")) | (
+        pl.col("period_end") != pl.col("period_end_b")
+    )
+    table = both.with_columns(note=pl.lit(None, pl.String)).select(
+        *keys,
+        with_note("the two measure different dates: try a longer --frequency", unlike),
+        period_start=pl.min_horizontal("period_start", "period_start_b"),
+        period_end=pl.max_horizontal("period_end", "period_end_b"),
+        first_return="total_return",
+        second_return="total_return_b",
+        difference_bp=(pl.col("total_return_b") - pl.col("total_return")) * BASIS_POINTS,
+    )
+    parts = split_by_entity(first, second).join(
+        table.drop_nulls("difference_bp"), on=keys, how="semi", maintain_order="left"
+    )
+    parts = parts.with_columns(part_bp=pl.col("change") * BASIS_POINTS).drop("change")
+    if entities:
+        table = table.join(parts, on=keys, maintain_order="left_right")
+    else:
+        text = pl.format("{} {}", "entity", pl.col("part_bp").round(2))
+        drivers = (
+            parts.filter(pl.col("part_bp").abs() >= 0.005)
+            .group_by(keys)
+            .agg(drivers=text.head(_DRIVERS).str.join(", "))
+        )
+        table = table.join(drivers, on=keys, how="left", maintain_order="left")
+    return restore_names(table.select(pl.exclude("_period", "note"), "note"))

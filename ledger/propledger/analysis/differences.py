@@ -1,0 +1,246 @@
+"""What changed between two cuts or publications: by period, by cause, by entity, and down to the events."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from propledger.analysis.bearing import bearing_on, with_provenance
+from propledger.analysis.comparison import index_by_period
+from propledger.analysis.splitting import split_by_entity
+from propledger.core.calendar import period_number
+from propledger.core.clock import Cut
+from propledger.core.event_types import ATTRIBUTE, EXCLUSION, FX_RATE
+from propledger.core.events import FIRST_DAY, IDENTITY, TIME, describe, detail, latest
+from propledger.core.notices import muted
+from propledger.core.sums import sum_by
+from propledger.extension.registry import Registry
+from propledger.facts.snapshot import Snapshot
+from propledger.returns.query import Query
+from propledger.returns.replay import Replay, restore_names
+from propledger.series.revisions import BASIS_POINTS
+from propledger.series.view import TOLERANCE, SeriesView
+from propledger.store.history import History
+
+_COLUMNS = pl.Schema(
+    dict.fromkeys(["level", "cause", "entity"], pl.String)
+    | dict.fromkeys(["before_return", "after_return", "change_bp"], pl.Float64)
+    | dict.fromkeys(["event", "old", "new"], pl.String)
+    | {"known_at": TIME, "commit": pl.Int32}
+    | dict.fromkeys(["author", "reason", "origin"], pl.String)
+)
+
+
+@dataclass(frozen=True)
+class Side:
+    """An index's figures, and the cut and query that gave each run of them."""
+
+    figures: pl.DataFrame
+    sources: Sequence[tuple[Cut, Query]]
+
+    @classmethod
+    def of_query(cls, replay: Replay) -> "Side":
+        return cls(index_by_period(replay), [(replay.snapshot.cut, replay.query)])
+
+    @classmethod
+    def of_series(cls, view: SeriesView, figures: pl.DataFrame) -> "Side":
+        return cls(
+            figures,
+            [
+                (basis.cut, query)
+                for basis in view.bases(figures)
+                for query in basis.definition.queries(basis.start, basis.end)
+            ],
+        )
+
+    def source_of(self, day: date) -> int:
+        return next(
+            number
+            for number, (_, query) in enumerate(self.sources)
+            if (query.start or day) <= day <= (query.to or day)
+        )
+
+
+def differences(
+    history: History, registry: Registry, before: Side, after: Side, start: date | None, to: date | None
+) -> pl.DataFrame:
+    """For the periods that `before` has. The `entity` rows of a period add up to its change."""
+    groups = [name for name in before.figures.columns if name.startswith("by:")]
+    keys = [*groups, "period_start", "period_end"]
+    changed = before.figures.select(*keys, before_return="total_return").join(
+        after.figures.select(*keys, after_return="total_return"), on=keys, how="left"
+    )
+    change = pl.col("after_return") - pl.col("before_return")
+    moved = (change.abs() > TOLERANCE) | (
+        pl.col("after_return").is_null() != pl.col("before_return").is_null()
+    )
+    changed = changed.filter(
+        moved, pl.col("period_start") >= (start or date.min), pl.col("period_end") <= (to or date.max)
+    )
+    changed = changed.with_columns(change_bp=change * BASIS_POINTS, level=pl.lit("period"))
+    ends = changed["period_end"].to_list()
+    both = changed.with_columns(
+        _old=pl.Series([before.source_of(day) for day in ends], dtype=pl.Int64)
+    ).drop_nulls("change_bp")
+    both = both.with_columns(
+        _new=pl.Series([after.source_of(day) for day in both["period_end"]], dtype=pl.Int64)
+    )
+    parts = [changed]
+    with muted():
+        for periods in both.partition_by("_old", "_new"):
+            parts += _causes(
+                history,
+                registry,
+                periods,
+                keys,
+                before.sources[periods["_old"][0]],
+                after.sources[periods["_new"][0]],
+            )
+    table = pl.concat([_COLUMNS.to_frame(), *parts], how="diagonal_relaxed")
+    size = pl.col("change_bp").abs().max().over(*keys, "cause", "entity")
+    order = [
+        *keys,
+        pl.col("level") != "period",
+        pl.col("cause") != "data",
+        "cause",
+        -size.fill_null(0),
+        "entity",
+        pl.col("level") == "event",
+        "event",
+    ]
+    return restore_names(table.sort(order).select(*keys, *_COLUMNS))
+
+
+def _causes(
+    history: History,
+    registry: Registry,
+    periods: pl.DataFrame,
+    keys: list[str],
+    old: tuple[Cut, Query],
+    new: tuple[Cut, Query],
+) -> list[pl.DataFrame]:
+    """First the data changes under the old rule; then the rule changes on the new data."""
+    window = {"start": periods["period_start"].min(), "to": periods["period_end"].max()}
+    old_rule, new_rule, now = old[1].but(**window), new[1].but(**window), Snapshot(history, new[0])
+    first, middle = Replay(Snapshot(history, old[0]), registry, old_rule), Replay(now, registry, old_rule)
+    periods = periods.select(
+        *keys, "change_bp", _period=period_number(pl.col("period_end"), old_rule.frequency, old_rule.year_end)
+    )
+
+    def entity_rows(cause: str, before: Replay, after: Replay) -> pl.DataFrame:
+        split = periods.join(
+            split_by_entity(before, after), on=[*first.groups, "_period"], maintain_order="left_right"
+        )
+        return split.select(
+            *keys,
+            "entity",
+            change_bp=pl.col("change") * BASIS_POINTS,
+            level=pl.lit("entity"),
+            cause=pl.lit(cause),
+        )
+
+    data = entity_rows("data", first, middle)
+    parts = (
+        [data, entity_rows("rule", middle, Replay(now, registry, new_rule))]
+        if new_rule != old_rule
+        else [data]
+    )
+    explained = sum_by(pl.concat(parts), keys, ["change_bp"])
+    rest = periods.join(explained, on=keys, how="left").select(
+        *keys, change_bp=pl.col("change_bp") - pl.col("change_bp_right").fill_null(0)
+    )
+    cause = "pooling" if "aggregate" in (old_rule.weighting, new_rule.weighting) else "catch-up"
+    rest = rest.filter(pl.col("change_bp").abs() > TOLERANCE * BASIS_POINTS).with_columns(
+        level=pl.lit("entity"), cause=pl.lit(cause)
+    )
+    return [*parts, rest, _events(first, middle, data.drop("change_bp"), keys)]
+
+
+def _events(before: Replay, after: Replay, moved: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    """The changed events behind each entity's part, and changed rates and market series beside them."""
+    query, method = before.query, before.rule.method
+    reads = sorted({type for rule in before.rules for type in rule.method.reads})
+    names = None if method.related else moved["entity"].unique().to_list()
+    old, new = (each.snapshot.versions([*reads, EXCLUSION, ATTRIBUTE], names) for each in (before, after))
+    used = [
+        *query.where,
+        *query.by,
+        *filter(None, [query.method_by]),
+        *(name for size in query.market_size for name in size.segment),
+        "currency",
+    ]
+    changes = _changed(old, new).filter(
+        (pl.col("type") != ATTRIBUTE) | pl.col("ref").is_in(used) | method.related
+    )
+    live = [each.filter(latest() & pl.col("amount").is_not_null()) for each in (old, new)]
+    spans = moved.with_columns(_start="period_start", _end="period_end").drop("period_start", "period_end")
+    own = bearing_on(
+        spans,
+        changes,
+        live[0].join(live[1], on=IDENTITY, how="semi", nulls_equal=True),
+        before.registry.types,
+    )
+    shared = [FX_RATE] if query.currency or method.related else []
+    shared += ["market_index"] if "shape" in query.params and query.params["shape"] else []
+    others = _changed(*(each.snapshot.versions(shared) for each in (before, after)))
+    others = pl.concat([others, changes.join(moved, on="entity", how="anti")]) if method.related else others
+    # Rates that merely arrived with the passing days are no news; those near a period's edges and months are.
+    near = (pl.col("date") >= pl.col("_start") - pl.duration(days=query.fx_max_age + 1)) & (
+        pl.col("_end") >= FIRST_DAY
+    )
+    others = spans.drop("entity").unique().join(others, how="cross").filter(near)
+    events = with_provenance(
+        pl.concat([own.with_columns(owner="entity"), others], how="diagonal_relaxed"),
+        after.snapshot.history.log(),
+    )
+    kind = (
+        pl.when(pl.col("old").is_null())
+        .then(pl.lit("late"))
+        .when(pl.col("new").is_null())
+        .then(pl.lit("retracted"))
+        .otherwise(pl.lit("corrected"))
+    )
+    described = pl.Series([describe(row) for row in events.iter_rows(named=True)], dtype=pl.String)
+    return events.select(
+        *keys[:-2],
+        "cause",
+        "old",
+        "new",
+        "known_at",
+        "commit",
+        "author",
+        "reason",
+        "origin",
+        period_start="_start",
+        period_end="_end",
+        entity="owner",
+        level=pl.lit("event"),
+        event=kind + ": " + pl.lit(described),
+    )
+
+
+def _changed(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
+    """The facts whose version in force differs, with their `old` and `new` amounts."""
+    content = pl.when(pl.col("amount").is_not_null()).then(
+        pl.coalesce(detail("value"), pl.when(type=EXCLUSION).then(detail("reason")), "amount")
+    )
+    was, now = (
+        versions.filter(latest())
+        .group_by(IDENTITY)
+        .agg(
+            pl.col("known_at", "commit", "source", "line", "currency").min(),
+            content=content.sort().str.join(" + ").replace("", None),
+        )
+        for versions in (old, new)
+    )
+    both = now.rename({"content": "new"}).join(
+        was.select(*IDENTITY, old="content", old_currency="currency"),
+        on=IDENTITY,
+        how="full",
+        coalesce=True,
+        nulls_equal=True,
+    )
+    return both.filter(
+        pl.col("old").ne_missing(pl.col("new")) | (pl.col("currency") != pl.col("old_currency"))
+    ).drop("currency", "old_currency")

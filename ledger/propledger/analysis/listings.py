@@ -1,0 +1,126 @@
+"""The ledger's content as tables: events, entities and the log."""
+
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from propledger.core.calendar import EARLIEST, FAR_FUTURE, day_of
+from propledger.core.event_types import ATTRIBUTE
+from propledger.core.events import detail, in_force, ordered
+from propledger.core.notices import notice
+from propledger.facts.snapshot import Snapshot
+from propledger.returns.query import Query
+from propledger.returns.replay import selected_entities, why_no_match
+
+_INPUT = ("entity", "date", "type", "amount", "currency", "period_start", "known_at", "ref", "details")
+
+
+def events(
+    snapshot: Snapshot, query: Query, types: list[str] | None, *, history: bool, attributes: bool = False
+) -> pl.DataFrame:
+    chosen = selected_entities(snapshot, query)
+    versions = snapshot.versions(types, None if chosen is None else snapshot.names.gather(chosen).to_list())
+    versions = versions.filter(pl.col("date").is_between(query.start or date.min, query.to or date.max))
+    if not attributes and not types:
+        versions = versions.filter(pl.col("type") != ATTRIBUTE)
+    rows = ordered(versions if history else in_force(versions))
+    if not rows.height:
+        notice(
+            why_no_match(snapshot, query)
+            if chosen is not None and not len(chosen)
+            else f"no such event is {'known' if history else 'in force'} {snapshot.cut}."
+        )
+    return rows.select(
+        *_INPUT, *([pl.col("amount").is_null().alias("retracted")] if history else []), "commit"
+    )
+
+
+def entities(snapshot: Snapshot, query: Query, on: date | None) -> pl.DataFrame:
+    """A row for each entity known at the cut, with its attributes on a day or at their latest."""
+    chosen = selected_entities(snapshot, query)
+    pieces = snapshot.history.scan(
+        snapshot.scan(None, None if chosen is None else snapshot.names.gather(chosen).to_list())
+    )
+    dated = pl.col("date").filter(pl.col("type") != ATTRIBUTE)
+    spans = [
+        piece.group_by("entity")
+        .agg(first_date=dated.min(), last_date=dated.max(), versions=dated.len())
+        .collect()
+        for piece in pieces
+    ]
+    empty = pl.DataFrame(
+        schema={"entity": pl.String, "first_date": pl.Date, "last_date": pl.Date, "versions": pl.UInt32}
+    )
+    table = (
+        pl.concat([empty, *spans])
+        .group_by("entity")
+        .agg(pl.col("first_date").min(), pl.col("last_date").max(), pl.col("versions").sum())
+        .sort("entity")
+    )
+    numbers, day = (
+        snapshot.numbers(table["entity"].to_list()),
+        np.full(table.height, day_of(on) if on else FAR_FUTURE),
+    )
+    values = {
+        name: snapshot.attributes.on(name, numbers, day).cast(pl.String) for name in snapshot.attributes.names
+    }
+    table = table.select(
+        "entity",
+        *(
+            column.alias(f"{name}_attribute" if name in table.columns else name)
+            for name, column in values.items()
+        ),
+        pl.exclude("entity"),
+    )
+    for name, wanted in query.where.items():
+        table = table.filter(pl.col(name).is_in(wanted))
+    if not table.height:
+        notice(why_no_match(snapshot, query) if query.where else f"no entity is known {snapshot.cut}.")
+    return table
+
+
+def attribute_history(snapshot: Snapshot, query: Query) -> pl.DataFrame:
+    versions = events(snapshot, query, [ATTRIBUTE], history=True)
+    valid_from = pl.when(pl.col("date") > EARLIEST).then("date")
+    return versions.select(
+        "entity",
+        attribute="ref",
+        valid_from=valid_from,
+        value=detail("value"),
+        known_at="known_at",
+        retracted="retracted",
+        commit="commit",
+    )
+
+
+def log(snapshot: Snapshot) -> pl.DataFrame:
+    """The commits up to the cut. `--as-of` goes by when each was committed."""
+    commits = snapshot.history.log().filter(
+        pl.col("commit") <= snapshot.cut.commit, pl.col("committed_at") <= snapshot.cut.as_of
+    )
+    if not commits.height:
+        notice(
+            f"nothing had been committed {snapshot.cut}. Events may still be known by then, if they were back-dated."
+        )
+    named = {
+        each.commit: each.name
+        for each in [*snapshot.history.documents("definition"), *snapshot.history.documents("publication")]
+    }
+    series = pl.Series("series", [named.get(commit) for commit in commits["commit"]], pl.String)
+    files = pl.col("files", "file_hashes").list.join(", ")
+    commits = commits.with_columns(
+        series, pl.when((pl.col("action") == "import") & (files != "")).then(files).name.keep()
+    )
+    return commits.select(
+        "commit",
+        "committed_at",
+        "author",
+        "action",
+        "events",
+        "series",
+        "files",
+        "reason",
+        "hash",
+        "file_hashes",
+    )

@@ -1,0 +1,79 @@
+"""The statement of changes in value, by segment."""
+
+import polars as pl
+
+from propledger.core.calendar import period_number
+from propledger.core.notices import notice
+from propledger.core.sums import sum_by
+from propledger.returns.aggregation import refuse_mixed_currencies
+from propledger.returns.replay import ALL, NO_VALUE, Replay, report_unclassified, restore_names
+
+LINES = (
+    "opening_value",
+    "net_investment",
+    "transfers",
+    "currency_change",
+    "local_value_change",
+    "closing_value",
+)
+
+
+def value_changes(replay: Replay) -> pl.DataFrame:
+    """`transfers` are values that enter or leave a segment without a trade: a record's start or end, or a reclassification."""
+    query, rows, segments = replay.query, replay.periods, replay.groups
+    if not rows.height:
+        notice(replay.why_empty())
+    if not query.currency:
+        refuse_mixed_currencies(rows.unique("entity"), [])
+        rows = rows.with_columns(opening_rate=1.0, closing_rate=1.0, fixed_rate_return="total_return")
+    report_unclassified(rows, segments)
+    opening, closing, move = (
+        pl.col("opening_value"),
+        pl.col("closing_value"),
+        pl.col("closing_rate") / pl.col("opening_rate"),
+    )
+    if "expenditure" in rows.columns:
+        invested = (pl.col("expenditure") - pl.col("receipts")) / move
+    elif "net_flow" in rows.columns:
+        invested = pl.col("net_flow") * pl.col("opening_rate")
+    else:
+        invested = closing / move - opening - pl.col("fixed_rate_return") * pl.col("capital_employed")
+    rows = rows.with_columns(
+        pl.col(segments).cast(pl.String).fill_null(NO_VALUE),
+        _period=period_number(pl.col("period_end"), query.frequency, query.year_end),
+    ).with_columns(
+        _start=pl.col("period_start").min().over("_period"), _end=pl.col("period_end").max().over("_period")
+    )
+    opens, closes = pl.col("period_start") == pl.col("_start"), pl.col("period_end") == pl.col("_end")
+    stay = ["entity", "_period", *segments]
+    continues = pl.all_horizontal(pl.col(stay) == pl.col(stay).shift()) & (
+        pl.col("period_start") - pl.col("period_end").shift() == pl.duration(days=1)
+    )
+    rows = rows.with_columns(_continues=continues.fill_null(False))
+    enters, leaves = (
+        ~pl.col("_continues") & ~opens,
+        ~pl.col("_continues").shift(-1, fill_value=False) & ~closes,
+    )
+    rows = rows.with_columns(
+        opening_value=pl.when(opens).then(opening).otherwise(0),
+        closing_value=pl.when(closes).then(closing).otherwise(0),
+        net_investment=invested,
+        transfers=pl.when(enters).then(opening).otherwise(0) - pl.when(leaves).then(closing).otherwise(0),
+        currency_change=closing - closing / move,
+        local_value_change=closing / move - opening - invested,
+    )
+    unknown = pl.any_horizontal(pl.col(LINES).is_null())
+    replay.report_doubts(rows.filter(unknown), "with no value, which leaves their segment's lines empty")
+    levels = [
+        sum_by(rows, ["_start", "_end", *segments[:depth]], LINES) for depth in range(len(segments), -1, -1)
+    ]
+    table = (
+        pl.concat(levels, how="diagonal")
+        .sort("_end", *segments)
+        .with_columns(pl.col(segments).fill_null(ALL))
+    )
+    return restore_names(
+        table.select(
+            *segments, pl.col("_start").alias("period_start"), pl.col("_end").alias("period_end"), *LINES
+        )
+    )

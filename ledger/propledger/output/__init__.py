@@ -1,0 +1,1 @@
+"""Results as files: CSV, JSON, xlsx, Parquet and the HTML report."""
