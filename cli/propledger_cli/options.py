@@ -1,0 +1,238 @@
+"""Options that several commands share, each group declared once."""
+
+import csv
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from propledger.core.errors import LedgerError
+from propledger_cli.terminal import Format, Output
+
+if TYPE_CHECKING:
+    from propledger import Ledger
+
+Group = Callable[..., dict[str, Any]]
+Frequency = Literal["month", "quarter", "half", "year", "all"]
+
+
+def text(metavar: str, help: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, show_default=False)
+
+
+def flag(name: str, help: str) -> Any:
+    return typer.Option(name, help=help)
+
+
+Method = Annotated[str, text("NAME[@V]", "The methodology. See `propledger methods`.", "--method")]
+OptionalMethod = Annotated[str | None, text("NAME[@V]", "A methodology, in place of a series.", "--method")]
+SeriesName = Annotated[str, typer.Argument(metavar="NAME", help="The series.")]
+OptionalSeries = Annotated[
+    str | None, typer.Argument(metavar="[NAME]", help="The series.", show_default=False)
+]
+KnownAt = Annotated[str | None, text("TIME", "When this became known. Default: now.")]
+Reason = Annotated[str | None, text("TEXT", "Why, for the log.")]
+DryRun = Annotated[bool, flag("--dry-run", "Show what would happen, and store nothing.")]
+Workers = Annotated[int, typer.Option(min=1, metavar="N", help="Replay on this many local processes.")]
+Scheduler = Annotated[str | None, text("ADDRESS", "Replay on this Dask cluster.")]
+Pairs = list[str] | None
+
+
+@dataclass(frozen=True)
+class Globals:
+    ledger: str | None
+    plugins: Sequence[Path]
+    author: str | None
+
+
+@dataclass(frozen=True)
+class Call:
+    """What a command is given: the shared `options`, as keywords for the Python interface, and where to write."""
+
+    globals: Globals
+    options: dict[str, Any]
+    output: Output
+
+    @property
+    def ledger(self) -> "Ledger":
+        from propledger import Ledger
+
+        return Ledger(self.globals.ledger, self.plugins, self.globals.author)
+
+    @property
+    def plugins(self) -> Sequence[Path]:
+        for file in self.globals.plugins:
+            if not file.is_file():
+                raise LedgerError(f"there is no plugin file {file}. Check the path.")
+        return self.globals.plugins
+
+
+def pairs(given: Pairs, option: str) -> dict[str, str]:
+    return {key: values[-1] for key, values in lists(given, option).items()}
+
+
+def lists(given: Pairs, option: str) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for pair in given or []:
+        key, equals, value = pair.partition("=")
+        if not equals or not key.strip():
+            raise typer.BadParameter(f"write KEY=VALUE, not {pair!r}", param_hint=option)
+        found.setdefault(key.strip(), []).append(value.strip())
+    return found
+
+
+def cut(
+    as_of: Annotated[
+        str | None, text("TIME", "Use only what was known by then. A date means its end.")
+    ] = None,
+    commit: Annotated[int | None, text("N", "Use only the commits up to this one.")] = None,
+) -> dict[str, Any]:
+    return {"as_of": as_of, "commit": commit}
+
+
+def dates(
+    start: Annotated[
+        str | None, text("DATE", "The first day or period, such as 2024-01-01 or 2024-Q1.", "--from")
+    ] = None,
+    to: Annotated[str | None, text("DATE", "The last day or period.")] = None,
+) -> dict[str, Any]:
+    return {"start": start, "to": to}
+
+
+def selection(
+    entity: Annotated[list[str] | None, text("NAME", "Only this entity. Repeatable.")] = None,
+    where: Annotated[
+        Pairs, text("KEY=VALUE", "Only entities with this attribute. Repeat a key for either value.")
+    ] = None,
+) -> dict[str, Any]:
+    return {"entity": entity or None, "where": lists(where, "--where") or None}
+
+
+def parameters(
+    settings: Annotated[Pairs, text("KEY=VALUE", "A parameter of the method. Repeatable.", "--set")] = None,
+) -> dict[str, Any]:
+    return {"params": pairs(settings, "--set") or None}
+
+
+def members(
+    method_by: Annotated[
+        str | None, text("ATTRIBUTE", "Choose each member's method by this attribute.")
+    ] = None,
+    member: Annotated[
+        Pairs, text("VALUE=METHOD", "With --method-by, such as 'private=gips period=quarter'. Repeatable.")
+    ] = None,
+) -> dict[str, Any]:
+    rules = {value: rule.split() or [""] for value, rule in pairs(member, "--member").items()}
+    return {
+        "method_by": method_by,
+        "members": {
+            value: {"method": rule[0], "set": pairs(rule[1:], "--member")} for value, rule in rules.items()
+        }
+        or None,
+    }
+
+
+def periods(
+    frequency: Annotated[
+        Frequency | None, typer.Option(help="The periods to link into.", show_default=False)
+    ] = None,
+    year_end: Annotated[
+        str | None, text("MONTH", "The month that ends the year, such as 3 or march.")
+    ] = None,
+) -> dict[str, Any]:
+    return {"frequency": frequency, "year_end": year_end}
+
+
+def currency(
+    currency: Annotated[
+        str | None, text("CCY", "Report in this currency, or in a basket: EUR:0.6,USD:0.4.")
+    ] = None,
+    fx: Annotated[
+        Literal["fixed", "variable"] | None,
+        typer.Option(help="Whether currency moves count as return.", show_default=False),
+    ] = None,
+    fx_max_age: Annotated[int | None, text("DAYS", "The oldest rate that may be used. Default: 7.")] = None,
+) -> dict[str, Any]:
+    return {"currency": currency, "fx": fx, "fx_max_age": fx_max_age}
+
+
+def grouping(
+    by: Annotated[
+        list[str] | None, text("ATTRIBUTE", "Split by this attribute. Repeatable, or with commas.")
+    ] = None,
+) -> dict[str, Any]:
+    return {"by": [name.strip() for names in by or [] for name in names.split(",")] or None}
+
+
+def weights(
+    weighting: Annotated[
+        Literal["capital", "opening", "closing", "equal", "aggregate"] | None,
+        typer.Option(help="Default: capital.", show_default=False),
+    ] = None,
+    reweight: Annotated[
+        Path | None, text("FILE.csv", "Market sizes: attribute columns, size, and optionally valid_from.")
+    ] = None,
+) -> dict[str, Any]:
+    return {"weighting": weighting, "market_size": reweight and _market_sizes(reweight)}
+
+
+def _market_sizes(path: Path) -> list[dict[str, Any]]:
+    with path.open(encoding="utf-8-sig", errors="replace", newline="") as stream:
+        rows = [
+            {str(key).strip().lower(): str(value or "").strip() for key, value in row.items()}
+            for row in csv.DictReader(stream)
+        ]
+    if not rows or "size" not in rows[0]:
+        raise LedgerError(
+            f"{path} has no market sizes. Give a CSV with a column for each attribute, and a column `size`."
+        )
+    return [
+        {"size": row.pop("size"), "valid_from": row.pop("valid_from", None) or None, "segment": row}
+        for row in rows
+    ]
+
+
+def output(
+    format: Annotated[
+        Format | None,
+        typer.Option(help="Default: a table, or by the suffix of --output.", show_default=False),
+    ] = None,
+    output: Annotated[Path | None, text("FILE", "Write here instead of to standard output.")] = None,
+    full: Annotated[bool, flag("--full", "In a table, show every row and column.")] = False,
+) -> dict[str, Any]:
+    return {"output": Output(format, output, full)}
+
+
+QUERY = (cut, output)
+RETURNS = (parameters, selection, dates, periods, currency, members)
+INDEX = (*RETURNS, grouping, weights)
+
+
+def command(
+    app: typer.Typer, *groups: Group, name: str | None = None, **settings: Any
+) -> Callable[[Callable[..., None]], None]:
+    """Register a function of a `Call` and its own options, adding the options of `groups`."""
+
+    def register(function: Callable[..., None]) -> None:
+        shared = {group: inspect.signature(group).parameters for group in groups}
+
+        @wraps(function)
+        def run(context: typer.Context, **given: Any) -> None:
+            options: dict[str, Any] = {}
+            for group, names in shared.items():
+                options |= group(**{name: given.pop(name) for name in names})
+            destination = options.pop("output", Output())
+            function(Call(context.obj, options, destination), **given)
+
+        own = list(inspect.signature(function).parameters.values())[1:]
+        context = inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
+        every = [context, *own, *(parameter for names in shared.values() for parameter in names.values())]
+        run.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in every])  # type: ignore[attr-defined]
+        run.__annotations__ = {each.name: each.annotation for each in every}
+        app.command(name, **settings)(run)
+
+    return register

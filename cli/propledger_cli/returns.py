@@ -1,0 +1,108 @@
+"""Commands that compute returns."""
+
+from typing import Annotated, Literal
+
+import typer
+
+from propledger_cli import options
+from propledger_cli.options import (
+    INDEX,
+    QUERY,
+    RETURNS,
+    Call,
+    Method,
+    OptionalMethod,
+    OptionalSeries,
+    Scheduler,
+    Workers,
+    command,
+    flag,
+    text,
+)
+
+app = typer.Typer()
+
+# Columns that a table leaves to --full, so that it fits a terminal.
+MINOR = (
+    "opening_value",
+    "closing_value",
+    "contributions",
+    "redemptions",
+    "distributions",
+    "distribution_yield",
+    "expenditure",
+    "receipts",
+    "fixed_rate_return",
+)
+
+
+@command(app, *RETURNS, *QUERY)
+def returns(call: Call, method: Method) -> None:
+    """Compute a row for each entity and period."""
+    call.output.frame(call.ledger.returns(method, **call.options), minor=MINOR)
+
+
+@command(app, *INDEX, *QUERY)
+def index(call: Call, method: Method) -> None:
+    """Compute the aggregate, or sub-indexes."""
+    call.output.frame(call.ledger.index(method, **call.options), minor=MINOR)
+
+
+@command(app, *INDEX, *QUERY)
+def activity(call: Call, method: Method) -> None:
+    """Split an index into standing, purchased, sold and developed assets."""
+    call.output.frame(call.ledger.activity(method, **call.options))
+
+
+@command(
+    app,
+    options.parameters,
+    options.selection,
+    options.dates,
+    options.currency,
+    options.members,
+    options.grouping,
+    options.weights,
+    *QUERY,
+)
+def trailing(
+    call: Call,
+    name: OptionalSeries = None,
+    method: OptionalMethod = None,
+    entities: Annotated[bool, flag("--entities", "For each entity, rather than for the index.")] = False,
+    benchmark: Annotated[str | None, text("SERIES", "Add tracking error against this series.")] = None,
+) -> None:
+    """Compute 1, 3, 5 and 10 year and since-inception returns, and risk."""
+    call.output.frame(
+        call.ledger.trailing(method, series=name, entities=entities, benchmark=benchmark, **call.options)
+    )
+
+
+@command(app, options.selection, options.dates, options.grouping, options.currency, *QUERY)
+def irr(
+    call: Call,
+    method: Annotated[
+        Literal["irr", "dietz"], typer.Option(help="dietz is one Modified Dietz over the whole span.")
+    ] = "irr",
+    pooled: Annotated[bool, flag("--pooled", "Add up all entities' flows and values.")] = False,
+) -> None:
+    """Compute money-weighted returns and multiples."""
+    call.output.frame(
+        call.ledger.irr(method, pooled=pooled, **call.options), minor=["paid_out", "residual_value"]
+    )
+
+
+@command(app, *INDEX, options.output)
+def vintages(
+    call: Call,
+    method: Method,
+    as_of: Annotated[list[str], text("TIME", "A time to replay at. Repeatable.")],
+    commit: Annotated[int | None, text("N", "Use only the commits up to this one.")] = None,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Compute one index as of several times."""
+    table = call.ledger.vintages(
+        method, as_of, workers=workers, scheduler=scheduler, **call.options | {"commit": commit}
+    )
+    call.output.frame(table, minor=MINOR)

@@ -1,0 +1,105 @@
+"""Data goes to standard output or a file, and everything else to standard error."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, TextIO
+
+from propledger.core.errors import LedgerError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+Format = Literal["table", "csv", "json", "xlsx", "parquet"]
+_BY_SUFFIX: dict[str, Format] = {".csv": "csv", ".json": "json", ".xlsx": "xlsx", ".parquet": "parquet"}
+
+
+def say(message: object, stream: TextIO | None = None) -> None:
+    from propledger.core.text import printable
+
+    stream = stream or sys.stderr
+    encoding = stream.encoding or "utf-8"
+    print(
+        printable(str(message)).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True
+    )
+
+
+@dataclass(frozen=True)
+class Output:
+    format: Format | None = None
+    path: Path | None = None
+    full: bool = False
+
+    def chosen(self, default: Format = "table") -> Format:
+        return self.format or _BY_SUFFIX.get(self.path.suffix.lower() if self.path else "", default)
+
+    @property
+    def everything(self) -> bool:
+        """Whether a table shows all its rows."""
+        return self.full or self.path is not None
+
+    def frame(
+        self,
+        frame: "pl.DataFrame",
+        *,
+        default: Format = "table",
+        minor: Sequence[str] = (),
+        ranked: bool = False,
+    ) -> None:
+        """A table leaves the `minor` columns to --full. One that is `ranked` shows its head rather than both ends."""
+        from propledger.output.files import write_table
+        from propledger_cli.tables import ROWS, table
+
+        format = self.chosen(default)
+        if format == "table":
+            self.text(
+                table(
+                    frame if self.full else frame.drop(minor, strict=False),
+                    everything=self.everything,
+                    ranked=ranked,
+                )
+            )
+            if frame.height > ROWS and not self.everything:
+                say(
+                    f"{frame.height:,} rows in all. Add --full or --format csv to see them, or narrow the query."
+                )
+        elif self.path:
+            write_table(frame, self.path, format)
+        elif format in ("xlsx", "parquet") and sys.stdout.isatty():
+            raise LedgerError(f"{format} is not for the screen. Add --output FILE.{format}.")
+        else:
+            write_table(frame, sys.stdout.buffer, format)
+            sys.stdout.buffer.flush()
+
+    def text(self, text: str) -> None:
+        from propledger.core.files import replacing
+
+        if self.path:
+            with replacing(self.path) as draft:
+                draft.write_text(text + "\n", encoding="utf-8")
+        elif text:
+            say(text, sys.stdout)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int | None], None]]:
+    """Appears on a terminal once an import has proved long."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TimeElapsedColumn
+
+    columns = "{task.description}", BarColumn(), "{task.completed:,.0f} events", TimeElapsedColumn()
+    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    task = bar.add_task("", total=None)
+
+    def advance(stage: str, done: int, total: int | None) -> None:
+        if done >= 50_000 and sys.stderr.isatty():
+            bar.start()
+        bar.update(task, description=stage, completed=done, total=total)
+
+    try:
+        yield advance
+    finally:
+        if bar.live.is_started:
+            bar.stop()

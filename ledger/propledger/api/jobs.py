@@ -1,0 +1,72 @@
+"""Independent replays, run here, on local processes or on a Dask cluster. Each worker opens the ledger itself."""
+
+import multiprocessing
+from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from propledger.core.errors import LedgerError
+from propledger.core.notices import muted
+from propledger.extension.registry import Registry
+from propledger.store.database import MEMORY, Database
+from propledger.store.history import History
+from propledger.store.reader import DatabaseHistory
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Job = Callable[[History, Registry, Item], Result]
+
+
+def run(
+    job: Job[Item, Result],
+    items: Sequence[Item],
+    database: Database,
+    registry: Registry,
+    workers: int,
+    scheduler: str | None,
+) -> list[Result]:
+    if database.location == MEMORY or (not scheduler and min(workers, len(items)) <= 1):
+        return [job(DatabaseHistory(database.reading), registry, item) for item in items]
+    location = str(database.path.resolve()) if database.path else database.location
+    task = _Task(partial(_elsewhere, job, location, registry.files))
+    if scheduler:
+        return _on_dask(task, items, scheduler)
+    try:
+        # A forked child would inherit polars' thread pool without its threads.
+        with ProcessPoolExecutor(min(workers, len(items)), multiprocessing.get_context("spawn")) as pool:
+            return list(pool.map(task, items))
+    except BrokenExecutor:
+        raise LedgerError("a worker process died, perhaps for lack of memory. Use fewer --workers.") from None
+
+
+class _Task:
+    """Dask logs a failed task's repr, and the ledger's URL may hold a password."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._function = function
+
+    def __call__(self, item: Any) -> Any:
+        return self._function(item)
+
+
+def _elsewhere(job: Job[Item, Result], location: str, plugins: Sequence[Path], item: Item) -> Result:
+    with muted():
+        return job(DatabaseHistory(Database(location).reading), Registry(plugins), item)
+
+
+def _on_dask(task: _Task, items: Sequence[Any], scheduler: str) -> list[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise LedgerError("--scheduler needs Dask. Install the 'dask' extra of propledger.") from None
+    connect: Any = Client
+    try:
+        with connect(scheduler, timeout=10, set_as_default=False) as client:
+            client.wait_for_workers(1, timeout=60)
+            return list(client.gather([client.submit(task, item, pure=False) for item in items]))
+    except (OSError, ValueError) as error:
+        raise LedgerError(
+            f"cannot use the Dask cluster at {scheduler}: {error}. Check the address, and that it has workers."
+        ) from None

@@ -1,0 +1,198 @@
+"""Writing events, and looking at the ledger itself."""
+
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, Unpack
+
+import polars as pl
+
+from propledger.analysis import listings
+from propledger.api.base import CutOptions, Day, Options, Session
+from propledger.core import clock
+from propledger.core.calendar import span
+from propledger.core.clock import Moment
+from propledger.core.errors import LedgerError, unknown
+from propledger.core.event_types import EXCLUSION, EventType
+from propledger.core.events import canonical_json
+from propledger.core.models import read_toml, validated
+from propledger.facts.snapshot import Snapshot
+from propledger.intake.layout import Vocabulary
+from propledger.intake.mapping import FileMapping
+from propledger.intake.template import write_template
+from propledger.intake.words import squash, type_words
+from propledger.recording.importing import Import, ImportSummary, Progress, Table
+from propledger.recording.reconciliation import Permissions
+from propledger.recording.single import fact_to_retract, sheet_of_event
+from propledger.store.database import Database
+from propledger.store.transfer import copy_ledger
+from propledger.store.verify import Verification, rebuild_copies, verify
+
+
+class RecordingMethods(Session):
+    def import_files(
+        self,
+        *files: Table,
+        entities: bool = False,
+        known_at: Moment | None = None,
+        restate: bool = False,
+        reinstate: bool = False,
+        replace: bool = False,
+        append: bool = False,
+        reason: str | None = None,
+        dry_run: bool = False,
+        mapping: str | Path | Mapping[str, Any] | None = None,
+        progress: Progress | None = None,
+        **reading: str | None,
+    ) -> ImportSummary:
+        """Import files or data frames as one commit. `reading` overrides keys of the mapping, such as `decimal`."""
+        values = read_toml(mapping) if isinstance(mapping, str | Path) else dict(mapping or {})
+        values |= {name: value for name, value in reading.items() if value is not None}
+        layout = validated(
+            FileMapping, values, str(mapping) if isinstance(mapping, str | Path) else "mapping"
+        )
+        return Import(
+            self.registry,
+            Vocabulary(layout, self.registry.types, attributes=entities),
+            Permissions(restate or reinstate, reinstate, replace, append),
+            None if known_at is None else clock.past(known_at),
+            reason,
+            self.author,
+            dry_run=dry_run,
+            progress=progress or (lambda *_: None),
+        ).run(self._database, files)
+
+    def _one_event(self, action: str, may: Permissions, reason: str | None) -> Import:
+        vocabulary = Vocabulary(FileMapping(signs="as-given"), self.registry.types, attributes=False)
+        return Import(self.registry, vocabulary, may, None, reason, self.author, action)
+
+    def record(
+        self,
+        entity: str,
+        type: str,
+        date: Day,
+        amount: str | float | Decimal,
+        *,
+        currency: str | None = None,
+        period_start: Day | None = None,
+        known_at: Moment | None = None,
+        ref: str | None = None,
+        details: Mapping[str, Any] | None = None,
+        restate: bool = False,
+        reinstate: bool = False,
+        reason: str | None = None,
+    ) -> ImportSummary:
+        """Record one event."""
+        event = {
+            "entity": entity,
+            "type": type,
+            "date": date,
+            "amount": amount,
+            "currency": currency,
+            "period_start": period_start,
+            "ref": ref,
+        }
+        more = {
+            "known_at": known_at and clock.past(known_at),
+            "details": canonical_json(details) if details else None,
+        }
+        may = Permissions(restate or reinstate, reinstate, append=True)
+        return self._one_event("record", may, reason).run(self._database, [sheet_of_event(event | more)])
+
+    def retract(
+        self,
+        entity: str,
+        type: str,
+        date: Day,
+        *,
+        reason: str,
+        period_start: Day | None = None,
+        ref: str | None = None,
+        known_at: Moment | None = None,
+    ) -> ImportSummary:
+        """Withdraw a fact from `known_at` on. Earlier cuts keep it."""
+        moment = known_at and clock.past(known_at)
+        snapshot = Snapshot.at(self._history, moment)
+        fact = fact_to_retract(snapshot, entity, self._event_type(type, snapshot), date, period_start, ref)
+        retraction = self._one_event(
+            "retract", Permissions(restate=True, reinstate=True, append=True), reason
+        )
+        return retraction.run(
+            self._database, [sheet_of_event({**fact, "amount": None, "retracted": True, "known_at": moment})]
+        )
+
+    def exclude(
+        self, entity: str, start: Day, to: Day | None = None, *, reason: str, known_at: Moment | None = None
+    ) -> ImportSummary:
+        """Keep an entity out of indexes for a period. Retract the exclusion to let it back in."""
+        self._snapshot({}).numbers([entity])
+        first, last = span(start)[0], span(to or start)[1]
+        return self.record(
+            entity,
+            EXCLUSION,
+            last,
+            1,
+            period_start=first,
+            known_at=known_at,
+            details={"reason": reason},
+            reason=reason,
+            reinstate=True,
+        )
+
+    def _event_type(self, word: str, snapshot: Snapshot) -> EventType:
+        types = self.registry.types
+        if name := type_words(types).get(squash(word)):
+            return types[name]
+        if snapshot.versions([word]).height:  # of a plugin that is not loaded
+            return EventType(word, "flow")
+        raise LedgerError(unknown("event type", word, types))
+
+    def events(
+        self, *, type: str | Sequence[str] | None = None, history: bool = False, **options: Unpack[Options]
+    ) -> pl.DataFrame:
+        """The facts in force at the cut, or every version. `amount` is exact decimal text."""
+        snapshot = self._snapshot(options)
+        types = [
+            self._event_type(word, snapshot).name
+            for word in ([type] if isinstance(type, str) else type or [])
+        ]
+        return listings.events(snapshot, self._query("", options), types or None, history=history)
+
+    def export(self, **options: Unpack[Options]) -> pl.DataFrame:
+        """Every version of every event and attribute, in a form that `import_files` reads back."""
+        return listings.events(
+            self._snapshot(options), self._query("", options), None, history=True, attributes=True
+        )
+
+    def entities(
+        self, *, on: Day | None = None, history: bool = False, **options: Unpack[Options]
+    ) -> pl.DataFrame:
+        """Entities with their attributes on a day, or every version of those."""
+        snapshot, query = self._snapshot(options), self._query("", options)
+        return (
+            listings.attribute_history(snapshot, query)
+            if history
+            else listings.entities(snapshot, query, span(on)[1] if on else None)
+        )
+
+    def log(self, **cut: Unpack[CutOptions]) -> pl.DataFrame:
+        """A row per commit."""
+        return listings.log(self._snapshot(cut))
+
+    def verify(self, *, expected_hash: str | None = None, rebuild: bool = False) -> Verification:
+        """Check the hash chain and the columnar copies. `rebuild` makes bad copies again from the rows."""
+        result = verify(self._database, expected_hash)
+        if rebuild and result.bad_copies:
+            rebuild_copies(self._database, result.bad_copies)
+            return verify(self._database, expected_hash)
+        return result
+
+    def copy(self, target: str | Path) -> Verification:
+        """Copy the ledger to a file or server, or bring an earlier copy up to date, and verify the copy."""
+        destination = Database(target)
+        copy_ledger(self._database, destination)
+        return verify(destination)
+
+    def template(self, path: str | Path) -> None:
+        """Write an empty workbook for contributors."""
+        write_template(path, self.registry.types)

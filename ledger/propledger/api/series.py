@@ -1,0 +1,237 @@
+"""Defining, publishing and reproducing series."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, Unpack
+
+import polars as pl
+
+from propledger.analysis import screening
+from propledger.api import jobs
+from propledger.api.base import CutOptions, Day, Session
+from propledger.core import clock
+from propledger.core.calendar import span
+from propledger.core.clock import Moment
+from propledger.core.errors import LedgerError, counted
+from propledger.core.models import read_toml
+from propledger.core.notices import notice, once_each
+from propledger.facts.snapshot import Snapshot
+from propledger.returns.replay import Replay
+from propledger.series import evidence, freezing, publishing, revisions
+from propledger.series.defining import define
+from propledger.series.definition import Definition, definition_at
+from propledger.series.publication import (
+    Publication,
+    publications,
+    shown_after,
+    stored_figures,
+    up_to,
+    with_status,
+)
+from propledger.series.reproduction import Recomputed, Reproduction, recomputed, reproduce
+from propledger.series.view import report_back_dating
+from propledger.store.writer import drafting
+
+
+@dataclass(frozen=True)
+class Published:
+    """`figures` are the periods that this publication adds or changes. `commit` is None after a dry run."""
+
+    publication: Publication
+    commit: int | None
+    figures: pl.DataFrame
+    findings: pl.DataFrame
+
+    def __str__(self) -> str:
+        each = self.publication
+        head = f"Commit {self.commit}: publication" if self.commit else "Dry run, nothing stored: publication"
+        back_dated = " (back-dated)" if each.back_dated else ""
+        return f"{head} {each.number} of {each.series} through {each.through}, {each.cut}{back_dated}; coverage {each.coverage:.1%}."
+
+
+class SeriesMethods(Session):
+    def define(
+        self,
+        definition: str | Path | Mapping[str, Any],
+        *,
+        known_at: Moment | None = None,
+        reason: str | None = None,
+    ) -> int | None:
+        """Store a definition from a TOML file or a mapping. Returns the commit, or None if nothing changed."""
+        parsed = (
+            Definition.of(read_toml(definition), str(definition))
+            if isinstance(definition, str | Path)
+            else Definition.of(definition)
+        )
+        return define(
+            self._database,
+            self.registry,
+            parsed,
+            None if known_at is None else clock.past(known_at),
+            reason,
+            self.author,
+        )
+
+    def definition(self, name: str, **cut: Unpack[CutOptions]) -> Definition:
+        """The definition in force at the cut."""
+        return definition_at(self._snapshot(cut), name)
+
+    def definitions(self, **cut: Unpack[CutOptions]) -> pl.DataFrame:
+        """A row per series."""
+        snapshot = self._snapshot(cut)
+        latest = {each.name: each for each in snapshot.documents("definition")}
+        rows = [
+            [
+                name,
+                each.body["history"],
+                each.body["frequency"],
+                ", ".join(segment["method"] for segment in each.body["segment"]),
+                each.commit,
+            ]
+            for name, each in sorted(latest.items())
+        ]
+        if not rows:
+            notice(f"no series is defined {snapshot.cut}. Create one with `propledger define FILE.toml`.")
+        return pl.DataFrame(
+            rows,
+            dict.fromkeys(["series", "history", "frequency", "methods"], pl.String) | {"commit": pl.Int32},
+            orient="row",
+        )
+
+    def series(
+        self, name: str, *, unfrozen: bool = False, constituents: bool = False, **cut: Unpack[CutOptions]
+    ) -> pl.DataFrame:
+        """Published periods, then provisional ones; or the unfrozen twin; or each constituent's spliced returns."""
+        view = self._view(name, cut)
+        report_back_dating(view.snapshot, view.run)
+        with once_each():
+            return (
+                view.constituent_returns()
+                if constituents
+                else freezing.series_table(view.definition, view.unfrozen if unfrozen else view.figures)
+            )
+
+    def publish(
+        self,
+        name: str,
+        through: Day,
+        *,
+        as_of: Moment | None = None,
+        restate: bool = False,
+        reason: str | None = None,
+        start: Day | None = None,
+        allow_missing: bool = False,
+        dry_run: bool = False,
+    ) -> Published:
+        """Append a publication, and list the open findings for its periods."""
+        if restate and not (reason or "").strip():
+            raise LedgerError("a restatement needs a reason. Add --reason TEXT.")
+        request = publishing.Request(
+            name,
+            span(through)[1],
+            as_of,
+            reason if restate else None,
+            span(start)[0] if start else None,
+            allow_missing,
+        )
+        self._history.head()  # publishing never creates a ledger
+        with drafting(self._database) as draft, once_each():
+            publication = publishing.prepare(draft, self.registry, request)
+            snapshot = Snapshot(draft.history, publication.cut)
+            run = publications(snapshot, name)
+            if not dry_run:
+                draft.add_document("publication", name, publication.as_of, publication.body())
+                draft.seal("publish", self.author, reason)
+        shown = with_status(
+            shown_after(stored_figures(publication.definition, run), publication, publication.figures),
+            publication,
+        )
+        figures = freezing.series_table(publication.definition, shown).filter(publication=publication.number)
+        return Published(
+            publication,
+            None if dry_run else publication.commit,
+            figures,
+            self._open_findings(publication, run),
+        )
+
+    def _open_findings(self, publication: Publication, run: Sequence[Publication]) -> pl.DataFrame:
+        start = (
+            publication.open_from
+            if publication.restatement or not run
+            else freezing.day_after(run[-1].through)
+        )
+        snapshot = Snapshot(self._history, publication.cut)
+        try:
+            replays = [
+                Replay(snapshot, self.registry, query)
+                for query in publication.definition.queries(start, publication.through)
+            ]
+            gips = any(replay.rule.method.name == "gips" for replay in replays)
+            return screening.findings(replays, screening.chosen_checks(self.registry, [], gips=gips), {})
+        except LedgerError as error:  # the publication stands, whatever a check does
+            notice(f"findings are not shown: {error}")
+            return screening.FINDINGS.to_frame()
+
+    def publications(self, name: str | None = None, **cut: Unpack[CutOptions]) -> pl.DataFrame:
+        """A row per publication, with its cut, versions and coverage."""
+        snapshot = self._snapshot(cut)
+        if name:
+            definition_at(snapshot, name)
+        table = revisions.publication_list(snapshot, name)
+        if not table.height:
+            notice(f"nothing is published {snapshot.cut}.")
+        return table
+
+    def reproduce(
+        self,
+        name: str | None = None,
+        *,
+        publication: int | None = None,
+        all: bool = False,
+        evidence_file: str | Path | None = None,
+        workers: int = 1,
+        scheduler: str | None = None,
+        **cut: Unpack[CutOptions],
+    ) -> list[Reproduction]:
+        """Recompute the publication in force at the cut, the one with a number, or all. An evidence file needs no ledger."""
+        history = evidence.read_evidence(evidence_file) if evidence_file else self._history
+        snapshot = Snapshot.at(history, **cut)
+        names = [name] if name else sorted({each.name for each in snapshot.documents("publication")})
+        if not names or (len(names) > 1 and not all):
+            raise LedgerError(
+                "name a series, or give --all." if names else f"nothing is published {snapshot.cut}."
+            )
+
+        def recompute(needed: Sequence[Publication]) -> list[Recomputed]:
+            if evidence_file:
+                return list(map(partial(recomputed, history, self.registry), needed))
+            return jobs.run(recomputed, needed, self._database, self.registry, workers, scheduler)
+
+        results = []
+        for each in names:
+            run = publications(snapshot, each)
+            if not run and each not in {known.name for known in history.documents("definition")}:
+                definition_at(snapshot, each)
+            run = list(up_to(run, each, publication))
+            report_back_dating(snapshot, run)
+            results += reproduce(run, range(1, len(run) + 1) if all else [len(run)], self.registry, recompute)
+        if evidence_file:
+            notice(
+                f"reproduced from {counted(snapshot.versions().height, 'event')} in the evidence file; its publication has the hash {history.log()['hash'][-1]}."
+            )
+        return results
+
+    def revisions(self, name: str, *, drift: bool = False, **cut: Unpack[CutOptions]) -> pl.DataFrame:
+        """Each period as shown in each publication; or the published series beside its unfrozen twin."""
+        view = self._view(name, cut)
+        return revisions.drift(view) if drift else revisions.triangle(view)
+
+    def export_evidence(
+        self, name: str, path: str | Path, *, publication: int | None = None, **cut: Unpack[CutOptions]
+    ) -> Reproduction:
+        """Write the events, definition and figures of one publication to a file that `reproduce` reads."""
+        return evidence.write_evidence(
+            self._history, self.registry, up_to(self._view(name, cut).run, name, publication), path
+        )

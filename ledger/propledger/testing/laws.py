@@ -1,0 +1,221 @@
+"""The laws that every methodology keeps. A failure shows the smallest ledger found that breaks one."""
+
+import random
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from typing import Any
+
+import polars as pl
+import time_machine
+from hypothesis import HealthCheck, Phase, given, settings
+from hypothesis.errors import Flaky
+
+from propledger.core.calendar import EARLIEST
+from propledger.core.clock import Cut
+from propledger.core.errors import LedgerError
+from propledger.core.event_types import ATTRIBUTE
+from propledger.core.events import VERSION, canonical_json
+from propledger.core.notices import muted
+from propledger.extension.contracts import Methodology
+from propledger.extension.registry import Registry
+from propledger.facts.batches import Batches
+from propledger.facts.snapshot import Snapshot
+from propledger.returns.contract import RETURNS, BoundRule, BrokenMethodError
+from propledger.returns.query import Rule
+from propledger.store.history import MemoryHistory
+from propledger.testing.histories import LAST_DAY, Event, parameter_sets, records
+from propledger.testing.outcome import Outcome
+
+_KNOWN = datetime(2021, 6, 1, tzinfo=UTC)
+_SCALE = 2.0**20  # exact in binary, so that a threshold is not crossed by rounding alone
+_SHRINK_RUNS = 400
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """Entity A is the one watched, and B its neighbour."""
+
+    registry: Registry
+    method: Methodology
+    params: dict[str, Any]
+    events: list[Event]
+
+    def run(self, *, raw: bool = False) -> pl.DataFrame:
+        rows = [
+            event._asdict() | {"value": event.amount, "amount": repr(event.amount)} for event in self.events
+        ]
+        if self.method.related:
+            rows.append(
+                {
+                    "entity": "A",
+                    "type": ATTRIBUTE,
+                    "date": EARLIEST,
+                    "ref": "fund",
+                    "amount": "1",
+                    "details": canonical_json({"value": "A"}),
+                }
+            )
+        versions = pl.DataFrame([row | {"known_at": _KNOWN, "commit": 1} for row in rows], VERSION)
+        rule = BoundRule.of(Rule(method=self.method.label, set=self.params), self.registry)
+        batches = Batches(
+            Snapshot(MemoryHistory(versions), Cut(_KNOWN, 1)), self.method.reads, whole=self.method.related
+        )
+        frames = list(batches.map(rule.raw if raw else rule.periods, LAST_DAY))
+        return (
+            pl.concat(frames).with_columns(pl.col("entity").cast(pl.String))
+            if frames
+            else pl.DataFrame(schema={"entity": pl.String})
+        )
+
+    def __str__(self) -> str:
+        lines = [f"{e.entity},{e.date},{e.type},{e.amount:g},{e.period_start or ''}" for e in self.events]
+        options = "".join(f" --set {name}={value}" for name, value in self.params.items())
+        return "\n".join([f"smallest ledger found{options}:", "entity,date,type,amount,period_start", *lines])
+
+
+def _differ(first: pl.DataFrame, second: pl.DataFrame) -> bool:
+    return (first.height or second.height) > 0 and first.write_json() != second.write_json()
+
+
+def _same_bytes(trial: _Trial) -> str | None:
+    shuffled = replace(trial, events=random.Random(1).sample(trial.events, len(trial.events)))
+    return "the same events gave two results" if _differ(trial.run(), shuffled.run()) else None
+
+
+def _independent(trial: _Trial) -> str | None:
+    alone = replace(trial, events=[event for event in trial.events if event.entity == "A"])
+    return (
+        "A's result changes when B is in the ledger"
+        if _differ(alone.run(), trial.run().filter(entity="A"))
+        else None
+    )
+
+
+def _any_scale(trial: _Trial) -> str | None:
+    events = [
+        each._replace(amount=each.amount * _SCALE) if trial.registry.types[each.type].money else each
+        for each in trial.events
+    ]
+    first, second = trial.run(), replace(trial, events=events).run()
+    if first.height == second.height and not (
+        first.height
+        and any(
+            (first[name].is_null() != second[name].is_null()).any()
+            or ((first[name] - second[name]).abs() > 1e-9 * (1 + first[name].abs())).any()
+            for name in RETURNS
+        )
+    ):
+        return None
+    return f"returns change when every amount of money is multiplied by {_SCALE:,.0f}"
+
+
+def _any_time(trial: _Trial) -> str | None:
+    results = []
+    for today in (datetime(2020, 5, 5, 1, tzinfo=UTC), datetime(2047, 11, 23, 17, 30, 9, tzinfo=UTC)):
+        with time_machine.travel(today):
+            results.append(trial.run())
+    return "the result depends on today's date" if _differ(*results) else None
+
+
+def _finite(trial: _Trial) -> str | None:
+    periods = trial.run(raw=True)
+    for name in {"total_return"} & set(periods.columns) or {"gain", "income", "capital_employed"} & set(
+        periods.columns
+    ):
+        if periods.filter(
+            pl.col(name).is_infinite() | (pl.col(name).is_nan() & pl.col("note").is_null())
+        ).height:
+            return f"{name} is infinite, or NaN with no note; use null, and say why in `note`"
+    return None
+
+
+def _well_formed(trial: _Trial) -> str | None:
+    trial.run()  # raises BrokenMethodError for wrong columns, and for periods that overlap
+    return None
+
+
+LAWS: dict[str, Callable[[_Trial], str | None]] = {
+    "periods are well formed and do not overlap": _well_formed,
+    "shuffled input gives the same bytes": _same_bytes,
+    "no dependence on other entities": _independent,
+    "no dependence on the scale of amounts": _any_scale,
+    "no dependence on the clock": _any_time,
+    "no NaN or infinity": _finite,
+}
+
+
+class _BrokenLawError(Exception):
+    pass
+
+
+def run_laws(registry: Registry, method: Methodology, histories: int) -> Iterator[Outcome]:
+    measured: list[bool] = []
+
+    def has_rows(trial: _Trial) -> None:
+        measured.append(bool(trial.run().height))
+
+    for name, law in LAWS.items():
+        with muted():
+            failure = _search(registry, method, law, histories)
+        yield Outcome(f"law: {name}", failure)
+        if failure and law is _well_formed:
+            return  # the others cannot be judged
+    with muted():
+        _search(registry, method, has_rows, min(histories, 15))
+    if not any(measured):
+        yield Outcome(
+            "law: the histories exercise the rule",
+            "no generated history gave a single period, so the laws prove nothing; check `reads`",
+        )
+
+
+def _search(
+    registry: Registry, method: Methodology, law: Callable[[_Trial], str | None], histories: int
+) -> str | None:
+    def fault(trial: _Trial) -> str | None:
+        try:
+            return law(trial)
+        except BrokenMethodError as error:
+            return str(error)
+        except LedgerError as error:
+            return None if trial.params else str(error)  # a rule may refuse some mixes of parameters
+
+    found: list[tuple[_Trial, str]] = []
+
+    @settings(
+        max_examples=histories,
+        deadline=None,
+        database=None,
+        derandomize=True,
+        phases=[Phase.generate],
+        suppress_health_check=list(HealthCheck),
+    )
+    @given(records("A", method, registry.types), records("B", method, registry.types), parameter_sets(method))
+    def holds(first: list[Event], second: list[Event], params: dict[str, Any]) -> None:
+        trial = _Trial(registry, method, params, first + second)
+        if problem := fault(trial):
+            found.append((trial, problem))
+            raise _BrokenLawError
+
+    try:
+        holds()
+    except (_BrokenLawError, Flaky):
+        trial, problem = _smallest(*found[0], fault)
+        return f"{problem}\n{trial}"
+    return None
+
+
+def _smallest(trial: _Trial, problem: str, fault: Callable[[_Trial], str | None]) -> tuple[_Trial, str]:
+    """Drop parameters and events while the law still breaks, until no single one can go."""
+    for _ in range(_SHRINK_RUNS):
+        smaller = [replace(trial, params={})] if trial.params else []
+        smaller += [
+            replace(trial, events=trial.events[:at] + trial.events[at + 1 :])
+            for at in reversed(range(len(trial.events)))
+        ]
+        still = next(((each, found) for each in smaller if (found := fault(each))), None)
+        if not still:
+            break
+        trial, problem = still
+    return trial, problem
