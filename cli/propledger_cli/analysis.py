@@ -1,7 +1,7 @@
 """Commands that check data and analyse performance."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -54,7 +54,8 @@ def check(
         say(f"  {rule_name} ({count:,}): {remedy}")
     if gips or method == "gips":
         say(
-            "These checks cover some valuation provisions only. They cannot show compliance with the GIPS standards."
+            "These checks cover some valuation provisions only. "
+            "They cannot show compliance with the GIPS standards."
         )
     if errors:
         raise typer.Exit(1)
@@ -97,7 +98,8 @@ def attribution(
         table, minor=["linking", "period_start", "portfolio_converted_return", "benchmark_converted_return"]
     )
     say(
-        f"{relative.capitalize()} scores from {table['period_start'][0]}, linked over months by the {table['linking'][0]} method. Returns are in local currency."
+        f"{relative.capitalize()} scores from {table['period_start'][0]}, linked over months by the "
+        f"{table['linking'][0]} method. Returns are in local currency."
     )
 
 
@@ -148,6 +150,6 @@ def report(
 ) -> None:
     """Write a series as one self-contained page."""
     selections = {"where": where, "portfolio": portfolio, "benchmark": benchmark}
-    chosen = {key: lists(value, f"--{key}") for key, value in selections.items()}
+    chosen: dict[str, Any] = {key: lists(value, f"--{key}") for key, value in selections.items()}
     call.ledger.report(name, output, bridge=bridge, **call.options | chosen)
     say(f"Wrote {output}.")

@@ -59,7 +59,10 @@ def _branches(node: "Explanation", indent: str, everything: bool) -> Iterator[st
         for child in alike[:limit]:
             yield from _branches(child, indent + "  ", everything)
         if len(alike) > limit:
-            yield f"{indent}  ... and {len(alike) - limit:,} more (--full shows them; --entity NAME explains one)"
+            yield (
+                f"{indent}  ... and {len(alike) - limit:,} more (--full shows them; "
+                "--entity NAME explains one)"
+            )
 
 
 @command(app, *INDEX, *QUERY)
@@ -99,7 +102,10 @@ def _changes(table: "pl.DataFrame", everything: bool) -> Iterator[str]:
     for (*group, start, end), rows in table.group_by(keys, maintain_order=True):
         head = rows.row(0, named=True)
         change = "" if head["change_bp"] is None else f" ({head['change_bp']:+.2f} bp)"
-        yield f"{''.join(f'{value}, ' for value in group)}{start} to {end}: {percent(head['before_return'])} -> {percent(head['after_return'])}{change}"
+        yield (
+            f"{''.join(f'{value}, ' for value in group)}{start} to {end}: "
+            f"{percent(head['before_return'])} -> {percent(head['after_return'])}{change}"
+        )
         for (cause,), caused in rows.drop_nulls("cause").group_by("cause", maintain_order=True):
             parts = caused.filter(level="entity")
             yield f"  {cause}: {parts['change_bp'].sum():+.2f} bp"
@@ -116,7 +122,8 @@ def _changes(table: "pl.DataFrame", everything: bool) -> Iterator[str]:
                     amounts = " -> ".join(filter(None, [row["old"], row["new"]]))
                     reason = f": {row['reason']}" if row["reason"] else ""
                     known = (
-                        f" (known {row['known_at']:%Y-%m-%d}, {row['origin']}, commit {row['commit']} by {row['author']}{reason})"
+                        f" (known {row['known_at']:%Y-%m-%d}, {row['origin']}, commit {row['commit']} by "
+                        f"{row['author']}{reason})"
                         if row["commit"]
                         else ""
                     )
@@ -124,7 +131,9 @@ def _changes(table: "pl.DataFrame", everything: bool) -> Iterator[str]:
                 if len(events) > _LARGEST and not everything:
                     yield f"      ... and {len(events) - _LARGEST:,} more events"
             if (rest := parts.drop_nulls("entity")[shown.height :]).height:
-                yield f"    ... and {rest.height:,} more: {rest['change_bp'].sum():+.2f} bp (--full shows them)"
+                yield (
+                    f"    ... and {rest.height:,} more: {rest['change_bp'].sum():+.2f} bp (--full shows them)"
+                )
 
 
 @command(app, *INDEX, *QUERY)

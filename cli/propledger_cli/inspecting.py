@@ -63,7 +63,8 @@ def export(
         name, call.output.path, publication=int(number) if number else None, **cut
     )
     say(
-        f"Wrote publication {result.publication} of {name}. Check it anywhere with: propledger reproduce --evidence {call.output.path}"
+        f"Wrote publication {result.publication} of {name}. Check it anywhere with: "
+        f"propledger reproduce --evidence {call.output.path}"
     )
 
 
@@ -91,12 +92,14 @@ def copy(
 def _report(result: "Verification") -> None:
     if result.fault:
         raise LedgerError(
-            f"{result.fault}. The chain holds up to commit {result.commits}; restore the ledger from a backup."
+            f"{result.fault}. The chain holds up to commit {result.commits}; "
+            "restore the ledger from a backup."
         )
     if result.bad_copies:
         commits = ", ".join(map(str, result.bad_copies))
         raise LedgerError(
-            f"the events are intact, but the columnar copy of commit {commits} differs from them. Run `propledger verify --rebuild`."
+            f"the events are intact, but the columnar copy of commit {commits} differs from them. "
+            "Run `propledger verify --rebuild`."
         )
     say(f"Intact: {counted(result.commits, 'commit')}, {counted(result.events, 'event')}. The head hash is")
     say(result.head, sys.stdout)

@@ -2,7 +2,6 @@
 
 import gc
 import logging
-import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -20,6 +19,7 @@ app = typer.Typer(
     help="An append-only ledger and return engine for property indexes. Start with `propledger demo`.",
     no_args_is_help=True,
     add_completion=False,
+    context_settings={"max_content_width": 110},
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
@@ -69,9 +69,6 @@ def run(arguments: list[str] | None = None) -> None:
     except LedgerError as error:
         say(f"error: {error}")
         sys.exit(1)
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(0)
     except OSError as error:
         say(f"error: {error}. Check the path, its permissions and the free space.")
         sys.exit(1)

@@ -51,7 +51,8 @@ class Globals:
 
 @dataclass(frozen=True)
 class Call:
-    """What a command is given: the shared `options`, as keywords for the Python interface, and where to write."""
+    """What a command is given: the shared `options`, as keywords for the Python interface, and where to
+    write."""
 
     globals: Globals
     options: dict[str, Any]

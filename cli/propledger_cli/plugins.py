@@ -104,8 +104,8 @@ def new(call: Call, name: Annotated[str, typer.Argument(help="The rule's name, a
     say(f"Test it:    propledger --plugin {files[0]} plugin test {name}\nInstall it: pip install ./{name}")
 
 
-@command(plugin)
-def test(
+@command(plugin, name="test")
+def check_rule(
     call: Call,
     name: Annotated[str, typer.Argument(metavar="NAME[@V]", help="The methodology.")],
     examples: Annotated[
@@ -120,7 +120,8 @@ def test(
     say("\n".join(map(str, outcomes)), sys.stdout)
     if not any(each.name.startswith("example") for each in outcomes):
         say(
-            "note: the rule has no worked examples, and the laws alone cannot show that its figures are right."
+            "note: the rule has no worked examples, and the laws alone cannot show that its "
+            "figures are right."
         )
     if not all(each.passed for each in outcomes):
         raise typer.Exit(1)

@@ -103,6 +103,6 @@ def vintages(
 ) -> None:
     """Compute one index as of several times."""
     table = call.ledger.vintages(
-        method, as_of, workers=workers, scheduler=scheduler, **call.options | {"commit": commit}
+        method, as_of, workers=workers, scheduler=scheduler, commit=commit, **call.options
     )
     call.output.frame(table, minor=MINOR)

@@ -97,7 +97,8 @@ def publish(
     call.output.frame(result.figures, minor=_MINOR)
     if result.findings.height:
         say(
-            f"\n{counted(result.findings.height, 'open finding')} in these periods. `propledger check {name}` lists all."
+            f"\n{counted(result.findings.height, 'open finding')} in these periods. "
+            f"`propledger check {name}` lists all."
         )
         say(table(result.findings.select("entity", "date", "severity", "effect_bp", "finding").head(5)))
 

@@ -1,5 +1,6 @@
 """Data goes to standard output or a file, and everything else to standard error."""
 
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -21,9 +22,21 @@ def say(message: object, stream: TextIO | None = None) -> None:
 
     stream = stream or sys.stderr
     encoding = stream.encoding or "utf-8"
-    print(
-        printable(str(message)).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True
-    )
+    with _until_closed(stream):
+        print(
+            printable(str(message)).encode(encoding, "backslashreplace").decode(encoding),
+            file=stream,
+            flush=True,
+        )
+
+
+@contextmanager
+def _until_closed(stream: TextIO) -> Iterator[None]:
+    """A reader such as `head` may stop early. The command still finishes, with its own exit code."""
+    try:
+        yield
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 @dataclass(frozen=True)
@@ -48,7 +61,8 @@ class Output:
         minor: Sequence[str] = (),
         ranked: bool = False,
     ) -> None:
-        """A table leaves the `minor` columns to --full. One that is `ranked` shows its head rather than both ends."""
+        """A table leaves the `minor` columns to --full. One that is `ranked` shows its head rather than
+        both ends."""
         from propledger.output.files import write_table
         from propledger_cli.tables import ROWS, table
 
@@ -63,15 +77,17 @@ class Output:
             )
             if frame.height > ROWS and not self.everything:
                 say(
-                    f"{frame.height:,} rows in all. Add --full or --format csv to see them, or narrow the query."
+                    f"{frame.height:,} rows in all. "
+                    "Add --full or --format csv to see them, or narrow the query."
                 )
         elif self.path:
             write_table(frame, self.path, format)
         elif format in ("xlsx", "parquet") and sys.stdout.isatty():
             raise LedgerError(f"{format} is not for the screen. Add --output FILE.{format}.")
         else:
-            write_table(frame, sys.stdout.buffer, format)
-            sys.stdout.buffer.flush()
+            with _until_closed(sys.stdout):
+                write_table(frame, sys.stdout.buffer, format)
+                sys.stdout.buffer.flush()
 
     def text(self, text: str) -> None:
         from propledger.core.files import replacing

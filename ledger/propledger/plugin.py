@@ -36,7 +36,7 @@ from propledger.facts.amounts import Amounts, entity_day
 from propledger.facts.facts import Facts
 from propledger.intake.cells import cell_text
 from propledger.kernels.months import MonthGrid, Pieces
-from propledger.kernels.periods import combine_months, merged_notes, notes, with_note
+from propledger.kernels.periods import NO_CAPITAL, combine_months, merged_notes, notes, with_note
 from propledger.kernels.roots import continuous_rates
 from propledger.kernels.runs import Runs, changes, expand
 from propledger.kernels.spells import Spells, near_month_end, to_month_end
@@ -45,6 +45,7 @@ __all__ = [
     "FAR_FUTURE",
     "FAR_PAST",
     "GRACE_DAYS",
+    "NO_CAPITAL",
     "Amounts",
     "Bools",
     "Check",
@@ -78,7 +79,6 @@ __all__ = [
     "floats",
     "hookimpl",
     "in_force",
-    "notice",
     "merged_notes",
     "month_end",
     "month_number",
@@ -86,6 +86,7 @@ __all__ = [
     "month_start",
     "near_month_end",
     "notes",
+    "notice",
     "sum_by",
     "to_month_end",
     "total",

@@ -80,17 +80,13 @@ def compute(facts: Facts, rule: BottomUpParameters) -> pl.DataFrame:
     )
     income = col("property_income") - col("net_interest") - col("costs")
     change_in_nav = col("closing_nav") - col("opening_nav")
+    capital_gain = change_in_nav - col("expenditure") + col("receipts") - col("repayment") + col("drawdown")
     return months.with_columns(
+        capital_gain=capital_gain,
         opening_value=col("opening_nav") + col("opening_other"),
         closing_value=col("closing_nav") + col("closing_other"),
         income=income,
-        gain=change_in_nav
-        - col("expenditure")
-        + col("receipts")
-        - col("repayment")
-        + col("drawdown")
-        + income
-        + col("other_gains"),
+        gain=capital_gain + income + col("other_gains"),
         capital_employed=col("opening_nav") + col("expenditure") - col("drawdown") + col("opening_other"),
     )
 
@@ -102,7 +98,8 @@ def _fund_months(facts: Facts, rule: BottomUpParameters) -> tuple[MonthGrid, dic
     held = held.with_columns(fund=names.cast(facts.names.dtype, strict=False))
     if strays := held.filter(pl.col("fund").is_null())["entity"].unique().sort().cast(pl.String).to_list():
         notice(
-            f"{len(strays)} assets are in no fund's return, as their '{rule.fund_attribute}' attribute is missing or "
+            f"{len(strays)} assets are in no fund's return, as their '{rule.fund_attribute}' "
+            "attribute is missing or "
             f"names no entity in the ledger: {', '.join(strays[:8])}."
         )
     held = _in_fund_currency(facts, held.drop_nulls("fund"))
@@ -196,10 +193,12 @@ def register_methodologies(register: Callable[[Methodology], None]) -> None:
             name="bottom_up",
             version=1,
             title="A fund's return from its assets, debt and costs",
-            source="MSCI, report on the real estate portfolio of the Government Pension Fund Global (2015), technical note",
+            source="MSCI, report on the real estate portfolio of the Government Pension Fund Global "
+            "(2015), technical note",
             formula="""
                 income = property_income - net_interest - costs
-                gain = closing_nav - opening_nav - expenditure + receipts - repayment + drawdown + income + other_gains
+                capital_gain = closing_nav - opening_nav - expenditure + receipts - repayment + drawdown
+                gain = capital_gain + income + other_gains
                 capital_employed = opening_nav + expenditure - drawdown + opening_other
                 total_return = gain / capital_employed
             """,

@@ -100,11 +100,12 @@ def compute(facts: Facts, rule: DietzParameters) -> pl.DataFrame:
                 funds.WIND_UP: grid.closes_to_zero,
                 "part period": grid.part_period,
                 "no equal capital return joins the two NAVs": np.isnan(closing + opening),
-                funds.NO_CAPITAL: from_nothing,
+                funds.FROM_NOTHING: from_nothing,
                 funds.UNMEASURED: record.has_unmeasured_flows(grid.entity)
                 & (grid.first | np.roll(grid.first & ~reported, 1)),
                 funds.MOVED: paid_in.moved() | redeemed.moved() | distributed.moved() | income.moved,
-                "the fee is less than gross_income minus net_income: correct one of them": income.contradicted,
+                "the fee is less than gross_income minus net_income: "
+                "correct one of them": income.contradicted,
                 "no fee or net_income is recorded: gross_income is taken as net": income.gross_only,
                 "no fee is recorded": gross & ~income.has_fees & ~income.gross_only,
             }

@@ -33,7 +33,7 @@ LAUNCH = "launch: measured from the first contribution"
 WIND_UP = "closed at a zero NAV"
 MOVED = "includes an amount dated outside the fund's life"
 UNMEASURED = "flows before the first NAV are not measured"
-NO_CAPITAL = "value appears after a zero NAV with no contribution"
+FROM_NOTHING = "value appears after a zero NAV with no contribution"
 
 
 def at_start_of_day(timing: FlowTiming, *, inflow: bool) -> bool:
@@ -148,7 +148,7 @@ class FundRecord:
     def from_nothing(self, spell: Ints, month: Ints) -> Bools:
         """Months in which value appeared after a zero NAV without any contribution."""
         appears = (self.spells.opening == 0) & ~self.spells.from_zero
-        return appears[spell] & (month <= self.joins_after[spell])
+        return np.asarray(appears[spell] & (month <= self.joins_after[spell]))
 
 
 def clock(timing: FlowTiming, since: Ints, until: Ints, launch: Bools, wind_up: Bools) -> tuple[Ints, Ints]:

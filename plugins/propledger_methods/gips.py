@@ -169,7 +169,7 @@ def compute(facts: Facts, rule: GipsParameters) -> pl.DataFrame:
                     ),
                     "a sub-period has no positive capital or no rate of return": np.isnan(linked)
                     & ~from_nothing,
-                    funds.NO_CAPITAL: from_nothing,
+                    funds.FROM_NOTHING: from_nothing,
                     funds.UNMEASURED: is_first & record.has_unmeasured_flows(entity),
                     funds.MOVED: periods.has(flows, flows.moved) | periods.has(income, income.moved),
                     "transaction costs are estimated": estimated_cost > 0,
@@ -259,7 +259,8 @@ class _Spans:
         return np.where(capital > 1e-11 * np.abs(self.opening), gain / capital, np.nan)
 
     def irr(self, flows: _Flows, costs: _Flows) -> Floats:
-        """22.A.21: the R for which ending value = sum of flow x (1 + R) ^ weight, the opening value among them."""
+        """22.A.21: the R for which ending value = sum of flow x (1 + R) ^ weight, the opening value among
+        them."""
         span, weight = self.locate(flows.spell, flows.day), self.weights(flows)
         result, closing = self.dietz(flows, costs), self.closing + self.total(costs)
         # With flows only at a span's ends, the two formulas agree.
@@ -286,7 +287,8 @@ def register_methodologies(register: Callable[[Methodology], None]) -> None:
             name="gips",
             version=1,
             title="GIPS time-weighted return of a portfolio",
-            source="CFA Institute, GIPS standards for asset owners (2020), 22.A.10 to 11, 20 to 21, 24 to 26 and 30 to 31",
+            source="CFA Institute, GIPS standards for asset owners (2020), 22.A.10 to 11, 20 to 21, 24 "
+            "to 26 and 30 to 31",
             formula="total_return = linked_sub_periods - estimated_cost",
             reads=["nav", *funds.FLOWS, "net_income", "fee", *(type.name for type in TYPES)],
             declares=TYPES,

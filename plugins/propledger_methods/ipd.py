@@ -36,7 +36,9 @@ def estimate(facts: Facts, rule: IpdParameters) -> pl.DataFrame:
         raise LedgerError("interpolation=shaped and shape=ENTITY go together. Set both, or neither.")
     if rule.interpolation == "hold":
         horizon = facts.to or facts.last_date("valuation")
-        return assets.asset_months(facts, rule, assets.Estimation(None, held_to=horizon and day_of(horizon)))
+        return assets.asset_months(
+            facts, rule, assets.Estimation(None, held_to=day_of(horizon) if horizon else None)
+        )
     growth = partial(_market_growth, facts.reference(rule.shape, "market_index")) if rule.shape else None
     return assets.asset_months(facts, rule, assets.Estimation(_equal_shares, growth))
 
@@ -67,7 +69,8 @@ def register_methodologies(register: Callable[[Methodology], None]) -> None:
             name="ipd",
             version=1,
             title="IPD monthly time-weighted return of an asset",
-            source="IPD, Understanding the time-weighted method of calculating investment performance (August 2004), 3 to 7",
+            source="IPD, Understanding the time-weighted method of calculating investment performance "
+            "(August 2004), 3 to 7",
             formula=assets.FORMULA,
             reads=assets.READS,
             compute=compute,

@@ -11,6 +11,7 @@ import polars as pl
 
 from propledger.plugin import (
     GRACE_DAYS,
+    NO_CAPITAL,
     Amounts,
     EventType,
     Facts,
@@ -96,6 +97,7 @@ def compute(facts: Facts, rule: ReportedParameters) -> pl.DataFrame:
             "note": notes(
                 {
                     "part period": ~whole,
+                    NO_CAPITAL: equity <= 0,
                     "figures are reported for periods that overlap": overlaps,
                     f"neither a {rule.basis} return nor its income and appreciation is reported": np.isnan(
                         total_return
@@ -116,7 +118,8 @@ def register_methodologies(register: Callable[[Methodology], None]) -> None:
             name="reported",
             version=1,
             title="Returns calculated elsewhere",
-            source="MSCI, consultation on time-weighted returns for property fund indexes (November 2019), data provision",
+            source="MSCI, consultation on time-weighted returns for property fund indexes (November "
+            "2019), data provision",
             formula="total_return = reported",
             reads=[*(type.name for type in TYPES), "net_income", "gross_income", "fee", "nav"],
             declares=TYPES,

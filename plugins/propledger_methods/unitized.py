@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from propledger.plugin import (
+    NO_CAPITAL,
     Amounts,
     Facts,
     Field,
@@ -56,7 +57,7 @@ def compute(facts: Facts, rule: UnitizedParameters) -> pl.DataFrame:
     distribution = np.where(is_stated, per_unit.total(), derived.total())
     paid_after_value = np.where(is_stated, grid.after_value(per_unit), grid.after_value(derived))
 
-    progress = grid.progress(np.ones(grid.size)) if rule.interpolation == "linear" else None
+    progress = grid.progress(np.ones(grid.size, np.int64)) if rule.interpolation == "linear" else None
     closing = grid.estimate(grid.actual - paid_after_value, np.zeros(grid.size), progress)
     opening = grid.openings(closing)
     opening_units = units.at(grid.entity, grid.since)
@@ -88,6 +89,7 @@ def compute(facts: Facts, rule: UnitizedParameters) -> pl.DataFrame:
                 "part period": grid.part_period,
                 "unit split": restated != split(grid.entity, grid.since),
                 "the opening unit NAV is not positive": opening <= 0,
+                NO_CAPITAL: (opening > 0) & (capital <= 0),
                 "the closing unit NAV is negative": defined & (closing < 0),
                 "the closing unit NAV is zero": defined & (closing == 0),
                 "a distribution has no units recorded before it": ~np.isfinite(distribution + opening),
@@ -132,7 +134,8 @@ def register_methodologies(register: Callable[[Methodology], None]) -> None:
             name="unitized",
             version=1,
             title="Monthly return per unit of a fund",
-            source="MSCI, consultation on time-weighted returns for property fund indexes (November 2019), appendix",
+            source="MSCI, consultation on time-weighted returns for property fund indexes "
+            "(November 2019), appendix",
             formula="""
                 total_return = (closing_unit_nav - opening_unit_nav + unit_distribution) / opening_unit_nav
                 income_return = unit_distribution / opening_unit_nav

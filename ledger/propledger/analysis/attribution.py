@@ -97,11 +97,13 @@ def _in_common_periods(
         .rows()
     ):
         raise LedgerError(
-            f"the benchmark does not cover {listed([f'{start} to {end}' for start, end in lacking], 3)}. Import it, or narrow --from and --to."
+            f"the benchmark does not cover {listed([f'{start} to {end}' for start, end in lacking], 3)}. "
+            "Import it, or narrow --from and --to."
         )
     for start, end in wanted.filter(~pl.col("whole")).select("_start", "_end").rows():
         raise LedgerError(
-            f"the portfolio covers only part of the benchmark's period {start} to {end}. Narrow --from and --to to whole ones."
+            f"the portfolio covers only part of the benchmark's period {start} to {end}. "
+            "Narrow --from and --to to whole ones."
         )
     aligned = []
     for number, side in enumerate((portfolio, benchmark)):
@@ -161,7 +163,8 @@ def _linked(cells: pl.DataFrame, relative: Relative) -> pl.DataFrame:
     monthly = blocks.table({name: blocks.sum(name) for name in names})
     for end in monthly.filter(pl.min_horizontal("total", "total_b") <= -1)["period_end"]:
         raise LedgerError(
-            f"one side loses everything in the period to {end}, so scores cannot be linked. See `propledger check`."
+            f"one side loses everything in the period to {end}, so scores cannot be linked. "
+            "See `propledger check`."
         )
     periods = Groups(monthly, ["_period"])
     monthly = monthly.with_columns(

@@ -14,9 +14,11 @@ _ANCHORS = ["nav", "valuation", "unit_nav", "sale", "purchase"]
 def bearing_on(
     periods: pl.DataFrame, events: pl.DataFrame, anchors: pl.DataFrame, types: Mapping[str, EventType]
 ) -> pl.DataFrame:
-    """Each of `periods` (with `entity`, `_start`, `_end`) joined to the events between the actual values around it.
+    """Each of `periods` (with `entity`, `_start`, `_end`) joined to the events between the actual values
+    around it.
 
-    Estimation reaches from one actual value to the next, and no further. `anchors` are the facts to take those from.
+    Estimation reaches from one actual value to the next, and no further. `anchors` are the facts to take
+    those from.
     """
     start, end, date, type = pl.col("_start"), pl.col("_end"), pl.col("date"), pl.col("type")
     values = (

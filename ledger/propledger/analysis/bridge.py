@@ -42,7 +42,7 @@ def _stages() -> dict[str, pl.Expr]:
         "capital employed": (pl.lit(0.0), col("top_down_capital") - col("opening_indirect_value")),
         "indirect holdings": (col("indirect_gain"), col("top_down_capital")),
     }
-    stages = {}
+    stages: dict[str, pl.Expr] = {}
     for name, (item, capital) in steps.items():
         gain += item
         stages[name] = pl.when(capital > 0).then(gain / capital)
@@ -105,14 +105,12 @@ def bridge(bottom_up: Replay, monthly: Replay, top_down: Replay, benchmark: Repl
     )
     if groups.sum(MONTHS).tolist() != own.sum(MONTHS).tolist():
         raise LedgerError(
-            f"the returns of {fund} under {top_down.rule.method.name} do not fit --frequency {query.frequency}. Choose a longer one."
+            f"the returns of {fund} under {top_down.rule.method.name} do not fit --frequency "
+            f"{query.frequency}. Choose a longer one."
         )
     table = groups.table(
-        {
-            "period_start": groups.first("period_start"),
-            "period_end": groups.last("period_end"),
-            FUND: own.linked("total_return"),
-        }
+        {"period_start": groups.first("period_start"), "period_end": groups.last("period_end")}
+        | {FUND: own.linked("total_return")}
         | {name: groups.linked(stage) for name, stage in stages.items()}
         | {f"geared {name}": groups.linked(stage) for name, stage in geared.items()}
     )
@@ -140,7 +138,8 @@ def _steps(fund: str, linked: dict[str, float], stages: list[str], geared: list[
     for name in [*stages, "monthly", FUND]:
         if linked[name] is None:
             raise LedgerError(
-                f"the bridge of {fund} to {linked['period_end']} stops at '{name}': a month has no value or no positive capital. See `propledger check`."
+                f"the bridge of {fund} to {linked['period_end']} stops at '{name}': "
+                "a month has no value or no positive capital. See `propledger check`."
             )
 
     def differences(names: list[str], prefix: str) -> dict[str, float]:

@@ -51,7 +51,8 @@ def compare(first: Replay, second: Replay, *, entities: bool) -> pl.DataFrame:
     if entities:
         table = table.join(parts, on=keys, maintain_order="left_right")
     else:
-        text = pl.format("{} {}", "entity", pl.col("part_bp").round(2))
+        sign = pl.when(pl.col("part_bp") > 0).then(pl.lit("+")).otherwise(pl.lit(""))
+        text = pl.format("{} {}{} bp", "entity", sign, pl.col("part_bp").round(2))
         drivers = (
             parts.filter(pl.col("part_bp").abs() >= 0.005)
             .group_by(keys)

@@ -12,7 +12,7 @@ from propledger.analysis.splitting import split_by_entity
 from propledger.core.calendar import period_number
 from propledger.core.clock import Cut
 from propledger.core.event_types import ATTRIBUTE, EXCLUSION, FX_RATE
-from propledger.core.events import FIRST_DAY, IDENTITY, TIME, describe, detail, latest
+from propledger.core.events import FIRST_DAY, IDENTITY, TIME, describe, detail, in_force, latest, schema_of
 from propledger.core.notices import muted
 from propledger.core.sums import sum_by
 from propledger.extension.registry import Registry
@@ -23,7 +23,7 @@ from propledger.series.revisions import BASIS_POINTS
 from propledger.series.view import TOLERANCE, SeriesView
 from propledger.store.history import History
 
-_COLUMNS = pl.Schema(
+_COLUMNS = schema_of(
     dict.fromkeys(["level", "cause", "entity"], pl.String)
     | dict.fromkeys(["before_return", "after_return", "change_bp"], pl.Float64)
     | dict.fromkeys(["event", "old", "new"], pl.String)
@@ -173,19 +173,19 @@ def _events(before: Replay, after: Replay, moved: pl.DataFrame, keys: list[str])
     changes = _changed(old, new).filter(
         (pl.col("type") != ATTRIBUTE) | pl.col("ref").is_in(used) | method.related
     )
-    live = [each.filter(latest() & pl.col("amount").is_not_null()) for each in (old, new)]
+
     spans = moved.with_columns(_start="period_start", _end="period_end").drop("period_start", "period_end")
     own = bearing_on(
         spans,
         changes,
-        live[0].join(live[1], on=IDENTITY, how="semi", nulls_equal=True),
+        in_force(new),
         before.registry.types,
     )
     shared = [FX_RATE] if query.currency or method.related else []
-    shared += ["market_index"] if "shape" in query.params and query.params["shape"] else []
+    shared += ["market_index"] if query.params.get("shape") else []
     others = _changed(*(each.snapshot.versions(shared) for each in (before, after)))
     others = pl.concat([others, changes.join(moved, on="entity", how="anti")]) if method.related else others
-    # Rates that merely arrived with the passing days are no news; those near a period's edges and months are.
+    # A rate can stand in for up to fx_max_age days after it.
     near = (pl.col("date") >= pl.col("_start") - pl.duration(days=query.fx_max_age + 1)) & (
         pl.col("_end") >= FIRST_DAY
     )

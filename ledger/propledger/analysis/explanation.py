@@ -154,7 +154,10 @@ def explain_index(replay: Replay, subject: str) -> Explanation:
                 )
             )
         pooled = ", pooled as one portfolio" if replay.query.weighting == "aggregate" else ""
-        text = f"{month['period_start']} to {month['period_end']}: {percent(month['total_return'])} from {month['constituents']} constituents{pooled}"
+        text = (
+            f"{month['period_start']} to {month['period_end']}: "
+            f"{percent(month['total_return'])} from {month['constituents']} constituents{pooled}"
+        )
         values = {
             name: month[name]
             for name in ("period_start", "period_end", "total_return", "capital_employed", "constituents")
@@ -180,7 +183,7 @@ def explain_entity(replay: Replay, entity: str) -> Explanation:
     events = with_provenance(ordered(events), replay.snapshot.history.log()).with_columns(
         why=detail("reason")
     )
-    months = []
+    months: list[Explanation] = []
     for row, shown in zip(local.iter_rows(named=True), periods.iter_rows(named=True), strict=True):
         inputs = {
             name: value
@@ -200,9 +203,12 @@ def explain_entity(replay: Replay, entity: str) -> Explanation:
                     "estimate", "the opening value is estimated", {"opening_value": row["opening_value"]}
                 )
             )
-        if replay.query.currency:
+        if replay.query.currency not in (None, row["_currency"]):
             rates = {name: shown[name] for name in ("opening_rate", "closing_rate")}
-            text = f"{percent(row['total_return'])} in {row['_currency']}, converted to {replay.query.currency} at {' then '.join(map(_number, rates.values()))}"
+            text = (
+                f"{percent(row['total_return'])} in {row['_currency']}, converted to "
+                f"{replay.query.currency} at {' then '.join(map(_number, rates.values()))}"
+            )
             parts.append(Explanation("currency", text, rates))
         parts += [_event(event) for event in events.filter(_end=row["period_end"]).iter_rows(named=True)]
         text = f"{row['period_start']} to {row['period_end']}: {percent(shown['total_return'])}"
@@ -246,7 +252,10 @@ def _event(event: Mapping[str, Any]) -> Explanation:
         else " ".join(filter(None, [event["amount"], event["currency"]]))
     )
     reason = f", '{event['reason']}'" if event["reason"] else ""
-    text = f"{describe(event)}: {amount} ({event['origin']}, known {clock.shown(event['known_at'])[:10]}, commit {event['commit']} by {event['author']}{reason})"
+    text = (
+        f"{describe(event)}: {amount} ({event['origin']}, known {clock.shown(event['known_at'])[:10]}, "
+        f"commit {event['commit']} by {event['author']}{reason})"
+    )
     names = (
         "entity",
         "type",

@@ -101,7 +101,8 @@ def log(snapshot: Snapshot) -> pl.DataFrame:
     )
     if not commits.height:
         notice(
-            f"nothing had been committed {snapshot.cut}. Events may still be known by then, if they were back-dated."
+            f"nothing had been committed {snapshot.cut}. "
+            "Events may still be known by then, if they were back-dated."
         )
     named = {
         each.commit: each.name

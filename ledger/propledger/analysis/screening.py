@@ -11,6 +11,7 @@ import polars as pl
 from propledger.core.calendar import days_of
 from propledger.core.errors import LedgerError, unknown
 from propledger.core.event_types import EXCLUSION
+from propledger.core.events import schema_of
 from propledger.core.models import validated
 from propledger.core.notices import muted
 from propledger.core.sums import Groups, sum_by
@@ -23,7 +24,7 @@ from propledger.returns.query import Query
 from propledger.returns.replay import Replay, selected_entities
 from propledger.series.revisions import BASIS_POINTS
 
-FINDINGS = pl.Schema(
+FINDINGS = schema_of(
     {"entity": pl.String, "date": pl.Date, "severity": pl.String, "rule": pl.String, "effect_bp": pl.Float64}
     | dict.fromkeys(["finding", "remedy", "provision"], pl.String)
     | {"period_start": pl.Date, "period_end": pl.Date}

@@ -19,7 +19,8 @@ LINES = (
 
 
 def value_changes(replay: Replay) -> pl.DataFrame:
-    """`transfers` are values that enter or leave a segment without a trade: a record's start or end, or a reclassification."""
+    """`transfers` are values that enter or leave a segment without a trade: a record's start or end, or a
+    reclassification."""
     query, rows, segments = replay.query, replay.periods, replay.groups
     if not rows.height:
         notice(replay.why_empty())

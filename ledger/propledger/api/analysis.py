@@ -49,7 +49,8 @@ class AnalysisMethods(Session):
         method: str | Query | None = None,
         **options: Unpack[Options],
     ) -> Explanation:
-        """One figure as a tree: an index's, or with one `entity`, that entity's. A day stands for its period."""
+        """One figure as a tree: an index's, or with one `entity`, that entity's. A day stands for its
+        period."""
         _one_of(series, method, options, ["as_of", "commit", "entity", "where"])
         first, last = span(period)
         asked = self._query(method or "", options)
@@ -73,7 +74,8 @@ class AnalysisMethods(Session):
         )
         if figure["period_end"].n_unique() != 1:
             raise LedgerError(
-                f"'{period}' is not one {view.definition.frequency} of '{series}'. See `propledger series {series}`."
+                f"'{period}' is not one {view.definition.frequency} of '{series}'. "
+                f"See `propledger series {series}`."
             )
         row = figure.row(0, named=True)
         replay = narrowed(
@@ -94,7 +96,10 @@ class AnalysisMethods(Session):
         if row["withheld"]:
             about.append(Explanation("withheld", "withheld for confidentiality: do not pass this on"))
         if row.get("catch_up") and not entity:
-            text = f"plus {row['catch_up'] * 1e4:+.2f} bp to catch up on late data, so the series shows {percent(row['total_return'])}"
+            text = (
+                f"plus {row['catch_up'] * 1e4:+.2f} bp to catch up on late data, so the series shows "
+                f"{percent(row['total_return'])}"
+            )
             about.append(
                 Explanation(
                     "catch_up", text, {"contribution": row["catch_up"], "total_return": row["total_return"]}
@@ -113,7 +118,8 @@ class AnalysisMethods(Session):
         unfrozen: bool = False,
         **options: Unpack[Options],
     ) -> pl.DataFrame:
-        """What changed since an earlier cut, or between publications. `unfrozen` compares with the unfrozen twin."""
+        """What changed since an earlier cut, or between publications. `unfrozen` compares with the
+        unfrozen twin."""
         _one_of(series, method, options, _CUT_AND_DATES)
         now, window = (
             self._snapshot(options),
@@ -127,7 +133,8 @@ class AnalysisMethods(Session):
             or (method and (publications or unfrozen))
         ):
             raise LedgerError(
-                "say what to compare with: --since TIME or --since-commit N, or for a series, one or two --publication numbers."
+                "say what to compare with: "
+                "--since TIME or --since-commit N, or for a series, one or two --publication numbers."
             )
         then = Snapshot.at(
             self._history, since or now.cut.as_of, now.cut.commit if since_commit is None else since_commit
@@ -150,7 +157,8 @@ class AnalysisMethods(Session):
                 else ""
             )
             notice(
-                f"none of the {counted(before.figures['period_end'].n_unique(), 'earlier period')} has changed.{hint}"
+                f"none of the {counted(before.figures['period_end'].n_unique(), 'earlier period')} "
+                f"has changed.{hint}"
             )
         return table
 
@@ -208,7 +216,8 @@ class AnalysisMethods(Session):
         limits: Mapping[str, Any] | None = None,
         **options: Unpack[Options],
     ) -> pl.DataFrame:
-        """Open findings, ranked by their effect on the index. With no method, each entity gets the one that fits its data."""
+        """Open findings, ranked by their effect on the index. With no method, each entity gets the one
+        that fits its data."""
         snapshot, query = self._snapshot(options), self._query(method or "", options)
         if series:
             _one_of(series, method, options, _CUT_AND_DATES)
@@ -244,7 +253,8 @@ class AnalysisMethods(Session):
         relative: Relative = "arithmetic",
         **options: Unpack[Options],
     ) -> pl.DataFrame:
-        """Structure, property and currency scores by the `by` attributes. `market_size` reweights the benchmark."""
+        """Structure, property and currency scores by the `by` attributes. `market_size` reweights the
+        benchmark."""
         snapshot = self._snapshot(options)
         query = self._query(
             method, options, frequency="all", fx="variable" if options.get("currency") else None
@@ -269,7 +279,8 @@ class AnalysisMethods(Session):
         benchmark: Where | None = None,
         **options: Unpack[Options],
     ) -> pl.DataFrame:
-        """From the fund's direct property return to its own. `benchmark` selects assets to gear alike; {} is all of them."""
+        """From the fund's direct property return to its own. `benchmark` selects assets to gear alike; {}
+        is all of them."""
         bottom_up = self._replay("bottom_up", {**options, "entity": fund}, frequency="all")
         snapshot, query = bottom_up.snapshot, bottom_up.query
         monthly = Replay(
@@ -294,7 +305,8 @@ class AnalysisMethods(Session):
             return bridge(bottom_up, monthly, top_down, market)
 
     def value_changes(self, method: str | Query, **options: Unpack[Options]) -> pl.DataFrame:
-        """Opening value, net investment, currency impact, local value change and closing value, by segment."""
+        """Opening value, net investment, currency impact, local value change and closing value, by
+        segment."""
         return value_changes(
             self._replay(
                 method, {**options, "fx": "variable" if options.get("currency") else None}, frequency="all"
@@ -315,7 +327,8 @@ class AnalysisMethods(Session):
         to: Day | None = None,
         **cut: Unpack[CutOptions],
     ) -> None:
-        """Write a self-contained HTML page. Attribution and the bridge cover the last twelve months unless dates are given."""
+        """Write a self-contained HTML page. Attribution and the bridge cover the last twelve months
+        unless dates are given."""
         from propledger.output.report import Report
 
         view = self._view(series, cut)
@@ -338,7 +351,10 @@ class AnalysisMethods(Session):
                     frequency="all", start=first, to=last, fx="variable" if rule.currency else "fixed"
                 )
                 scores = self.attribution(rule, portfolio=portfolio, benchmark=benchmark, by=by, **pinned)  # type: ignore[misc]
-                caption = f"Portfolio: {_selection(portfolio)}. Benchmark: {_selection(benchmark) if benchmark else 'the whole series'}."
+                caption = (
+                    f"Portfolio: {_selection(portfolio)}. Benchmark: "
+                    f"{_selection(benchmark) if benchmark else 'the whole series'}."
+                )
             steps = self.bridge(bridge, start=first, to=last, **pinned) if bridge else None  # type: ignore[misc]
             report.write(path, scores, caption, steps)
 
@@ -356,5 +372,6 @@ def _report_unassigned(portfolio: Replay, attributes: Sequence[str]) -> None:
         has_one = snapshot.attributes.ever_matching({name: snapshot.attributes.values(name)})
         if names := snapshot.names.gather(np.setdiff1d(assets, has_one)).to_list():
             notice(
-                f"no {name} for {counted(len(names), 'entity')}, which therefore cannot be in the portfolio: {listed(names, 10)}."
+                f"no {name} for {counted(len(names), 'entity')}, which therefore cannot be in the "
+                f"portfolio: {listed(names, 10)}."
             )

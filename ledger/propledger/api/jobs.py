@@ -1,4 +1,5 @@
-"""Independent replays, run here, on local processes or on a Dask cluster. Each worker opens the ledger itself."""
+"""Independent replays, run here, on local processes or on a Dask cluster. Each worker opens the ledger
+itself."""
 
 import multiprocessing
 from collections.abc import Callable, Sequence
@@ -68,5 +69,6 @@ def _on_dask(task: _Task, items: Sequence[Any], scheduler: str) -> list[Any]:
             return list(client.gather([client.submit(task, item, pure=False) for item in items]))
     except (OSError, ValueError) as error:
         raise LedgerError(
-            f"cannot use the Dask cluster at {scheduler}: {error}. Check the address, and that it has workers."
+            f"cannot use the Dask cluster at {scheduler}: {error}. "
+            "Check the address, and that it has workers."
         ) from None

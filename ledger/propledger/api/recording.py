@@ -45,7 +45,8 @@ class RecordingMethods(Session):
         progress: Progress | None = None,
         **reading: str | None,
     ) -> ImportSummary:
-        """Import files or data frames as one commit. `reading` overrides keys of the mapping, such as `decimal`."""
+        """Import files or data frames as one commit. `reading` overrides keys of the mapping, such as
+        `decimal`."""
         values = read_toml(mapping) if isinstance(mapping, str | Path) else dict(mapping or {})
         values |= {name: value for name, value in reading.items() if value is not None}
         layout = validated(

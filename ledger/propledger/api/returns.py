@@ -86,7 +86,8 @@ class ReturnMethods(Session):
         return freezing.masked(view.definition, view.figures)
 
     def irr(self, method: str = "irr", *, pooled: bool = False, **options: Unpack[Options]) -> pl.DataFrame:
-        """Money-weighted returns and multiples. With a `currency`, each flow converts at its own day's rate."""
+        """Money-weighted returns and multiples. With a `currency`, each flow converts at its own day's
+        rate."""
         query = self._query(method, options, fx="variable" if options.get("currency") else None)
         return money_weighted(self._snapshot(options), query, pooled=pooled)
 

@@ -48,7 +48,10 @@ class Published:
         each = self.publication
         head = f"Commit {self.commit}: publication" if self.commit else "Dry run, nothing stored: publication"
         back_dated = " (back-dated)" if each.back_dated else ""
-        return f"{head} {each.number} of {each.series} through {each.through}, {each.cut}{back_dated}; coverage {each.coverage:.1%}."
+        return (
+            f"{head} {each.number} of {each.series} through {each.through}, {each.cut}{back_dated}; "
+            f"coverage {each.coverage:.1%}."
+        )
 
 
 class SeriesMethods(Session):
@@ -59,7 +62,8 @@ class SeriesMethods(Session):
         known_at: Moment | None = None,
         reason: str | None = None,
     ) -> int | None:
-        """Store a definition from a TOML file or a mapping. Returns the commit, or None if nothing changed."""
+        """Store a definition from a TOML file or a mapping. Returns the commit, or None if nothing
+        changed."""
         parsed = (
             Definition.of(read_toml(definition), str(definition))
             if isinstance(definition, str | Path)
@@ -103,7 +107,8 @@ class SeriesMethods(Session):
     def series(
         self, name: str, *, unfrozen: bool = False, constituents: bool = False, **cut: Unpack[CutOptions]
     ) -> pl.DataFrame:
-        """Published periods, then provisional ones; or the unfrozen twin; or each constituent's spliced returns."""
+        """Published periods, then provisional ones; or the unfrozen twin; or each constituent's spliced
+        returns."""
         view = self._view(name, cut)
         report_back_dating(view.snapshot, view.run)
         with once_each():
@@ -195,7 +200,8 @@ class SeriesMethods(Session):
         scheduler: str | None = None,
         **cut: Unpack[CutOptions],
     ) -> list[Reproduction]:
-        """Recompute the publication in force at the cut, the one with a number, or all. An evidence file needs no ledger."""
+        """Recompute the publication in force at the cut, the one with a number, or all. An evidence file
+        needs no ledger."""
         history = evidence.read_evidence(evidence_file) if evidence_file else self._history
         snapshot = Snapshot.at(history, **cut)
         names = [name] if name else sorted({each.name for each in snapshot.documents("publication")})
@@ -219,7 +225,8 @@ class SeriesMethods(Session):
             results += reproduce(run, range(1, len(run) + 1) if all else [len(run)], self.registry, recompute)
         if evidence_file:
             notice(
-                f"reproduced from {counted(snapshot.versions().height, 'event')} in the evidence file; its publication has the hash {history.log()['hash'][-1]}."
+                f"reproduced from {counted(snapshot.versions().height, 'event')} in the evidence file; "
+                f"its publication has the hash {history.log()['hash'][-1]}."
             )
         return results
 

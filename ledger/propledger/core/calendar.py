@@ -23,12 +23,13 @@ GRACE_DAYS = 7
 _EPOCH = date(1970, 1, 1)
 _FIRST_MONTH = -12 * 80
 _STARTS = np.arange(_FIRST_MONTH, 12 * 260).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
-_MONTH_OF_DAY = np.repeat(np.arange(len(_STARTS) - 1) + _FIRST_MONTH, np.diff(_STARTS))
+_FIRST_DAY = int(_STARTS[0])
+_MONTH_OF_DAY: Ints = np.repeat(np.arange(len(_STARTS) - 1) + _FIRST_MONTH, np.diff(_STARTS))
 FAR_PAST, FAR_FUTURE = int(_STARTS[12]), int(_STARTS[-12])
 
 
 def month_of(days: Ints) -> Ints:
-    return np.take(_MONTH_OF_DAY, days - _STARTS[0])
+    return np.take(_MONTH_OF_DAY, days - _FIRST_DAY)
 
 
 def month_start(months: Ints) -> Ints:

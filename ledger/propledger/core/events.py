@@ -6,11 +6,17 @@ from typing import Any
 
 import polars as pl
 
+
+def schema_of(columns: Mapping[str, Any]) -> pl.Schema:
+    """pl.Schema, for columns whose types mypy cannot join."""
+    return pl.Schema(columns)
+
+
 TIME = pl.Datetime("us", "UTC")
 IDENTITY = ["entity", "type", "date", "period_start", "ref"]
 
 # `amount` is exact decimal text, and null in a retraction. `source` counts into the commit's files.
-EVENT = pl.Schema(
+EVENT = schema_of(
     {
         "entity": pl.String,
         "type": pl.String,
@@ -26,7 +32,7 @@ EVENT = pl.Schema(
     }
 )
 # As read back: `value` is the amount as a float.
-VERSION = pl.Schema({**EVENT, "value": pl.Float64, "commit": pl.Int32})
+VERSION = schema_of({**EVENT, "value": pl.Float64, "commit": pl.Int32})
 
 FIRST_DAY = pl.coalesce("period_start", "date")
 

@@ -42,7 +42,8 @@ def _clear(path: Path, page: Path) -> None:
         ours = False
     if not ours or (page.exists() and f"<title>{_TITLE}<".encode() not in page.read_bytes()[:1000]):
         raise LedgerError(
-            f"{page if ours else path} holds something that the demo did not write. Move it, or run the demo in another folder."
+            f"{page if ours else path} holds something that the demo did not write. "
+            "Move it, or run the demo in another folder."
         )
     for suffix in ("", "-wal", "-shm"):
         Path(f"{path}{suffix}").unlink(missing_ok=True)
@@ -51,9 +52,14 @@ def _clear(path: Path, page: Path) -> None:
 def _tell(ledger: Ledger, page: Path, say: Callable[[str], None]) -> None:
     market = universe.Universe()
     ledger.import_files(market.events)
-    ledger.import_files(pl.DataFrame(market.attributes), entities=True, known_at=universe.quarter(0)[1])
+    ledger.import_files(
+        pl.DataFrame(market.attributes, infer_schema_length=None),
+        entities=True,
+        known_at=universe.quarter(0)[1],
+    )
     say(
-        f"demo.db: {universe.ASSETS} SYNTHETIC properties in four currencies, {len(market.rows):,} events, 2015 to 2022.\n"
+        f"demo.db: {universe.ASSETS} SYNTHETIC properties in four currencies, {len(market.rows):,} "
+        "events, 2015 to 2022.\n"
     )
 
     def publish(*numbers: int) -> pl.DataFrame:
@@ -64,7 +70,8 @@ def _tell(ledger: Ledger, page: Path, say: Callable[[str], None]) -> None:
     start, end = universe.quarter(_CORRECTED)
     published = publish(_FIRST, _CORRECTED)["total_return"][0]
     say(
-        f"1. Publish    On {end + timedelta(45)} the frozen series '{SERIES}' gives {published:.2%} for 2021-Q1."
+        f"1. Publish    On {end + timedelta(45)} the frozen series '{SERIES}' gives "
+        f"{published:.2%} for 2021-Q1."
     )
 
     values = ledger.events(
@@ -76,7 +83,8 @@ def _tell(ledger: Ledger, page: Path, say: Callable[[str], None]) -> None:
         asset, "valuation", end, right, currency="EUR", known_at="2021-09-06", restate=True, reason=reason
     )
     say(
-        f"2. Correct    On 2021-09-06 {asset} is restated for {end}, from {float(wrong):,.0f} to {right:,.0f}."
+        f"2. Correct    On 2021-09-06 {asset} is restated for {end}, from "
+        f"{float(wrong):,.0f} to {right:,.0f}."
     )
 
     publish(*range(_CORRECTED + 1, _SPLICE))
@@ -93,7 +101,8 @@ def _tell(ledger: Ledger, page: Path, say: Callable[[str], None]) -> None:
     for entity, points in changes.filter(level="entity").select("entity", "change_bp").head(3).rows():
         event, why = changes.filter(level="event", entity=entity).select("event", "reason").row(0)
         say(
-            f"                {points:+6.2f} bp  {entity}: {event.partition(':')[0]} ({why or 'arrived after publication'})"
+            f"                {points:+6.2f} bp  {entity}: "
+            f"{event.partition(':')[0]} ({why or 'arrived after publication'})"
         )
 
     say(f"4. Splice     From {splice} the method changes. The level chains through, and nothing is restated:")
@@ -103,11 +112,13 @@ def _tell(ledger: Ledger, page: Path, say: Callable[[str], None]) -> None:
         .iter_rows(named=True)
     ):
         say(
-            f"                {row['period_end']}  {row['total_return']:6.2%}  {row['index_level']:.2f}  {row['method']:8} {row['status']}"
+            f"                {row['period_end']}  {row['total_return']:6.2%}  {row['index_level']:.2f}  "
+            f"{row['method']:8} {row['status']}"
         )
     (result,) = ledger.reproduce(SERIES, as_of="2021-05-31")
     say(
-        f"5. Reproduce  From the events as known in May 2021: {result.figures['total_return'][-1]:.2%}. {result}"
+        f"5. Reproduce  From the events as known in May 2021: {result.figures['total_return'][-1]:.2%}. "
+        f"{result}"
     )
     ledger.report(SERIES, page, portfolio={"fund": "Boreal"}, by=["sector"], bridge=universe.FUND)
     say(f"6. Report     Open {page}.\n\nTry:")

@@ -10,7 +10,7 @@ import polars as pl
 from propledger.core.calendar import months_span
 
 ASSETS, FIRST_YEAR, QUARTERS = 320, 2015, 32
-FUND = "Aurora"
+FUND, _OTHER_FUNDS = "Aurora", ["Boreal", "Cirrus", "Drift"]
 _COUNTRIES = {
     "Germany": ("DE", "EUR", 1.0),
     "France": ("FR", "EUR", 1.0),
@@ -47,6 +47,7 @@ class Universe:
         for number in range(1, ASSETS + 1):
             self._asset(number)
         self._fund()
+        self.attributes += [{"entity": fund, "currency": "EUR"} for fund in (FUND, *_OTHER_FUNDS)]
 
     @property
     def events(self) -> pl.DataFrame:
@@ -69,7 +70,7 @@ class Universe:
         name, value = f"{code}-{sector}-{number:03}", chance.lognormvariate(17.2, 0.7) * rate
         bought = chance.randrange(1, QUARTERS - 2) if chance.random() < 0.25 else 0
         sold = chance.randrange(bought + 2, QUARTERS + 1) if chance.random() < 0.2 else None
-        fund = FUND if currency == "EUR" and number % 4 == 0 else chance.choice(["Boreal", "Cirrus", "Drift"])
+        fund = FUND if currency == "EUR" and number % 4 == 0 else chance.choice(_OTHER_FUNDS)
         self.attributes.append({"entity": name, "country": country, "sector": sector, "fund": fund})
         for index in range(bought, (sold or QUARTERS) + 1):
             first, last = quarter(index)

@@ -96,7 +96,8 @@ class Registry:
             return self._with_known_types(self.methods[label])
         if labels and not broken:
             raise LedgerError(
-                f"unknown version {name}: there is only {', '.join(sorted(labels))}. Install the plugin that has it."
+                f"unknown version {name}: there is only {', '.join(sorted(labels))}. "
+                "Install the plugin that has it."
             )
         names = {method.name for method in self.methods.values()}
         message = f"the method {name} cannot be used." if broken else unknown("method", name, names)
@@ -107,7 +108,8 @@ class Registry:
         for type in method.reads:
             if type not in self.types:
                 raise LedgerError(
-                    f"{method.label} reads an {unknown('event type', type, self.types)} New types go in `declares`."
+                    f"{method.label} reads an {unknown('event type', type, self.types)} New "
+                    "types go in `declares`."
                 )
         return method
 

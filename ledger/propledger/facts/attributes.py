@@ -50,4 +50,4 @@ class Attributes:
             for name, values in where.items()
         ]
         entities, counts = np.unique(np.concatenate(matches), return_counts=True)
-        return entities[counts == len(matches)]
+        return np.compress(counts == len(matches), entities)

@@ -68,7 +68,7 @@ class Batches:
 
         def run(number: int) -> Result:
             spans = [
-                (piece, *cut[number : number + 2]) for piece, cut in zip(self._pieces, cuts, strict=True)
+                (piece, cut[number], cut[number + 1]) for piece, cut in zip(self._pieces, cuts, strict=True)
             ]
             versions = pl.concat(
                 [piece.slice(first, last - first) for piece, first, last in spans if last > first],
@@ -104,7 +104,7 @@ def _in_force(versions: pl.DataFrame) -> pl.DataFrame:
         order[shared] = rivals["row"].to_numpy()
         wins = latest(["key", "period_start", "ref"]) & pl.col("amount").is_not_null()
         keep[shared] = rivals.select(wins).to_series().to_numpy()
-    return versions.drop("known_at", "commit")[order[keep]]
+    return versions.drop("known_at", "commit")[np.compress(keep, order)]
 
 
 def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

@@ -79,8 +79,10 @@ class Rates:
                         f" (the latest is of {date_of(quoted[stale])})" if quoted[stale] > FAR_PAST else ""
                     )
                     raise LedgerError(
-                        f"{entity[int(rows[back == stale][0])]} needs a {source}/{target} (or {target}/{source}) rate for "
-                        f"{date_of(distinct[stale])}, and none is known within {max_age} days before it{latest}. "
+                        f"{entity[int(rows[back == stale][0])]} needs a {source}/{target} (or "
+                        f"{target}/{source}) rate for "
+                        f"{date_of(distinct[stale])}, and none is known within {max_age} days "
+                        f"before it{latest}. "
                         "Import fx_rate events, or raise --fx-max-age."
                     )
                 # A geometric basket keeps its weights constant, and needs no base date.

@@ -51,7 +51,8 @@ def no_header(options: ReadOptions, rows: Iterable[Row]) -> InputError:
         return InputError(f"{options.name} is empty. Check that it is the right file.")
     return InputError(
         f"{options.name}:{line}: no header row found; this row has: {', '.join(widest[:12])[:300]}. "
-        "The columns needed are entity, date, type and amount, or entity, date and a column for each measure. "
+        "The columns needed are entity, date, type and amount, or entity, date and a column "
+        "for each measure. "
         "For a file of attributes add --entities; for other names, give a --map."
     )
 
@@ -63,7 +64,8 @@ def row_chunks(rows: Iterable[Row], width: int, name: str) -> Iterator[pl.DataFr
         for line, cells in batch:
             if len(cells) > width and any(cell.strip() for cell in cells[width:]):
                 raise InputError(
-                    f"{name}:{line}: the row has {len(cells)} cells and the header {width}: {', '.join(cells)[:200]}. "
+                    f"{name}:{line}: the row has {len(cells)} cells and the header {width}: "
+                    f"{', '.join(cells)[:200]}. "
                     'Put quotes round any cell that holds the delimiter, such as "1,250".'
                 )
         padded = ([line, *cells[:width], *[""] * (width - len(cells))] for line, cells in batch)

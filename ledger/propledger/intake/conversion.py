@@ -12,7 +12,7 @@ from propledger.core import clock
 from propledger.core.calendar import MONTHS_IN
 from propledger.core.errors import MAX_LISTED, Faults, unknown
 from propledger.core.event_types import ATTRIBUTE, EXCLUSION, FX_RATE
-from propledger.core.events import EVENT, TIME, canonical_json, detail
+from propledger.core.events import EVENT, TIME, canonical_json, detail, schema_of
 from propledger.core.text import CONTROL, clean_name
 from propledger.intake import limits, numbers, words
 from propledger.intake.cells import NUMBER
@@ -20,7 +20,7 @@ from propledger.intake.dates import DateStyle, Span, whole_period
 from propledger.intake.layout import Layout, Vocabulary
 
 # `known_at` is null where the row has none; `batch` is the commit that an exported row came from.
-INCOMING = pl.Schema({**EVENT, "batch": pl.Int64})
+INCOMING = schema_of({**EVENT, "batch": pl.Int64})
 
 _MUST_BE_POSITIVE = [FX_RATE, "unit_split", "market_index"]
 _PER_UNIT = ["unit_nav", "unit_distribution"]
@@ -145,9 +145,9 @@ class Converter:
         if unit := self._vocabulary.mapping.dates:
             return (first, last) if unit == "day" else whole_period(last, unit)
         # A spreadsheet stores "Mar 2024" as 1 March, so the header has to say that it is a month.
-        unit = words.squash(self._layout.title("date"))
-        if unit in MONTHS_IN and first == last and last in whole_period(last, unit):
-            return whole_period(last, unit)
+        header = words.squash(self._layout.title("date"))
+        if header in MONTHS_IN and first == last and last in whole_period(last, header):
+            return whole_period(last, header)
         return first, last
 
     def _known_at(self, rows: pl.DataFrame) -> pl.Expr:
@@ -307,6 +307,7 @@ def _json_object(text: str) -> dict[str, Any]:
         value = None
     if not isinstance(value, dict):
         raise ValueError(
-            'is not a JSON object such as {"basis": "external"}; for free text, name the column details.comment'
+            'is not a JSON object such as {"basis": "external"}; '
+            "for free text, name the column details.comment"
         )
     return value

@@ -12,7 +12,8 @@ from propledger.core.errors import InputError, LedgerError
 from propledger.intake import limits
 from propledger.intake.mapping import DateOrder
 
-# English, German, French, Spanish, Portuguese, Italian and Dutch; any unambiguous start of three letters will do.
+# English, German, French, Spanish, Portuguese, Italian and Dutch; any unambiguous start of three letters will
+# do.
 _MONTHS = [
     "january januar janvier enero janeiro gennaio januari janner",
     "february februar fevrier febrero fevereiro febbraio februari",
@@ -205,10 +206,12 @@ class OrderSurvey:
         shown = {order: f"{name}:{line}: '{text}'" for order, (line, text) in self._examples.items()}
         if "dmy" in shown and "mdy" in shown:
             raise InputError(
-                f"{shown['dmy']} has the day first, but {shown['mdy']} has the month first. Correct the file, or check it with --date-order."
+                f"{shown['dmy']} has the day first, but {shown['mdy']} has the month first. "
+                "Correct the file, or check it with --date-order."
             )
         if list(shown) == ["either"]:
             raise InputError(
-                f"{shown['either']} could have the day or the month first, and no other date settles it. Give --date-order dmy or --date-order mdy."
+                f"{shown['either']} could have the day or the month first, and no other date settles it. "
+                "Give --date-order dmy or --date-order mdy."
             )
         return "mdy" if "mdy" in shown else "dmy"

@@ -191,7 +191,8 @@ class Layout:
                 and (self.shape != "long" or known[close[0]] in self._vocabulary.fields)
             ):
                 raise InputError(
-                    f"{self._at}: the column '{column.title}' is not understood. Did you mean '{known[close[0]]}'? "
+                    f"{self._at}: the column '{column.title}' is not understood. "
+                    f"Did you mean '{known[close[0]]}'? "
                     'Rename it, or give its meaning (or "ignore") under [columns] in a --map.'
                 )
         needed = {
@@ -204,15 +205,18 @@ class Layout:
         missing += ["type"] if self.shape == "wide" and not self.measures else []
         if missing:
             raise InputError(
-                f"{self._at}: there is no {' or '.join(missing)} column among: {listed(list(titles.values()), 12)}. "
-                "Rename a column, or give it under [columns] or [constants] in a --map. For attributes, add --entities."
+                f"{self._at}: there is no {' or '.join(missing)} column among: "
+                f"{listed(list(titles.values()), 12)}. "
+                "Rename a column, or give it under [columns] or [constants] in a --map. "
+                "For attributes, add --entities."
             )
         for column in self.measures:
             twin = next(each for each in self.measures if each.name == column.name)
             deliberate = {twin.title, column.title} <= set(mapping.columns) and twin.title != column.title
             if twin is not column and self.shape != "ecb" and not deliberate:
                 raise InputError(
-                    f"{self._at}: '{twin.title}' and '{column.title}' both hold {column.name}. Remove one, or name both in a --map."
+                    f"{self._at}: '{twin.title}' and '{column.title}' both hold {column.name}. "
+                    "Remove one, or name both in a --map."
                 )
 
     def rows(self, chunk: pl.DataFrame) -> pl.DataFrame:
@@ -292,7 +296,8 @@ class Layout:
         for column in self._unused:
             if not column.title and column.position in self._filled and column.position != "0":
                 raise InputError(
-                    f"{self._at}: column {int(column.position) + 1} has cells but no header, so rows may be out of line. "
+                    f"{self._at}: column {int(column.position) + 1} has cells but no header, so rows "
+                    "may be out of line. "
                     "Give it a header, and put quotes round any cell that holds the delimiter."
                 )
         if titles := [

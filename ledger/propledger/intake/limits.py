@@ -28,7 +28,8 @@ def last_year() -> int:
 def check(name: str, what: str, size: int, limit: int) -> None:
     if size > limit:
         raise InputError(
-            f"{name}: more than the limit of {limit:,} {what}. Split the file, or check that it is the right one."
+            f"{name}: more than the limit of {limit:,} {what}. "
+            "Split the file, or check that it is the right one."
         )
 
 

@@ -86,7 +86,8 @@ class DecimalSurvey:
                 self._ambiguous.setdefault(mark, (line, amount))
 
     def mark(self, name: str, usual: str | None) -> str:
-        """`usual` is the mark that the file's format implies, which only a written decimal comma overrules."""
+        """`usual` is the mark that the file's format implies, which only a written decimal comma
+        overrules."""
         commas = self._votes[","] + (
             0 if usual and not self._votes[","] else self._votes["grouped by points"]
         )
@@ -95,7 +96,8 @@ class DecimalSurvey:
         for mark, (line, amount) in self._ambiguous.items():
             if mark != usual:
                 raise InputError(
-                    f"{name}:{line}: '{amount}' could have a decimal mark or a thousands mark, and no other amount "
+                    f"{name}:{line}: '{amount}' could have a decimal mark or a thousands mark, "
+                    "and no other amount "
                     "settles it. Give the decimal mark: --decimal . or --decimal ,"
                 )
         return "."
@@ -140,7 +142,8 @@ def parse_amounts(rows: pl.DataFrame, mark: str) -> pl.DataFrame:
         .when(digits.is_null())
         .then(
             pl.lit(
-                f"is not a number with '{mark}' as the decimal mark, which the file is read with (see --decimal)"
+                f"is not a number with '{mark}' as the decimal mark, which the file is read "
+                "with (see --decimal)"
             )
         )
         .when(digits.str.len_bytes() > limits.AMOUNT_DIGITS)

@@ -62,7 +62,8 @@ class TableReading:
         self._layout.report_unused()
         if self._skipped:
             notice(
-                f"{name}: not imported, as totals or notes: {listed([f'line {line} ({text})' for line, text in self._skipped.items()])}."
+                f"{name}: not imported, as totals or notes: "
+                f"{listed([f'line {line} ({text})' for line, text in self._skipped.items()])}."
             )
         self._dialect = Dialect(
             mapping.decimal or decimals.mark(name, sheet.decimal),
@@ -112,10 +113,12 @@ class TableReading:
         if len(signs) > 1:
             faults.add(
                 [
-                    f"{self.name}:{signs[1][1]}: amounts are in both {signs[0][0]} and {signs[1][0]}: add a currency column"
+                    f"{self.name}:{signs[1][1]}: amounts are in both {signs[0][0]} and {signs[1][0]}: "
+                    "add a currency column"
                 ]
             )
         elif signs:
             notice(
-                f"{self.name}: amounts are marked {signs[0][0]}, but no currency is stored without a currency column or constant."
+                f"{self.name}: amounts are marked {signs[0][0]}, but no currency is stored without a "
+                "currency column or constant."
             )

@@ -42,8 +42,10 @@ class SignSurvey:
         ]
         if signed and signs is None:
             raise InputError(
-                f"{name}:{self._examples[signed[0]]} is negative, like all or most flows in its direction. The type gives "
-                "the direction, so they would be read as reversals. If the file shows direction by sign, give "
+                f"{name}:{self._examples[signed[0]]} is negative, like all or most flows in its "
+                "direction. The type gives "
+                "the direction, so they would be read as reversals. "
+                "If the file shows direction by sign, give "
                 "--signs signed; if they are reversals, --signs as-given."
             )
         return already + [

@@ -6,10 +6,13 @@ from collections.abc import Iterable
 
 # In order of preference, where a file has several.
 _COLUMNS = {
-    "entity": "entity, entity id, entity name, asset id, property id, asset, property, asset name, property name, "
-    "asset code, property code, fund id, fund code, portfolio id, fund, portfolio, fund name, portfolio name, vehicle, id",
+    "entity": "entity, entity id, entity name, asset id, property id, asset, property, asset "
+    "name, property name, "
+    "asset code, property code, fund id, fund code, portfolio id, fund, portfolio, fund name, "
+    "portfolio name, vehicle, id",
     "date": "date, period end, period end date, end date, valuation date, value date, transaction date, "
-    "reporting date, effective date, event date, as at, as at date, as of date, as of, quarter end, month end, "
+    "reporting date, effective date, event date, as at, as at date, as of date, as of, "
+    "quarter end, month end, "
     "period, quarter, month, year",
     "type": "type, event type, event, measure, transaction type, flow type, cash flow type, metric",
     "amount": "amount, value",
@@ -27,7 +30,8 @@ _COLUMNS = {
 }
 _TYPES = {
     "nav": "net asset value, net assets, fund nav, closing nav",
-    "contribution": "capital call, subscription, drawdown, capital invested, capital contribution, paid in capital",
+    "contribution": "capital call, subscription, drawdown, capital invested, capital "
+    "contribution, paid in capital",
     "redemption": "withdrawal, capital returned, return of capital",
     "distribution": "dividend, income distribution",
     "net_income": "noi, net operating income, net rental income, net investment income",
@@ -50,10 +54,14 @@ CURRENCIES = (
     "RON|RUB|SAR|SEK|SGD|THB|TRY|TWD|USD|VND|ZAR"
 )
 CURRENCY_SIGNS = {"€": "EUR", "£": "GBP", "R$": "BRL", "US$": "USD"}
-TOTAL = r"(?i)^((grand|sub)[ -]?)?(totals?|totaal|totale|totalt|sum|summe|gesamt|gesamtsumme|total g[ée]n[ée]ral)\s*:?$"
+TOTAL = (
+    r"(?i)^((grand|sub)[ -]?)?(totals?|totaal|totale|totalt|sum|summe|gesamt|gesamtsumme|total "
+    r"g[ée]n[ée]ral)\s*:?$"
+)
 NAMES_A_TOTAL = r"(?i)^(grand |sub ?-?)?totals?\b|\btotals?:?$"
 IN_THOUSANDS = re.compile(
-    r"(?i)thousands|millions|\b(tsd|teur|keur|meur|mio|mn)\b|(?<![\d.,'’ ]) ?['’]000|[€£$] ?['’]?(000s?|[km])\b|\(000s?\)|\b000s\b"
+    r"(?i)thousands|millions|\b(tsd|teur|keur|meur|mio|mn)\b|(?<![\d.,'’ ]) ?['’]000|[€£$] ?['’]?(000s?|"
+    r"[km])\b|\(000s?\)|\b000s\b"
 )
 
 

@@ -153,12 +153,12 @@ class MonthGrid:
         late = pieces.dated & (pieces.day > self.valued_on[pieces.row])
         return total(pieces.row[late], pieces.amount[late], self.size)
 
-    def progress(self, weights: Floats | Ints | Bools) -> Floats:
-        """How far each month's end is through its interval, from 0 to 1. Weights are whole numbers."""
-        runs, reached = self.intervals, np.cumsum(weights)
+    def progress(self, weights: Ints | Bools) -> Floats:
+        """How far each month's end is through its interval, from 0 to 1."""
+        runs, reached = self.intervals, np.cumsum(weights, dtype=np.int64)
         before = (reached - weights)[runs.first]
         return np.asarray(
-            (reached - before[runs.ids]) / np.maximum(reached[runs.last] - before, 1)[runs.ids], float
+            (reached - before[runs.ids]) / np.maximum(reached[runs.last] - before, 1)[runs.ids], np.float64
         )
 
     def interval_openings(self, actual: Floats) -> Floats:

@@ -8,6 +8,8 @@ import polars as pl
 from propledger.core.calendar import Bools, Frequency, period_number
 from propledger.core.sums import Groups
 
+NO_CAPITAL = "capital employed is zero or negative"
+
 
 def notes(flags: Mapping[str, Bools]) -> pl.Series:
     """A `note` column: for each row, the texts whose flag is set."""

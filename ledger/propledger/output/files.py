@@ -65,7 +65,8 @@ def _xlsx(frame: pl.DataFrame, stream: IO[bytes]) -> None:
 
     if frame.height > _XLSX_ROWS:
         raise LedgerError(
-            f"{frame.height:,} rows do not fit in a worksheet. Use --format csv or parquet, or narrow the query."
+            f"{frame.height:,} rows do not fit in a worksheet. "
+            "Use --format csv or parquet, or narrow the query."
         )
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"remove_timezone": True}) as book:

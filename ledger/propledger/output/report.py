@@ -51,7 +51,8 @@ class Report:
         figures = self._chosen(self.view.figures)
         if not figures.height:
             raise LedgerError(
-                f"the series '{self.view.name}' has no period yet. See `propledger series {self.view.name}` for why."
+                f"the series '{self.view.name}' has no period yet. "
+                f"See `propledger series {self.view.name}` for why."
             )
         return figures
 
@@ -115,7 +116,8 @@ class Report:
                 and self._outside_withheld(frame, "period_start", "period_end").height < frame.height
             ):
                 raise LedgerError(
-                    "attribution or a bridge over withheld periods would give them away. Choose other dates with --from and --to."
+                    "attribution or a bridge over withheld periods would give them away. "
+                    "Choose other dates with --from and --to."
                 )
         contributors, found = self._latest_period()
         figures = {"level": charts.level(series), "components": charts.components(series)}

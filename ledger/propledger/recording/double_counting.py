@@ -98,5 +98,6 @@ def refuse_overlaps(added: pl.DataFrame, held: pl.DataFrame, objections: Objecti
     objections.faults.add(
         lines,
         found.height,
-        "Overlapping periods would count twice. Remove or retract one, or give a separate amount its own ref.",
+        "Overlapping periods would count twice. "
+        "Remove or retract one, or give a separate amount its own ref.",
     )

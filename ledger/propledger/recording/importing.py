@@ -47,7 +47,10 @@ class ImportSummary:
 
     def __str__(self) -> str:
         if not self.changes:
-            return f"Nothing changed: the ledger already holds {'this' if self.unchanged == 1 else f'all {self.unchanged:,} events'}."
+            return (
+                "Nothing changed: the ledger already holds "
+                f"{'this' if self.unchanged == 1 else f'all {self.unchanged:,} events'}."
+            )
         nouns = {
             "new event": self.new,
             "correction": self.corrected,
@@ -85,7 +88,8 @@ class Import:
             spool, sources, readings = self._read(tables, Path(scratch))
             if not spool.size:
                 raise InputError(
-                    f"no events were found in {listed([source['name'] for source in sources])}. Check that it is the right file."
+                    f"no events were found in {listed([source['name'] for source in sources])}. "
+                    "Check that it is the right file."
                 )
             with drafting(Database(MEMORY) if self.dry_run and not database.exists() else database) as draft:
                 return self._store(draft, spool, sources, readings)
@@ -123,7 +127,8 @@ class Import:
                     spool.add(events.clear() if faults.count else events)
                 except OSError as error:
                     raise LedgerError(
-                        f"cannot write temporary files: {error}. Nothing was stored; free some space, or set TMPDIR."
+                        f"cannot write temporary files: {error}. Nothing was stored; "
+                        "free some space, or set TMPDIR."
                     ) from None
                 self.progress("checking", spool.size, surveyed)
             sources.append(source)
@@ -178,7 +183,8 @@ def _report_back_dating(draft: Draft, earliest: datetime) -> None:
     publications = draft.history.documents("publication") if earliest < draft.time else []
     if behind := [each.name for each in publications if each.known_at >= earliest]:
         notice(
-            f"this is back-dated behind {counted(len(behind), 'publication')} of {listed(sorted(set(behind)))}. "
+            f"this is back-dated behind {counted(len(behind), 'publication')} of "
+            f"{listed(sorted(set(behind)))}. "
             "They still reproduce, as they pin their commit; other queries as of those dates will now differ."
         )
 

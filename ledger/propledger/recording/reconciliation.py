@@ -79,13 +79,15 @@ class Reconciliation:
             self._objections.against(
                 versions.filter(_STATUS == "reinstated"),
                 "would go back from {old} to {content}, a version that was corrected or retracted",
-                "If this is an old file, leave it out. To undo the fix on purpose, add --reinstate --restate --reason TEXT.",
+                "If this is an old file, leave it out. "
+                "To undo the fix on purpose, add --reinstate --restate --reason TEXT.",
             )
         if not self._may.restate:
             self._objections.against(
                 versions.filter(_STATUS == "restated"),
                 "is {old} in the ledger and {content} here",
-                "To correct the ledger, add --restate --reason TEXT. To record a second payment on the same day, give it a ref.",
+                "To correct the ledger, add --restate --reason TEXT. "
+                "To record a second payment on the same day, give it a ref.",
             )
 
     def _replaced_flows(self, versions: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:
@@ -99,13 +101,15 @@ class Reconciliation:
                 .iter_rows(named=True)
             ):
                 notice(
-                    f"the ledger already has {describe(row)} of the same amount. If that payment was re-dated, retract it."
+                    f"the ledger already has {describe(row)} of the same amount. "
+                    "If that payment was re-dated, retract it."
                 )
         if not self._may.append and not self._may.replace:
             self._objections.against(
                 covered,
                 "({content}) is in the ledger, but not in this file, which has new flows over those dates",
-                "If the file is the full record for its dates, add --replace --reason TEXT to retract what it lacks. "
+                "If the file is the full record for its dates, add --replace --reason TEXT to "
+                "retract what it lacks. "
                 "If it only adds payments, add --append.",
             )
         retracted = covered if self._may.replace else covered.clear()
@@ -153,9 +157,11 @@ class Reconciliation:
     def report(self) -> None:
         if count := self.counts["past_only"]:
             notice(
-                f"{counted(count, 'version')} will change only the past: a later-known version already outranks it, and stays in force."
+                f"{counted(count, 'version')} will change only the past: "
+                "a later-known version already outranks it, and stays in force."
             )
         if count := self.counts["superseded"]:
             notice(
-                f"{counted(count, 'row')} here had since been corrected, and the correction stands. To undo it, use --reinstate."
+                f"{counted(count, 'row')} here had since been corrected, and the correction stands. "
+                "To undo it, use --reinstate."
             )

@@ -41,7 +41,8 @@ def fact_to_retract(
         return fits.row(0, named=True)
     if fits.height:
         raise LedgerError(
-            f"several facts fit: {listed([describe(row) for row in fits.iter_rows(named=True)])}. Add --ref or --period-start."
+            f"several facts fit: {listed([describe(row) for row in fits.iter_rows(named=True)])}. "
+            "Add --ref or --period-start."
         )
     nearest = facts.sort((pl.col("date") - last).abs()).head(3)
     hint = (
@@ -50,5 +51,6 @@ def fact_to_retract(
         else ""
     )
     raise LedgerError(
-        f"no {type.name} of {entity} on {last} is in force {snapshot.cut}, so nothing was retracted.{hint} See `propledger events --history`."
+        f"no {type.name} of {entity} on {last} is in force {snapshot.cut}, so nothing was "
+        f"retracted.{hint} See `propledger events --history`."
     )

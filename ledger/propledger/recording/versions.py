@@ -53,7 +53,8 @@ def held_versions(held: pl.DataFrame) -> pl.DataFrame:
 
 
 def incoming_versions(incoming: pl.DataFrame, objections: Objections) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The rows that count, and their versions. Payments repeated in a file add up; across files they are one."""
+    """The rows that count, and their versions. Payments repeated in a file add up; across files they are
+    one."""
     if incoming["batch"].null_count() < incoming.height:
         # In an export, a later commit's version replaces an earlier one with the same known_at.
         incoming = incoming.filter(
@@ -88,7 +89,8 @@ def incoming_versions(incoming: pl.DataFrame, objections: Objections) -> tuple[p
         objections.against(
             versions.filter(pl.col("content") != pl.col("other")),
             "is {content} here and {other} in an earlier file",
-            "Import the files one at a time, or tell them apart with known_at, or with a ref if they are two payments.",
+            "Import the files one at a time, or tell them apart with known_at, or with a ref if "
+            "they are two payments.",
         )
         versions = versions.unique(VERSION_KEY, keep="first").drop("other")
     return incoming, versions

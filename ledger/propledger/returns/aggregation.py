@@ -57,9 +57,10 @@ class _Totals:
         terms = self._terms
         if rows["weight"].null_count():
             terms = {name: pl.when(counts).then(term).otherwise(0.0) for name, term in terms.items()}
-        self._flagged.append(
-            rows.filter(~counts | pl.col("doubtful")).select("entity", "period_end", "note", "weight")
-        )
+        extreme = pl.col("total_return").abs() > 1
+        flagged = rows.filter(~counts | pl.col("doubtful") | extreme)
+        note = with_note("a return beyond 100%: see `propledger check`", extreme)
+        self._flagged.append(flagged.select("entity", "period_end", note, "weight"))
         changed = pl.any_horizontal(
             pl.col(name).ne_missing(pl.col(name).shift()) for name in ["_number", *self._replay.groups]
         )
@@ -95,11 +96,13 @@ def refuse_mixed_currencies(entities: pl.DataFrame, groups: list[str]) -> None:
     stated = pl.col("_currency").drop_nulls().n_unique().over("_group")
     mixed = entities.filter(stated > 1).drop_nulls("_currency")
     if mixed.height:
+        named = pl.format("{} is in {}", "entity", "_currency")
         examples = mixed.filter(pl.col("_group") == pl.col("_group").first()).unique(
             "_currency", keep="first", maintain_order=True
         )
         raise LedgerError(
-            f"entities in different currencies cannot be added: {listed([f'{name} is in {code}' for name, code in examples.select('entity', '_currency').rows()])}. "
+            "entities in different currencies cannot be added: "
+            f"{listed(examples.select(named).to_series().to_list())}. "
             "Choose a reporting currency with --currency."
         )
     if (
@@ -109,12 +112,14 @@ def refuse_mixed_currencies(entities: pl.DataFrame, groups: list[str]) -> None:
         .to_list()
     ):
         notice(
-            f"no currency is recorded for {counted(len(unstated), 'entity')}, taken to be in that of the others: {listed(unstated)}."
+            f"no currency is recorded for {counted(len(unstated), 'entity')}, taken to be in that of the "
+            f"others: {listed(unstated)}."
         )
 
 
 def index_periods(replay: Replay, rows: pl.DataFrame | None = None) -> pl.DataFrame:
-    """The index over the shortest periods that its constituents share. `rows` are its constituents, if at hand."""
+    """The index over the shortest periods that its constituents share. `rows` are its constituents, if at
+    hand."""
     query = replay.query
     if rows is None and (query.market_size or query.weighting == "aggregate"):
         rows = constituents(replay)
@@ -135,7 +140,8 @@ def index_periods(replay: Replay, rows: pl.DataFrame | None = None) -> pl.DataFr
     index = _from_sums(totals.sums, replay)
     if query.frequency == "month" and index.filter(MONTHS > 1).height:
         notice(
-            "some constituents have no monthly periods, so the index uses the shortest periods that all share."
+            "some constituents have no monthly periods, so the index uses the shortest "
+            "periods that all share."
         )
     return pooled(index, rows, replay) if rows is not None and query.weighting == "aggregate" else index
 

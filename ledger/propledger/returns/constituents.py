@@ -54,7 +54,8 @@ def constituents(replay: Replay) -> pl.DataFrame:
 def deduct_cross_holdings(
     periods: pl.DataFrame, groups: Sequence[str], amounts: Sequence[str], *, indexed: bool
 ) -> pl.DataFrame:
-    """Scale each fund down by what other constituents hold of it. A holding with no named holder always counts."""
+    """Scale each fund down by what other constituents hold of it. A holding with no named holder always
+    counts."""
     if "cross_held" not in periods.columns:
         return periods
     month = pl.col("period_end").dt.month_end().alias("_month")
@@ -78,7 +79,8 @@ def deduct_cross_holdings(
 
 
 def shared_periods(group: Ints, first: Ints, last: Ints) -> tuple[Ints, Ints]:
-    """For rows from month `first` to month `last`: the shortest spans that split none of their group's rows."""
+    """For rows from month `first` to month `last`: the shortest spans that split none of their group's
+    rows."""
     row, step = expand(last - first)
     _, distinct = np.unique(entity_day(group[row], first[row] + step), return_index=True)
     joined_group, joined = (
@@ -144,11 +146,13 @@ def _at_market_sizes(rows: pl.DataFrame, groups: Sequence[str], sizes: Sequence[
     for cell in found.filter(pl.col("size").is_null()).iter_rows(named=True):
         label = ", ".join(f"{name}={cell[group_column(name)]}" for name in names)
         raise LedgerError(
-            f"no market size is given for {label} on {cell['period_start']}. Add one; a size of 0 leaves the segment out."
+            f"no market size is given for {label} on {cell['period_start']}. Add one; "
+            "a size of 0 leaves the segment out."
         )
     if unheld := table.join(found, on=segment, how="anti").select(segment).unique().sort(segment).rows():
         notice(
-            f"no constituent is in {listed(['/'.join(each) for each in unheld])}: the other markets share that weight."
+            f"no constituent is in {listed(['/'.join(each) for each in unheld])}: "
+            "the other markets share that weight."
         )
     scale = pl.lit((found["size"] / found["held"]).gather(cells.ids))
     return rows.with_columns(weight=pl.col("weight") * scale).filter(pl.col("weight").ne_missing(0))

@@ -12,7 +12,7 @@ from propledger.extension.contracts import Methodology, Parameters
 from propledger.extension.registry import Registry, cause
 from propledger.facts.amounts import entity_day
 from propledger.facts.facts import Facts
-from propledger.kernels.periods import with_note
+from propledger.kernels.periods import NO_CAPITAL, with_note
 from propledger.returns.query import Rule
 
 VALUES = ("opening_value", "closing_value", "capital_employed")
@@ -43,7 +43,7 @@ class BoundRule:
         return cls(method, validated(method.parameters, rule.params, method.label, "parameter"))
 
     def pinned(self) -> Rule:
-        return Rule(method=self.method.label, set=self.parameters.model_dump(mode="json"))
+        return Rule(method=self.method.label, params=self.parameters.model_dump(mode="json"))
 
     def raw(self, facts: Facts) -> pl.DataFrame:
         """What the methodology returned, checked and sorted but not yet completed."""
@@ -136,9 +136,7 @@ class BoundRule:
                 with_note(fault), total_return=pl.when(fault.is_null()).then(total)
             )
         if periods["total_return"].null_count():
-            periods = periods.with_columns(
-                with_note("capital employed is zero or negative", total.is_null() & ~has_capital)
-            )
+            periods = periods.with_columns(with_note(NO_CAPITAL, ~has_capital & (not own_return)))
             periods = periods.with_columns(
                 with_note("the return cannot be computed", total.is_null() & pl.col("note").is_null())
             )

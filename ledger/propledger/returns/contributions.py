@@ -32,7 +32,8 @@ def growth_before(periods: pl.DataFrame, keys: Sequence[str], returns: str = "to
 
 
 def contributions(replay: Replay) -> pl.DataFrame:
-    """Constituents' rows with a `contribution`. Within each reporting `_period`, these add up to its linked return."""
+    """Constituents' rows with a `contribution`. Within each reporting `_period`, these add up to its
+    linked return."""
     rows = constituents(replay)
     period = period_number(pl.col("period_end"), replay.query.frequency, replay.query.year_end)
     index = index_periods(replay, rows).with_columns(_period=period)

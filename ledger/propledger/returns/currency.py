@@ -14,7 +14,8 @@ _AT_OPENING = ("opening_value", "capital_employed")
 
 
 def converted(periods: pl.DataFrame, method: Methodology, scope: Scope, rates: Rates) -> pl.DataFrame:
-    """Adds the rates used. Under variable rates, `fixed_rate_return` keeps the return without currency moves."""
+    """Adds the rates used. Under variable rates, `fixed_rate_return` keeps the return without currency
+    moves."""
 
     def rate(days: Ints) -> pl.Series:
         return pl.Series(

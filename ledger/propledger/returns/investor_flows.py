@@ -35,7 +35,8 @@ def investor_flows(snapshot: Snapshot, query: Query) -> pl.DataFrame:
     flows = _within_span(events, query)
     if idle := sorted(set(events["entity"].unique()) - set(flows["entity"].unique())):
         notice(
-            f"no closing value with anything before it, in these dates, for {counted(len(idle), 'entity')}: {listed(idle)}."
+            "no closing value with anything before it, in these dates, for "
+            f"{counted(len(idle), 'entity')}: {listed(idle)}."
         )
     # An entity's whole record goes by its attributes on its closing day.
     number, end = flows["_number"].to_numpy(), days_of(flows["_end"])
@@ -69,6 +70,12 @@ def _events(facts: Facts) -> pl.DataFrame:
     events = events.with_columns(
         role=role, amount=pl.when(type == "sale_cost").then(-pl.col("amount")).otherwise("amount")
     ).drop_nulls("role")
+    # An asset with no purchase on record opens at its first valuation, whatever it earned before.
+    acquired = (
+        pl.col("date").filter(type.is_in(["purchase", "valuation", "development"])).min().over("entity")
+    )
+    bought = (type == "purchase").any().over("entity")
+    events = events.with_columns(_is_fund=is_fund).filter(is_fund | bought | (pl.col("date") >= acquired))
     # A sold asset is worth nothing from then on, and its late costs and arrears still count.
     last_held = (
         pl.col("date")

@@ -89,7 +89,8 @@ def to_frequency(
 
 
 def with_levels(frame: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
-    """Adds `index_level`, from 100 at the first defined period. It cannot be carried past an undefined one."""
+    """Adds `index_level`, from 100 at the first defined period. It cannot be carried past an undefined
+    one."""
     runs = Runs(changes(Groups(frame, keys).ids))
     returns = floats(frame["total_return"])
     started = runs.scan(np.zeros(runs.size), lambda count, rows: count + ~np.isnan(returns[rows])) > 0

@@ -9,6 +9,8 @@ import pyxirr
 
 from propledger.core.calendar import Floats, Ints, days_of
 from propledger.core.errors import LedgerError, unknown
+from propledger.core.events import schema_of
+from propledger.core.notices import notice
 from propledger.core.sums import Groups, floats
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels import roots
@@ -20,7 +22,7 @@ from propledger.returns.replay import group_column, restore_names
 
 YEAR_DAYS = 365
 _ROLES = ("paid_in", "paid_out", "closing")
-_COLUMNS = pl.Schema(
+_COLUMNS = schema_of(
     {"entity": pl.String, "period_start": pl.Date, "period_end": pl.Date, "days": pl.Int64}
     | dict.fromkeys(
         ["annualised", "cumulative", "paid_in", "paid_out", "residual_value", "dpi", "rvpi", "tvpi"],
@@ -89,6 +91,11 @@ def money_weighted(snapshot: Snapshot, query: Query, *, pooled: bool) -> pl.Data
     groups = [group_column(name) for name in query.by]
     pooled = pooled or bool(groups)
     flows = flows.with_columns(_id=Groups(flows, groups if pooled else ["_number"]).ids)
+    if flows.filter(pl.col("_is_fund").n_unique().over("_id") > 1).height:
+        notice(
+            "funds are pooled with assets, which counts a fund's own assets twice. "
+            "Narrow the selection with --where."
+        )
     if query.currency:
         day = (
             flows["date"]

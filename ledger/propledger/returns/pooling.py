@@ -1,6 +1,6 @@
-"""The aggregate method (GIPS 22.A.28): add up values and flows, and run the method on them as one portfolio."""
+"""The aggregate method (GIPS 22.A.28): add up values and flows, and run the method on them as one
+portfolio."""
 
-import numpy as np
 import polars as pl
 
 from propledger.core.calendar import dates_of, days_of, month_end, month_of, month_start
@@ -17,14 +17,16 @@ from propledger.store.history import MemoryHistory
 
 
 def pooled(index: pl.DataFrame, rows: pl.DataFrame, replay: Replay) -> pl.DataFrame:
-    """`index` with the pooled returns. Each period is pooled on its own, so joiners and leavers are no flows."""
+    """`index` with the pooled returns. Each period is pooled on its own, so joiners and leavers are no
+    flows."""
     query, method = replay.query, replay.rule.method
     for rule in replay.rules:
         if not rule.method.pooled_value:
             raise LedgerError(f"{rule.method.name} has no values and flows to pool. Use --weighting capital.")
     if query.fx == "variable" or query.market_size or "cross_held" in replay.periods.columns:
         raise LedgerError(
-            "--weighting aggregate does not go with --fx variable, market sizes or cross-holdings. Use --weighting capital."
+            "--weighting aggregate does not go with --fx variable, market sizes or cross-holdings. "
+            "Use --weighting capital."
         )
     pools = index.select(*replay.groups, "period_end", pool=pl.int_range(pl.len()).cast(pl.String))
     members = rows.drop_nulls("weight").join(
@@ -61,7 +63,7 @@ def pooled(index: pl.DataFrame, rows: pl.DataFrame, replay: Replay) -> pl.DataFr
     )
     history = MemoryHistory(pl.concat([VERSION.to_frame(), events], how="diagonal_relaxed").cast(VERSION))
     whole = Replay(
-        Snapshot(history, snapshot.cut), replay.registry, Query(method=query.method, set=query.params)
+        Snapshot(history, snapshot.cut), replay.registry, Query(method=query.method, params=query.params)
     )
     result = linked(whole.periods, ["entity"]).select(*RETURNS, "note", pool="entity")
     return index.drop(*RETURNS, "note").hstack(
@@ -86,7 +88,7 @@ def _values(members: pl.DataFrame, values: pl.DataFrame) -> pl.DataFrame:
     """Each pool's opening and closing value, and its value on the days when every member has one."""
     ends = sum_by(members, ["pool", "period_start", "period_end"], ["opening_value", "closing_value"])
     days = Groups(values, ["pool", "date"])
-    shared = days.table({"value": days.sum("value"), "len": days.count().astype(np.uint32)})
+    shared = days.table({"value": days.sum("value"), "len": pl.Series(days.count(), dtype=pl.UInt32)})
     shared = (
         shared.join(members.group_by("pool").len(), on=["pool", "len"])
         .join(ends, on="pool")

@@ -71,7 +71,9 @@ class Scope(Settings):
     @field_validator("currency")
     @classmethod
     def _known_form(cls, currency: str | None) -> str | None:
-        return currency and (basket(currency) and currency.upper())
+        if currency:
+            basket(currency)
+        return currency.upper() if currency else None
 
 
 class Query(Rule, Scope):

@@ -88,13 +88,16 @@ class Replay:
                 self._loaded[value] = Batches(
                     self.snapshot, rule.method.reads, None if related else self._selected, whole=related
                 )
-            finish = partial(self._finished, rule, value, exclusions)
-            yield from self._loaded[value].map(
-                lambda facts, finish=finish: then(finish(facts)), self.query.to
-            )  # type: ignore[misc]
+            finish = partial(self._finished, rule, value, exclusions, then)
+            yield from self._loaded[value].map(finish, self.query.to)
 
     def _finished(
-        self, rule: BoundRule, member: str | None, exclusions: pl.DataFrame, facts: Facts
+        self,
+        rule: BoundRule,
+        member: str | None,
+        exclusions: pl.DataFrame,
+        then: Callable[[pl.DataFrame], pl.DataFrame],
+        facts: Facts,
     ) -> pl.DataFrame:
         query, periods = self.query, rule.periods(facts)
         local = days_of(periods["entity"])
@@ -132,7 +135,7 @@ class Replay:
             )
             for name, amount in self.yields.items()
         }
-        return _with_exclusions(periods.with_columns(**yields), exclusions)
+        return then(_with_exclusions(periods.with_columns(**yields), exclusions))
 
     def _attribute(self, periods: pl.DataFrame, name: str) -> pl.Series:
         day = periods["held_from" if "held_from" in periods.columns else "period_start"]
@@ -176,7 +179,8 @@ class Replay:
         if idle := sorted(self._read - self._measured):
             names = self.snapshot.names.gather(idle).to_list()
             notice(
-                f"no measurable period under {self.rule.method.name} yet for {counted(len(idle), 'entity')}: {listed(names)}."
+                f"no measurable period under {self.rule.method.name} yet for "
+                f"{counted(len(idle), 'entity')}: {listed(names)}."
             )
 
     def why_empty(self) -> str:
@@ -184,9 +188,15 @@ class Replay:
         if self._selected is not None and not len(self._selected):
             return why_no_match(self.snapshot, self.query)
         if not self._read and not self._measured:
-            return f"no event that {method.name} reads ({listed(list(method.reads), 4)}) is known {self.snapshot.cut}. Check --method, --as-of and --commit."
+            return (
+                f"no event that {method.name} reads ({listed(list(method.reads), 4)}) is known "
+                f"{self.snapshot.cut}. Check --method, --as-of and --commit."
+            )
         if not self._measured:
-            return f"no entity has a measurable period under {method.name} {self.snapshot.cut}: that takes an opening and a closing value."
+            return (
+                f"no entity has a measurable period under {method.name} {self.snapshot.cut}: "
+                "that takes an opening and a closing value."
+            )
         return "no measured period fits --from, --to and --where, or is whole enough to count in an index."
 
     def report_doubts(self, flagged: pl.DataFrame, consequence: str) -> None:
@@ -233,5 +243,6 @@ def report_unclassified(rows: pl.DataFrame, columns: list[str]) -> None:
     for column in columns:
         if names := rows.filter(pl.col(column).is_null())["entity"].unique().sort().to_list():
             notice(
-                f"no {column.removeprefix('by:')} for {counted(len(names), 'entity')}, shown under {NO_VALUE}: {listed(names, 10)}."
+                f"no {column.removeprefix('by:')} for {counted(len(names), 'entity')}, shown under "
+                f"{NO_VALUE}: {listed(names, 10)}."
             )

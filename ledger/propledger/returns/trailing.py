@@ -19,7 +19,8 @@ _DAY = pl.duration(days=1)
 def trailing(
     periods: pl.DataFrame, keys: Sequence[str], benchmark: pl.DataFrame | None = None
 ) -> pl.DataFrame:
-    """For each value of `keys`, a row per window that ends with its last period and that its record covers."""
+    """For each value of `keys`, a row per window that ends with its last period and that its record
+    covers."""
     groups = Groups(periods, keys)
     end = pl.lit(groups.last("period_end").gather(groups.ids))
     rows = periods.with_columns(

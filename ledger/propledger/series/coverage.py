@@ -7,14 +7,14 @@ import polars as pl
 
 from propledger.core.calendar import GRACE_DAYS, days_of, period_number
 from propledger.core.event_types import EXCLUSION
-from propledger.core.events import FIRST_DAY
+from propledger.core.events import FIRST_DAY, schema_of
 from propledger.core.sums import Groups
 from propledger.facts.batches import Batches
 from propledger.facts.facts import Facts
 from propledger.returns.replay import Replay
 
 _NOT_A_REPORT = ("units", "unit_split", "cross_held_units", "cross_held_value")
-MISSING = pl.Schema({"entity": pl.String, "period_end": pl.Date, "share": pl.Float64})
+MISSING = schema_of({"entity": pl.String, "period_end": pl.Date, "share": pl.Float64})
 
 
 def missing_constituents(segments: Sequence[Replay], through: date) -> pl.DataFrame:

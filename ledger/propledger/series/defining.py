@@ -40,7 +40,8 @@ def define(
             refuse_new_shape(definition, last.definition)
             if _rules(definition, last.through) != _rules(last.definition, last.through):
                 notice(
-                    f"this changes the rule for periods already published, up to {last.through}. Frozen figures stand and "
+                    f"this changes the rule for periods already published, up to {last.through}. "
+                    "Frozen figures stand and "
                     "every publication still reproduces, but periods that are not frozen will be revised."
                 )
         draft.add_document("definition", name, known_at or draft.time, definition.stored())
@@ -51,7 +52,8 @@ def refuse_new_shape(definition: Definition, published: Definition) -> None:
     for key in _FIXED_ONCE_PUBLISHED:
         if getattr(definition, key) != getattr(published, key):
             raise LedgerError(
-                f"'{definition.name}' is published with {key} = {getattr(published, key)}, which cannot change. Define a series with another name."
+                f"'{definition.name}' is published with {key} = {getattr(published, key)}, which cannot "
+                "change. Define a series with another name."
             )
 
 

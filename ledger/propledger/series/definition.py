@@ -83,7 +83,8 @@ class Definition(Scope):
         return self.model_dump(mode="json", by_alias=True) | {"segment": segments}
 
     def pinned(self, registry: Registry, previous: "Definition | None" = None) -> "Definition":
-        """With each method's version and parameters resolved. A segment that `previous` has keeps its version."""
+        """With each method's version and parameters resolved. A segment that `previous` has keeps its
+        version."""
 
         def pin(rule: Rule, earlier: Rule | None) -> dict[str, Any]:
             if earlier and earlier.method.partition("@")[0] == rule.method:
@@ -92,11 +93,11 @@ class Definition(Scope):
 
         def members(scope: Scope, earlier: Scope | None) -> dict[str, Any]:
             return {
-                value: pin(rule, earlier and earlier.members.get(value))
+                value: pin(rule, earlier.members.get(value) if earlier else None)
                 for value, rule in scope.members.items()
             }
 
-        values = self.stored() | {"members": members(self, previous)}
+        values: dict[str, Any] = self.stored() | {"members": members(self, previous)}
         before = {segment.start: segment for segment in previous.segment} if previous else {}
         for segment, stored in zip(self.segment, values["segment"], strict=True):
             stored |= pin(segment, before.get(segment.start))
@@ -110,7 +111,8 @@ def definition_at(snapshot: Snapshot, name: str) -> Definition:
     ever = snapshot.history.documents("definition")
     if any(each.name == name for each in ever):
         raise LedgerError(
-            f"the series '{name}' was not yet defined {snapshot.cut}. To load its past, define it with --known-at."
+            f"the series '{name}' was not yet defined {snapshot.cut}. "
+            "To load its past, define it with --known-at."
         )
     raise LedgerError(
         unknown("series", name, {each.name for each in ever})

@@ -28,7 +28,8 @@ FORMAT = "propledger evidence 1"
 
 
 class _Recorder:
-    """A history that remembers which events were asked of it, so that the evidence holds those and no others."""
+    """A history that remembers which events were asked of it, so that the evidence holds those and no
+    others."""
 
     def __init__(self, history: History) -> None:
         self._history = history

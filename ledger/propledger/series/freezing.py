@@ -83,7 +83,8 @@ def joined(definition: Definition, *parts: pl.DataFrame) -> pl.DataFrame:
 
 
 def masked(definition: Definition, figures: pl.DataFrame) -> pl.DataFrame:
-    """With index levels, and without the withheld figures, or any level from which one could be worked out."""
+    """With index levels, and without the withheld figures, or any level from which one could be worked
+    out."""
     secret = [name for name, dtype in figures.schema.items() if dtype == pl.Float64]
     figures = figures.with_columns(
         *(pl.when(~pl.col("withheld")).then(name) for name in secret),
@@ -102,7 +103,7 @@ def series_table(definition: Definition, figures: pl.DataFrame) -> pl.DataFrame:
         if name
         not in (*groups, *FIGURES, *_BOOKKEEPING, "fixed_rate_return", "published_return", "difference")
     ]
-    columns = [
+    columns: list[str | pl.Expr] = [
         *groups,
         *DATES,
         *RETURNS,

@@ -58,7 +58,8 @@ def prepare(draft: Draft, registry: Registry, request: Request) -> Publication:
     frozen_before = run[-1].frozen_through if run else None
     if run and request.through == run[-1].through and not request.restatement and _unchanged(figures, shown):
         raise LedgerError(
-            f"'{request.name}' is already published through {request.through}, and nothing has changed. Publish a later period."
+            f"'{request.name}' is already published through {request.through}, and nothing has changed. "
+            "Publish a later period."
         )
     frozen_through = freezing.frozen_through(definition, request.through, frozen_before)
     coverage, missing = _coverage(segments, definition, request, open_from, frozen_through)
@@ -89,7 +90,8 @@ def _in_force_from(request: Request, today: Cut, run: Sequence[Publication]) -> 
         as_of = min(as_of, clock.moment(request.as_of, end_of_day=True))
     if run and as_of < run[-1].as_of:
         raise LedgerError(
-            f"the previous publication of '{request.name}' is in force from {clock.shown(run[-1].as_of)}, and this one "
+            f"the previous publication of '{request.name}' is in force from "
+            f"{clock.shown(run[-1].as_of)}, and this one "
             "cannot come before it. Load past publications in date order."
         )
     return Cut(as_of, today.commit)
@@ -100,7 +102,8 @@ def _open_from(request: Request, definition: Definition, run: Sequence[Publicati
     through, start = request.through, request.restate_from
     if not ends_period(through, definition.frequency, definition.year_end):
         raise LedgerError(
-            f"--through {through} does not end a {definition.frequency} of '{request.name}'. Give the last day of one."
+            f"--through {through} does not end a {definition.frequency} of '{request.name}'. "
+            "Give the last day of one."
         )
     if start and not request.restatement:
         raise LedgerError("--from says where a restatement starts. Add --restate --reason TEXT.")
@@ -112,7 +115,8 @@ def _open_from(request: Request, definition: Definition, run: Sequence[Publicati
     refuse_new_shape(definition, last.definition)
     if through < last.through:
         raise LedgerError(
-            f"'{request.name}' is already published through {last.through}. Give that date or a later one, with --restate --reason TEXT to change frozen periods."
+            f"'{request.name}' is already published through {last.through}. "
+            "Give that date or a later one, with --restate --reason TEXT to change frozen periods."
         )
     first_open = freezing.day_after(last.frozen_through)
     if request.restatement:
@@ -121,12 +125,14 @@ def _open_from(request: Request, definition: Definition, run: Sequence[Publicati
             or not ends_period(start - timedelta(1), definition.frequency, definition.year_end)
         ):
             raise LedgerError(
-                f"--from {start} does not start a {definition.frequency} up to --through. Give the first day of one."
+                f"--from {start} does not start a {definition.frequency} up to --through. "
+                "Give the first day of one."
             )
         return start and first_open and min(start, first_open)
     if first_open and first_open > through:
         raise LedgerError(
-            f"'{request.name}' is already published and frozen through {through}. To change it, add --restate --reason TEXT."
+            f"'{request.name}' is already published and frozen through {through}. "
+            "To change it, add --restate --reason TEXT."
         )
     return first_open
 
@@ -146,7 +152,8 @@ def _refuse_gaps(figures: pl.DataFrame, request: Request, cut: Cut, start: date 
     if needed is None or needed <= request.through:
         lacking = f"from {needed}" if needed else f"up to {request.through}"
         raise LedgerError(
-            f"'{request.name}' has no data for the period {lacking}, {cut}. Import it, or publish through an earlier date."
+            f"'{request.name}' has no data for the period {lacking}, {cut}. "
+            "Import it, or publish through an earlier date."
         )
 
 
@@ -173,13 +180,17 @@ def _coverage(
     shortfalls = sum_by(missing, ["period_end"], ["share"]).rows()
     for end, share in shortfalls:
         names = missing.filter(period_end=end)["entity"].to_list()
-        problem = f"{counted(len(names), 'constituent')} of the previous period neither reported for {end} nor left ({listed(names)}): coverage is {1 - share:.1%}"
+        problem = (
+            f"{counted(len(names), 'constituent')} of the previous period neither reported for {end} nor "
+            f"left ({listed(names)}): coverage is {1 - share:.1%}"
+        )
         accepted = request.allow_missing or (
             definition.min_coverage < 1 and 1 - share >= definition.min_coverage - 1e-12
         )
         if not accepted and frozen_through and end <= frozen_through:
             raise LedgerError(
-                f"{problem}. Freezing would lose their data for good. Wait for it, add --allow-missing, or set min_coverage."
+                f"{problem}. Freezing would lose their data for good. "
+                "Wait for it, add --allow-missing, or set min_coverage."
             )
         if end == shortfalls[-1][0]:
             notice(f"{problem}.")
@@ -187,7 +198,8 @@ def _coverage(
 
 
 def _refuse_changed_code(today: Snapshot, registry: Registry, name: str, labels: Sequence[str]) -> None:
-    """Code may change under an old version only if it still gives every figure published with that version."""
+    """Code may change under an old version only if it still gives every figure published with that
+    version."""
     documents = today.documents("publication")
     for series in sorted(
         {each.name for each in documents if each.name == name or set(each.body["methods"]) & set(labels)}
@@ -211,6 +223,7 @@ def _refuse_changed_code(today: Snapshot, registry: Registry, name: str, labels:
         ):
             if not result.identical:
                 raise LedgerError(
-                    f"the code of {' and '.join(changed)} has changed, and publication {result.publication} of '{series}' no longer "
+                    f"the code of {' and '.join(changed)} has changed, and publication "
+                    f"{result.publication} of '{series}' no longer "
                     "reproduces. Restore the code, and release the change as a new version in a new segment."
                 )

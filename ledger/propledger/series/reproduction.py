@@ -133,7 +133,10 @@ def _likely_cause(sources: Sequence[Publication], results: dict[int, Recomputed]
             return failure
     changed = list(dict.fromkeys(name for source in sources for name in changed_code(source, registry)))
     if changed and changed != ["the engine"]:
-        return f"the code of {' and '.join(changed)} has changed. Restore it, and release the change as a new version."
+        return (
+            f"the code of {' and '.join(changed)} has changed. "
+            "Restore it, and release the change as a new version."
+        )
     altered = "an event or the publication was altered. Run `propledger verify`."
     return (
         f"the engine's code has changed, or {altered}" if changed else f"the code is unchanged, so {altered}"

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from propledger.core.events import TIME
+from propledger.core.events import TIME, schema_of
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.replay import restore_names
 from propledger.series import freezing
@@ -58,7 +58,7 @@ def drift(view: SeriesView) -> pl.DataFrame:
 
 
 def publication_list(snapshot: Snapshot, name: str | None) -> pl.DataFrame:
-    schema = pl.Schema(
+    schema = schema_of(
         {
             "series": pl.String,
             "publication": pl.Int64,
@@ -77,8 +77,20 @@ def publication_list(snapshot: Snapshot, name: str | None) -> pl.DataFrame:
         }
     )
     rows = [
-        [each.series, each.number, each.through, each.as_of, each.cut.commit, each.commit, each.back_dated]
-        + [", ".join(sorted(each.methods)), each.engine, each.coverage, len(each.missing), each.restatement]
+        [
+            each.series,
+            each.number,
+            each.through,
+            each.as_of,
+            each.cut.commit,
+            each.commit,
+            each.back_dated,
+            ", ".join(sorted(each.methods)),
+            each.engine,
+            each.coverage,
+            len(each.missing),
+            each.restatement,
+        ]
         for each in publications(snapshot, name)
     ]
     log = snapshot.history.log().select("commit", "committed_at", "author")

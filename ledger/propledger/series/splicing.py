@@ -5,6 +5,7 @@ from datetime import date
 
 import polars as pl
 
+from propledger.core.events import schema_of
 from propledger.core.notices import notice
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
@@ -13,7 +14,7 @@ from propledger.returns.contract import RETURNS
 from propledger.returns.replay import NO_VALUE, Replay, group_column
 from propledger.series.definition import Definition
 
-FIGURES = pl.Schema(
+FIGURES = schema_of(
     {"period_start": pl.Date, "period_end": pl.Date}
     | dict.fromkeys([*RETURNS, "capital_employed"], pl.Float64)
     | {"constituents": pl.Int64, "method": pl.String, "withheld": pl.Boolean, "note": pl.String}

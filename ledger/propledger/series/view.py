@@ -131,9 +131,8 @@ class SeriesView:
 def report_back_dating(snapshot: Snapshot, run: Sequence[Publication]) -> None:
     if late := [each for each in run if each.back_dated]:
         committed = snapshot.history.log().filter(commit=late[-1].commit)["committed_at"][0]
-        others = (
-            f" So were {len(late) - 1} before it: see `propledger publications`." if len(late) > 1 else ""
-        )
+        others = f" `propledger publications` lists all {len(late)} such." if len(late) > 1 else ""
         notice(
-            f"publication {late[-1].number} was back-dated: in force from {clock.shown(late[-1].as_of)}, committed {clock.shown(committed)}.{others}"
+            f"publication {late[-1].number} was back-dated: "
+            f"in force from {clock.shown(late[-1].as_of)}, committed {clock.shown(committed)}.{others}"
         )

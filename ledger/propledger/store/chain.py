@@ -6,10 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from propledger.core.events import EVENT, TIME, canonical_json
+from propledger.core.events import EVENT, TIME, canonical_json, schema_of
 
 GENESIS = "0" * 64
-STORED = pl.Schema({name: pl.Int64 if name in ("source", "line") else pl.String for name in EVENT})
+STORED = schema_of({name: pl.Int64 if name in ("source", "line") else pl.String for name in EVENT})
 
 
 def to_stored(events: pl.DataFrame) -> pl.DataFrame:

@@ -32,7 +32,8 @@ _ADVICE = {
         "Check the address, the credentials and that the server is running."
     ),
     "connection|terminating": (
-        "The connection was lost. A commit is whole or absent: check `propledger log`, then run the command again."
+        "The connection was lost. A commit is whole or absent: "
+        "check `propledger log`, then run the command again."
     ),
 }
 
@@ -102,7 +103,8 @@ class Database:
                 found = self._format(connection)
         if found is None:
             raise LedgerError(
-                f"there is no ledger at {self.name}. Check --ledger, or create one with `propledger import FILE`."
+                f"there is no ledger at {self.name}. "
+                "Check --ledger, or create one with `propledger import FILE`."
             )
         if found != tables.FORMAT:
             with self.writing():
@@ -140,7 +142,8 @@ class Database:
         found = str(connection.exec_driver_sql(f"SELECT version_num FROM {tables.FORMAT_TABLE}").scalar())
         if not found.isdigit() or int(found) > int(tables.FORMAT):
             raise LedgerError(
-                f"{self.name} is in format {found}, which is newer than this release reads ({tables.FORMAT}). "
+                f"{self.name} is in format {found}, which is newer than this release reads "
+                f"({tables.FORMAT}). "
                 "Upgrade propledger."
             )
         return found

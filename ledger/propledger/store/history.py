@@ -7,11 +7,11 @@ from typing import Any, Literal, Protocol
 
 import polars as pl
 
-from propledger.core.events import FIRST_DAY, TIME, VERSION
+from propledger.core.events import FIRST_DAY, TIME, VERSION, schema_of
 
 DocumentKind = Literal["definition", "publication"]
 
-LOG = pl.Schema(
+LOG = schema_of(
     {
         "commit": pl.Int32,
         "committed_at": TIME,

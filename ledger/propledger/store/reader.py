@@ -110,7 +110,7 @@ def commit_rows(connection: Connection, commit: int) -> Iterator[pl.DataFrame]:
 
 
 def stream(connection: Connection, query: Select[Any]) -> Iterator[pl.DataFrame]:
-    schema = {**chain.STORED, "commit": pl.Int32}
+    schema = {**chain.STORED, "commit": pl.Int32()}
     with connection.execute(query.execution_options(stream_results=True)) as result:
         for rows in result.partitions(_ROWS_AT_ONCE):
             yield pl.DataFrame(list(zip(*rows, strict=True)), schema, orient="col", strict=False)

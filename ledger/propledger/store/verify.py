@@ -70,7 +70,10 @@ def _verify(connection: Connection, expected_hash: str | None) -> Verification:
         events += digest.count
     fault = fault or _stray_rows(connection, len(hashes) - 1)
     if not fault and expected_hash is not None and expected_hash.strip().lower() not in hashes[1:]:
-        fault = f"no commit has the hash {expected_hash}: the ledger was rewritten or cut short, or is another one"
+        fault = (
+            f"no commit has the hash {expected_hash}: "
+            "the ledger was rewritten or cut short, or is another one"
+        )
     return Verification(len(hashes) - 1, events, hashes[-1], fault, tuple(bad_copies))
 
 

@@ -1,5 +1,6 @@
 """Generated ledgers for the laws: plausible records, with the zeros and gaps that real ones have."""
 
+import datetime
 from collections.abc import Mapping
 from datetime import date, timedelta
 from typing import Any, Literal, NamedTuple, get_args, get_origin
@@ -17,10 +18,10 @@ _MAIN_VALUES = ("nav", "valuation", "unit_nav")
 
 class Event(NamedTuple):
     entity: str
-    date: date
+    date: datetime.date
     type: str
     amount: float
-    period_start: date | None = None
+    period_start: datetime.date | None = None
 
 
 def _month(number: int) -> tuple[date, date]:

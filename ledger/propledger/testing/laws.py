@@ -57,7 +57,7 @@ class _Trial:
                 }
             )
         versions = pl.DataFrame([row | {"known_at": _KNOWN, "commit": 1} for row in rows], VERSION)
-        rule = BoundRule.of(Rule(method=self.method.label, set=self.params), self.registry)
+        rule = BoundRule.of(Rule(method=self.method.label, params=self.params), self.registry)
         batches = Batches(
             Snapshot(MemoryHistory(versions), Cut(_KNOWN, 1)), self.method.reads, whole=self.method.related
         )

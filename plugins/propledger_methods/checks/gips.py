@@ -101,10 +101,8 @@ def external_valuation(screening: Screening, policy: Policy) -> pl.DataFrame:
         external=detail("basis") == "external", type=pl.col("type").cast(pl.String)
     )
     starts = (pl.int_range(pl.len()).over("entity") == 0) | (pl.col("type").shift().over("entity") == "sale")
-    clocks = events.group_by(
-        run=(starts | pl.col("external")).fill_null(False).cum_sum(), maintain_order=True
-    )
-    clocks = clocks.agg(
+    runs = events.group_by(run=(starts | pl.col("external")).fill_null(False).cum_sum(), maintain_order=True)
+    clocks = runs.agg(
         pl.col("entity").first(), since=date.first(), seen=date.last(), sold=pl.col("type").last() == "sale"
     )
     following = pl.when(~pl.col("sold")).then(pl.col("since").shift(-1).over("entity"))

@@ -118,8 +118,10 @@ def _values(facts: Facts) -> pl.DataFrame:
 
 
 def stale_values(screening: Screening, limits: Limits) -> pl.DataFrame:
-    runs = _values(screening.facts).group_by(run=pl.struct("entity", "amount").rle_id())
-    runs = runs.agg(pl.col("entity", "type", "amount", "date").last(), pl.len(), since=pl.col("date").first())
+    groups = _values(screening.facts).group_by(run=pl.struct("entity", "amount").rle_id())
+    runs = groups.agg(
+        pl.col("entity", "type", "amount", "date").last(), pl.len(), since=pl.col("date").first()
+    )
     text = pl.format(
         "{} has been {} since {}", pl.col("type").cast(pl.String), _shown(pl.col("amount")), "since"
     )

@@ -94,6 +94,7 @@ def _rows(lines: Iterable[str], delimiter: str, before: int, name: str, *, stric
             line = before + reader.line_num + 1
     except csv.Error as error:
         raise InputError(
-            f"{name}:{line}: the row cannot be split ({error}). Check its quotes, and that no cell has more than "
+            f"{name}:{line}: the row cannot be split ({error}). "
+            "Check its quotes, and that no cell has more than "
             f"the limit of {limits.CELL_CHARACTERS:,} characters."
         ) from None

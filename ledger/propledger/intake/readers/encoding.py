@@ -83,7 +83,8 @@ def _western(path: Path, options: ReadOptions) -> str:
             example = _word(text, accented.start())
         line += text.count("\n")
     notice(
-        f"{options.name} is not UTF-8 and was read as Windows-1252. If '{example}' looks wrong, give --encoding."
+        f"{options.name} is not UTF-8 and was read as Windows-1252. "
+        f"If '{example}' looks wrong, give --encoding."
     )
     return "cp1252"
 
