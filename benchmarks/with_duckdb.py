@@ -17,12 +17,14 @@ WITH quarters AS (
     SELECT date, period_end, day(period_end) / days AS share,
            (period_end - day(period_end)::INT - (date - days::INT)) / days AS before
     FROM (
-        SELECT date, last_day(date - to_months(back::INT)) AS period_end, date - last_day(date - INTERVAL 3 MONTH) AS days
+        SELECT date, last_day(date - to_months(back::INT)) AS period_end,
+               date - last_day(date - INTERVAL 3 MONTH) AS days
         FROM (SELECT DISTINCT date FROM quarters), range(3) AS months(back)
     )
 )
 SELECT period_end,
-       sum((closing - opening - capex + income) * share) / sum(opening + (closing - opening) * before + capex * share)
+       sum((closing - opening - capex + income) * share)
+       / sum(opening + (closing - opening) * before + capex * share)
 FROM opened JOIN calendar USING (date) WHERE opening IS NOT NULL AND closing IS NOT NULL
 GROUP BY period_end ORDER BY period_end
 """

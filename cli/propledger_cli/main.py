@@ -10,7 +10,7 @@ import typer
 
 from propledger.core.errors import LedgerError
 from propledger.core.notices import once_each
-from propledger_cli import analysis, explaining, inspecting, plugins, recording, returns, series
+from propledger_cli import analysis, explaining, inspecting, plugins, process, recording, returns, series
 from propledger_cli.options import Globals
 from propledger_cli.terminal import say
 
@@ -77,9 +77,8 @@ def run(arguments: list[str] | None = None) -> None:
 
 
 def main() -> None:
-    # Importing the libraries makes many objects and no garbage: collecting during it is wasted time.
-    gc.set_threshold(200_000)
+    process.tune()
     try:
         run()
     finally:
-        gc.freeze()
+        gc.freeze()  # spares a last collection of everything at exit

@@ -84,7 +84,8 @@ def asset_months(facts: Facts, rule: AssetParameters, estimation: Estimation) ->
     change = purchase + improvements - sale - receipt
     actual = grid.actual.copy()
     for type, sign in {"purchase": 1, "capex": 1, "development": 1, "capital_receipt": -1}.items():
-        actual += sign * grid.after_value(pieces[type])
+        if pieces[type].dated.any():
+            actual += sign * grid.after_value(pieces[type])
     closing = grid.estimate(
         actual,
         change,
@@ -165,6 +166,8 @@ def asset_months(facts: Facts, rule: AssetParameters, estimation: Estimation) ->
 def _between_values(grid: MonthGrid, pieces: Pieces) -> Floats:
     """The amount that falls between each interval's two valuation days."""
     runs = grid.intervals
+    if not pieces.dated.any():
+        return total(runs.ids[pieces.row], pieces.amount, runs.size)
     row = np.where(pieces.dated & (pieces.day > grid.valued_on[pieces.row]), pieces.row + 1, pieces.row)
     inside = (row == pieces.row) | ~grid.last[pieces.row]
     return total(runs.ids[row[inside]], pieces.amount[inside], runs.size)

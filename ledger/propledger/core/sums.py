@@ -43,6 +43,8 @@ class Groups:
         self.keys = frame.select(by)[self.last_rows] if by else pl.DataFrame()
 
     def _values(self, column: str | pl.Expr) -> Floats:
+        if isinstance(column, str):
+            return floats(self.frame[column])
         return floats(self.frame.with_columns(_value=column)["_value"])
 
     def sum(self, column: str | pl.Expr) -> Floats:

@@ -33,6 +33,9 @@ class Amounts:
 
     @classmethod
     def of(cls, events: pl.DataFrame) -> "Amounts":
+        if not events.height:
+            nothing = np.empty(0, np.int64)
+            return cls(nothing, nothing, nothing, np.empty(0))
         day = days_of(events["date"])
         dated = events["period_start"].null_count() == events.height
         first_day = day if dated else days_of(events.select(FIRST_DAY).to_series())

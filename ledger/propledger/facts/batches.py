@@ -1,10 +1,6 @@
 """Loading facts in batches of whole entities, so that a replay's working memory stays small."""
 
-import os
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextvars import copy_context
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from itertools import pairwise
 from typing import TypeVar
@@ -14,14 +10,13 @@ import polars as pl
 
 from propledger.core.calendar import Ints, days_of
 from propledger.core.events import latest
+from propledger.core.threads import in_threads
 from propledger.facts.amounts import entity_day
 from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
 
-BATCH_EVENTS = 150_000
-_THREADS = min(os.cpu_count() or 1, 4)
+BATCH_EVENTS = 400_000
 
-Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
@@ -34,7 +29,7 @@ class Batches:
         self._snapshot, self._types = snapshot, list(dict.fromkeys(types))
         names = None if entities is None else snapshot.names.gather(entities).to_list()
         self._type = pl.Enum(self._types)
-        self._entity = snapshot.entities
+        self._names = snapshot.names
         self._pieces = list(
             in_threads(self._narrow, snapshot.history.scan(snapshot.scan(self._types, names)))
         )
@@ -49,17 +44,17 @@ class Batches:
         self._batches = [self.entities[first:last] for first, last in pairwise(edges) if last > first]
 
     def _narrow(self, piece: pl.LazyFrame) -> pl.DataFrame:
-        narrow = piece.select(
-            pl.col("entity").cast(self._entity).to_physical().cast(pl.UInt32),
-            pl.col("type").cast(self._type),
-            "date",
-            "period_start",
-            pl.col("ref", "currency", "details").cast(pl.Categorical),
-            pl.col("value").alias("amount"),
-            "known_at",
-            "commit",
-        ).collect(engine="in-memory")
-        return (narrow if narrow["entity"].is_sorted() else narrow.sort("entity")).rechunk()
+        kept = ("entity", "type", "date", "period_start", "ref", "currency", "details", "known_at", "commit")
+        wide = piece.select(*kept, amount="value").collect(engine="in-memory")
+        narrow = wide.with_columns(
+            _coded(wide["entity"], self._names.search_sorted),
+            _coded(wide["type"], lambda types: types.cast(self._type)),
+            *(
+                _coded(wide[name], lambda texts: texts.cast(pl.Categorical))
+                for name in ("ref", "currency", "details")
+            ),
+        )
+        return narrow if narrow["entity"].is_sorted() else narrow.sort("entity")
 
     def map(self, function: Callable[[Facts], Result], to: date | None = None) -> Iterator[Result]:
         """Apply `function` to each batch, in entity order."""
@@ -87,6 +82,15 @@ class Batches:
         return Facts(events, names, self._types, to, numbers, self._snapshot)
 
 
+def _coded(texts: pl.Series, code: Callable[[pl.Series], pl.Series]) -> pl.Series:
+    """Stored events are sorted, so looking up each run of equal text once saves most of the hashing."""
+    if texts.null_count() == len(texts):
+        return code(texts)
+    lengths, values = texts.rle().struct.unnest()
+    run = np.repeat(np.arange(len(values), dtype=np.uint32), lengths.to_numpy())
+    return code(values).gather(run).alias(texts.name)
+
+
 def _in_force(versions: pl.DataFrame) -> pl.DataFrame:
     """The winning versions, in canonical order. Only the few rows that share a day need comparing."""
     key = (days_of(versions["type"]) << 52) + entity_day(
@@ -104,16 +108,4 @@ def _in_force(versions: pl.DataFrame) -> pl.DataFrame:
         order[shared] = rivals["row"].to_numpy()
         wins = latest(["key", "period_start", "ref"]) & pl.col("amount").is_not_null()
         keep[shared] = rivals.select(wins).to_series().to_numpy()
-    return versions.drop("known_at", "commit")[np.compress(keep, order)]
-
-
-def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """`map` on a few threads, in order, and never far ahead of the consumer."""
-    with ThreadPoolExecutor(_THREADS) as pool:
-        running: deque[Future[Result]] = deque()
-        for item in items:
-            running.append(pool.submit(copy_context().run, function, item))
-            if len(running) > _THREADS:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+    return versions.drop("known_at", "commit")[np.compress(keep, order).astype(np.uint32)]

@@ -81,6 +81,10 @@ class Facts:
     def currencies(self) -> pl.DataFrame:
         """A row per entity: its `currency`, and a `conflict` message if it has two."""
         stated = self.events.select("entity", "date", "currency").drop_nulls("currency")
+        entity, code = (stated[name].to_physical().to_numpy() for name in ("entity", "currency"))
+        stated = stated[
+            np.flatnonzero(np.diff(entity, prepend=-1) | np.diff(code, prepend=-1))
+        ]  # where either changes
         used = stated.group_by("entity", "currency").agg(pl.col("date").min()).cast({"currency": pl.String})
         used = used.sort("entity", "date", "currency")
         found = pl.Series([None] * len(self.names), dtype=pl.String)

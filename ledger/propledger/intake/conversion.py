@@ -25,6 +25,10 @@ INCOMING = schema_of({**EVENT, "batch": pl.Int64})
 _MUST_BE_POSITIVE = [FX_RATE, "unit_split", "market_index"]
 _PER_UNIT = ["unit_nav", "unit_distribution"]
 _ERROR_VALUE = re.compile(r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!|SPILL!|CALC!|ERROR|UNCALCULATED.*|#+)")
+_ISO_TIME = (
+    r"^(?P<day>(?:19|20)\d\d-\d\d-\d\d)"
+    r"(?:[T ](?P<time>\d\d:\d\d:[0-5]\d(?:\.\d{1,9})?)(?P<zone>Z|[+-]\d\d:?\d\d)?)?$"
+)
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -151,17 +155,16 @@ class Converter:
         return first, last
 
     def _known_at(self, rows: pl.DataFrame) -> pl.Expr:
-        iso = rows["known_at"].str.replace(
-            r"^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d(?:\.\d+)?)Z?$", "${1}T${2}"
-        )
-        in_bulk = iso.str.to_datetime("%Y-%m-%dT%H:%M:%S%.f", time_unit="us", time_zone="UTC", strict=False)
-        others = rows.with_columns(
-            known_at=pl.when(~(in_bulk.dt.year() >= 1900).fill_null(False)).then("known_at")
-        )
-        one_by_one = others.with_columns(self._each(others, "known_at", self._dialect.dates.moment, TIME))[
-            "known_at"
-        ]
-        known_at = pl.lit(one_by_one.fill_null(in_bulk))
+        """A column of times may have no two alike, so ISO ones are parsed in bulk."""
+        texts = rows["known_at"].drop_nulls().unique()
+        parts = texts.str.extract_groups(_ISO_TIME).struct.unnest()
+        zone = pl.col("zone").fill_null("Z").replace("Z", "+0000")
+        iso = pl.format("{}T{}{}", "day", pl.col("time").fill_null("00:00:00"), zone)
+        times = parts.select(iso.str.to_datetime("%Y-%m-%dT%H:%M:%S%.f%z", time_unit="us", strict=False))
+        in_bulk = times.to_series().cast(TIME).gather(rows["known_at"].cast(pl.Enum(texts)).to_physical())
+        others = rows.with_columns(known_at=pl.when(in_bulk.is_null()).then("known_at"))
+        one_by_one = others.with_columns(self._each(others, "known_at", self._dialect.dates.moment, TIME))
+        known_at = pl.lit(one_by_one["known_at"].fill_null(in_bulk))
         self._refuse(rows, known_at > clock.now(), "known_at", "is in the future")
         return known_at.alias("known_at")
 

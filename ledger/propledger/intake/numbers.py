@@ -69,6 +69,12 @@ class DecimalSurvey:
         self._ambiguous: dict[str, tuple[int, str]] = {}
 
     def add(self, rows: pl.DataFrame) -> None:
+        # Most files are settled by their first plain decimals, and then need no closer look.
+        amounts = rows["amount"].drop_nulls()
+        settling = amounts.str.contains(r"\.([0-9]{1,2}|[0-9]{4,})$").sum()
+        if settling and amounts.str.contains(_PLAIN).all():
+            self._votes["."] += int(settling)
+            return
         point, comma, body = _valid("."), _valid(","), pl.col("body")
         cells = _parts(rows["amount"]).with_columns(rows["line"], rows["amount"]).filter(~pl.col("typed"))
         cells = cells.select("line", "amount", "body", point=point, comma=comma)

@@ -7,6 +7,7 @@ import polars as pl
 
 from propledger.core.errors import Faults, InputError, LedgerError, listed
 from propledger.core.notices import notice
+from propledger.core.threads import ahead
 from propledger.extension.contracts import ReadOptions, Sheet
 from propledger.extension.registry import Registry, cause
 from propledger.intake import totals
@@ -52,7 +53,7 @@ class TableReading:
         self._skipped: dict[int, str] = {}
         mapping = vocabulary.mapping
         decimals, orders, signs = DecimalSurvey(), OrderSurvey(), SignSurvey(vocabulary.types)
-        for rows in self._rows():
+        for rows in ahead(self._rows()):
             decimals.add(rows)
             signs.add(rows)
             for column in ("date", "period_start", "known_at"):
@@ -107,7 +108,7 @@ class TableReading:
 
     def events(self, source: int, faults: Faults) -> Iterator[pl.DataFrame]:
         converter = Converter(self.name, self._layout, self._vocabulary, self._dialect, faults)
-        for rows in self._rows():
+        for rows in ahead(self._rows()):
             yield converter.events(rows, source)
         signs = list(converter.currency_signs.items())
         if len(signs) > 1:

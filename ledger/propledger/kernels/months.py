@@ -104,6 +104,8 @@ class MonthGrid:
 
     def spread(self, amounts: Amounts, by: Literal["days", "months"]) -> Pieces:
         """Share each amount over the days, or equally over the months, that are owned in its period."""
+        if not len(amounts):
+            return Pieces(amounts.day, amounts.amount, amounts.day, np.empty(0, bool), amounts.day, self.size)
         event, spell, first, last, moved = self._owned_spans(amounts)
         first_month, last_month = month_of(first), month_of(last)
         owned = last - first + 1 if by == "days" else last_month - first_month + 1
@@ -150,7 +152,8 @@ class MonthGrid:
 
     def after_value(self, pieces: Pieces) -> Floats:
         """Each month's amounts that are dated after its last value, and so are not in it."""
-        late = pieces.dated & (pieces.day > self.valued_on[pieces.row])
+        dated = np.flatnonzero(pieces.dated)
+        late = dated[pieces.day[dated] > self.valued_on[pieces.row[dated]]]
         return total(pieces.row[late], pieces.amount[late], self.size)
 
     def progress(self, weights: Ints | Bools) -> Floats:

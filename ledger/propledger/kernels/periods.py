@@ -15,6 +15,8 @@ def notes(flags: Mapping[str, Bools]) -> pl.Series:
     """A `note` column: for each row, the texts whose flag is set."""
     size = len(next(iter(flags.values())))
     raised = [(text, flag) for text, flag in flags.items() if flag.any()]
+    if not raised:
+        return pl.repeat(None, size, dtype=pl.String, eager=True).alias("note")
     code = np.zeros(size, np.uint32)
     for bit, (_, flag) in enumerate(raised):
         code[flag] |= 1 << bit

@@ -145,14 +145,13 @@ class Import:
         known = draft.history.entities(draft.number)
         created: list[str] = []
         earliest, done = draft.time, 0
-        for batch in spool.batches():
-            events = reconciliation.additions(batch)
+        for size, events in reconciliation.additions(spool.batches()):
             names = events["entity"].unique().sort()
             created += names.filter(~names.is_in(known.implode())).to_list()
             earliest = min([earliest, *events["known_at"].bottom_k(1)])
             if not faults.count and not self.dry_run:
                 draft.add_events(events)
-            self.progress("storing", done := done + batch.height, spool.size)
+            self.progress("storing", done := done + size, spool.size)
         faults.refuse_if_any()
         reconciliation.report()
         _report_back_dating(draft, earliest)

@@ -1,7 +1,9 @@
 """Deciding what an import adds to the ledger, one batch of entities at a time."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -14,7 +16,7 @@ from propledger.core.notices import notice
 from propledger.recording import double_counting
 from propledger.recording.versions import RETRACTED, Objections, compared, held_versions, incoming_versions
 from propledger.store.history import Scan, read
-from propledger.store.writer import Draft
+from propledger.store.writer import STORAGE_ORDER, Draft
 
 PREVIEW_ROWS = 20
 _STATUS = pl.col("status")
@@ -46,15 +48,30 @@ class Reconciliation:
         self.counts: Counter[str] = Counter()
         self.preview: list[pl.DataFrame] = []
 
-    def additions(self, incoming: pl.DataFrame) -> pl.DataFrame:
-        """The events to store for a batch that holds all the incoming events of its entities."""
+    def additions(self, batches: Iterable[pl.DataFrame]) -> Iterator[tuple[int, pl.DataFrame]]:
+        """Each batch's size and the events to store for it. A batch holds all the events of its entities.
+
+        The next batch is worked out while the caller stores this one. Only this thread uses the database.
+        """
+        with ThreadPoolExecutor(1) as pool:
+            pending: list[tuple[int, Future[pl.DataFrame]]] = []
+            for batch in batches:
+                pending.append(
+                    (batch.height, pool.submit(copy_context().run, self._added, batch, self._held(batch)))
+                )
+                if len(pending) > 1:
+                    size, ready = pending.pop(0)
+                    yield size, ready.result()
+            yield from ((size, ready.result()) for size, ready in pending)
+
+    def _added(self, incoming: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:
         incoming = incoming.with_columns(
             kind=pl.col("type").replace_strict(self._kinds),
             stamped=pl.col("known_at").is_not_null(),
             timed=pl.col("known_at").is_not_null() | (self._known_at is not None),
             known_at=pl.col("known_at").fill_null(pl.lit(self._known_at or self._draft.time, TIME)),
         )
-        held = held_versions(self._held(incoming))
+        held = held_versions(held)
         incoming, versions = incoming_versions(incoming, self._objections)
         versions = compared(versions, held, reinstate=self._may.reinstate)
         self._refuse_changes(versions)
@@ -67,7 +84,9 @@ class Reconciliation:
         double_counting.refuse_overlaps(changes.filter(periodic), held.filter(periodic), self._objections)
         self._tally(versions, changes)
         rows = incoming[added["rows"].explode().drop_nulls()].select(EVENT.names())
-        return pl.concat([rows, retractions.select(*IDENTITY, "known_at")], how="diagonal")
+        return pl.concat([rows, retractions.select(*IDENTITY, "known_at")], how="diagonal").sort(
+            STORAGE_ORDER
+        )
 
     def _held(self, incoming: pl.DataFrame) -> pl.DataFrame:
         months = incoming.select(FIRST_DAY.min().dt.month_start(), pl.col("date").max().dt.month_end()).row(0)

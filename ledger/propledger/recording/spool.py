@@ -7,7 +7,7 @@ import polars as pl
 
 from propledger.intake.conversion import INCOMING
 
-BATCH_EVENTS = 250_000
+BATCH_EVENTS = 200_000
 
 
 class Spool:

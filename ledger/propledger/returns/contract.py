@@ -126,7 +126,7 @@ class BoundRule:
         numbers = [
             name
             for name, dtype in periods.schema.items()
-            if dtype == pl.Float64 and not periods[name].is_finite().all()
+            if dtype == pl.Float64 and not _all_finite(periods[name])
         ]
         periods = periods.with_columns(pl.when(pl.col(name).is_finite()).then(name) for name in numbers)
         conflict = facts.currencies["conflict"]
@@ -144,3 +144,7 @@ class BoundRule:
         if own_return:
             periods = periods.with_columns(gain=total * capital, income=pl.col("income_return") * capital)
         return periods.with_columns(capital_return=total - pl.col("income_return"))
+
+
+def _all_finite(column: pl.Series) -> bool:
+    return bool(np.isfinite(column.to_numpy()).all())

@@ -100,14 +100,14 @@ class Replay:
         facts: Facts,
     ) -> pl.DataFrame:
         query, periods = self.query, rule.periods(facts)
-        local = days_of(periods["entity"])
+        local, rows = days_of(periods["entity"]), periods["entity"].to_physical()
         if not rule.method.related:
             self._read.update(facts.numbers.tolist())
         self._measured.update(facts.numbers[np.bincount(local, minlength=len(facts.names)) > 0].tolist())
         periods = periods.with_columns(
-            entity=facts.names.cast(pl.String).gather(local),
+            entity=facts.names.cast(pl.String).gather(rows),
             _number=facts.numbers[local],
-            _currency=facts.currencies["currency"].gather(local),
+            _currency=facts.currencies["currency"].gather(rows),
             method=pl.lit(rule.method.label),
         )
         keep = [pl.col("period_start") >= query.start] if query.start else []

@@ -72,6 +72,7 @@ class Database:
             target, _WAIT_SECONDS, isolation_level=None, uri=True, check_same_thread=False
         )
         connection.execute("PRAGMA synchronous = FULL")
+        connection.execute("PRAGMA temp_store = MEMORY")  # the guards make SQLite journal every INSERT
         return connection
 
     def _read_only(self) -> bool:
@@ -123,6 +124,7 @@ class Database:
                 connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_WRITER_LOCK})")
             else:
                 self._format(connection)  # before WAL mode touches somebody else's database
+                connection.exec_driver_sql("PRAGMA page_size = 16384")  # takes effect on a new file only
                 _use_wal(connection)
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             if self._format(connection) != tables.FORMAT:

@@ -4,6 +4,7 @@ import getpass
 import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from datetime import datetime, timedelta
 from typing import Any
@@ -18,6 +19,9 @@ from propledger.store.database import Database
 from propledger.store.history import DocumentKind
 from propledger.store.reader import DatabaseHistory
 from propledger.store.tables import COMMITS, COPIES, DOCUMENTS, ENTITIES, EVENTS
+
+STORAGE_ORDER = ("entity", "type", "date", "period_start", "ref", "known_at", "source", "line")
+_ROWS_PER_STATEMENT = 75  # older SQLite builds bind at most 999 values
 
 
 class Draft:
@@ -40,21 +44,26 @@ class Draft:
         self.sealed = False
 
     def add_events(self, events: pl.DataFrame) -> None:
-        """Frames must arrive in entity order."""
+        """Events must be in STORAGE_ORDER, across calls too."""
         if not events.height:
             return
-        events = events.sort("entity", "type", "date", "period_start", "ref", "known_at", "source", "line")
         stored = chain.to_stored(events)
-        insert_events(self._connection, stored, self.number, self._digest.count)
-        self._digest.add(stored)
         self._uncopied.append(events)
-        if sum(frame.height for frame in self._uncopied) >= columnar.MIN_EVENTS:
-            self._copy()
+        position = self._digest.count
+        with ThreadPoolExecutor(1) as beside:  # hashing and encoding use the core that inserting leaves idle
+            hashed = beside.submit(self._digest.add, stored)
+            part = beside.submit(self._next_part, columnar.MIN_EVENTS)
+            insert_events(self._connection, stored, self.number, position)
+        hashed.result()
+        if copy := part.result():
+            self._connection.execute(COPIES.insert(), copy)
 
-    def _copy(self) -> None:
+    def _next_part(self, at_least: int) -> dict[str, Any] | None:
+        if sum(frame.height for frame in self._uncopied) < at_least:
+            return None
         part = columnar.encode(pl.concat(self._uncopied), self.number, self._parts)
-        self._connection.execute(COPIES.insert(), part)
         self._uncopied, self._parts = [], self._parts + 1
+        return part
 
     def add_entities(self, names: Sequence[str]) -> None:
         if names:
@@ -76,8 +85,8 @@ class Draft:
     def seal(
         self, action: str, author: str | None, reason: str | None, sources: Sequence[Mapping[str, str]] = ()
     ) -> int:
-        if self._parts and self._uncopied:
-            self._copy()
+        if self._parts and (rest := self._next_part(1)):
+            self._connection.execute(COPIES.insert(), rest)
         commit = {
             "number": self.number,
             "committed_at": clock.stored(self.time),
@@ -106,18 +115,27 @@ def drafting(database: Database) -> Iterator[Draft]:
 def insert_events(connection: Connection, stored: pl.DataFrame, commit: int, position: int) -> None:
     """Straight through the driver: ORM objects are about 25 times slower."""
     rows = stored.select(*chain.STORED, commit_number=commit, position=pl.int_range(pl.len()) + position)
-    into = f"{EVENTS.name} ({', '.join(rows.columns)})"
     cursor: Any = connection.connection.cursor()
     if connection.dialect.name == "postgresql":
-        with cursor.copy(f"COPY {into} FROM STDIN (FORMAT csv)") as copy:
+        with cursor.copy(f"COPY {EVENTS.name} ({', '.join(rows.columns)}) FROM STDIN (FORMAT csv)") as copy:
             copy.write(rows.write_csv(include_header=False, quote_style="non_numeric"))
         return
-    # sqlite3 looks for an adapter for every None it binds, so empty columns are left out.
-    rows = rows.select(column.name for column in rows if column.null_count() < rows.height)
-    marks = ", ".join("?" * rows.width)
-    cursor.executemany(
-        f"INSERT INTO {EVENTS.name} ({', '.join(rows.columns)}) VALUES ({marks})", rows.iter_rows()
-    )
+    # Binding is most of the cost, and None costs most of all. No stored text is empty, so '' can stand in.
+    marks, bound = {"commit_number": str(int(commit))}, []
+    for column in rows.drop("commit_number"):
+        if column.null_count() < rows.height:
+            stands_in = column.null_count() and column.dtype == pl.String
+            marks[column.name] = "NULLIF(?, '')" if stands_in else "?"
+            bound.append(column.fill_null("") if stands_in else column)
+    into, row = f"INSERT INTO {EVENTS.name} ({', '.join(marks)}) VALUES ", f"({', '.join(marks.values())})"
+    width = len(bound)
+    for some in pl.DataFrame(bound).iter_slices(_ROWS_PER_STATEMENT * 100):
+        values: list[object] = [None] * (some.height * width)
+        for offset, column in enumerate(some):
+            values[offset::width] = column.to_list()
+        for first in range(0, len(values), _ROWS_PER_STATEMENT * width):
+            statement = values[first : first + _ROWS_PER_STATEMENT * width]
+            cursor.execute(into + ", ".join([row] * (len(statement) // width)), statement)
 
 
 def default_author() -> str:

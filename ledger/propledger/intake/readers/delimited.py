@@ -43,7 +43,8 @@ def read_delimited(path: Path, options: ReadOptions) -> Sheet:
             for chunk in _body(
                 stream, delimiter, len(header), line + sum(cell.count("\n") for cell in header), options.name
             ):
-                yield chunk.with_columns(unescape_formula(pl.exclude("line")))
+                escaped = [each.name for each in chunk.drop("line") if each.str.starts_with("'").any()]
+                yield chunk.with_columns(unescape_formula(pl.col(escaped)))
 
     remark = f"{encoding} text, split at {_DELIMITERS.get(delimiter, repr(delimiter))}"
     return Sheet(header, chunks, line, titles, "." if delimiter == "," else None, [remark])
@@ -70,7 +71,8 @@ def _body(stream: TextIO, delimiter: str, width: int, line: int, name: str) -> I
 
 def _in_bulk(block: str, delimiter: str, width: int) -> pl.DataFrame | None:
     """None unless every line is exactly one row."""
-    if ' "' in block or block.count("\n") * width > limits.SHEET_CELLS:
+    lines = block.count("\n")
+    if ('"' in block and ' "' in block) or lines * width > limits.SHEET_CELLS:
         return None
     try:
         schema = {str(column): pl.String for column in range(width)}
@@ -79,7 +81,7 @@ def _in_bulk(block: str, delimiter: str, width: int) -> pl.DataFrame | None:
         )
     except pl.exceptions.PolarsError:
         return None
-    return chunk if chunk.height == block.count("\n") else None
+    return chunk if chunk.height == lines else None
 
 
 def _rows(lines: Iterable[str], delimiter: str, before: int, name: str, *, strict: bool) -> Iterator[Row]:

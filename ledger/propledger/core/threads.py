@@ -1,0 +1,34 @@
+"""Keeping every core busy. numpy and polars release the interpreter lock while they work."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
+from typing import TypeVar
+
+_THREADS = min(os.cpu_count() or 1, 4)
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """`map` on a few threads, in order, and never far ahead of the consumer."""
+    with ThreadPoolExecutor(_THREADS) as pool:
+        running: deque[Future[Result]] = deque()
+        for item in items:
+            running.append(pool.submit(copy_context().run, function, item))
+            if len(running) > _THREADS:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+
+
+def ahead(items: Iterator[Item]) -> Iterator[Item]:
+    """The same items, each made on another thread while the one before it is in use. None ends them."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(copy_context().run, next, items, None)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(copy_context().run, next, items, None)
+            yield item
