@@ -45,7 +45,7 @@ def attribution(portfolio: Replay, benchmark: Replay, by: Sequence[str], relativ
     ]
     table = (
         pl.concat(levels[::-1], how="diagonal")
-        .sort("period_end", *segments)
+        .sort("period_end", *segments, nulls_last=True)
         .with_columns(pl.col(segments).fill_null(ALL))
     )
     linking = "Carino" if relative == "arithmetic" else "compounded"

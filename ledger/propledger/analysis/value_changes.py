@@ -70,7 +70,7 @@ def value_changes(replay: Replay) -> pl.DataFrame:
     ]
     table = (
         pl.concat(levels, how="diagonal")
-        .sort("_end", *segments)
+        .sort("_end", *segments, nulls_last=True)
         .with_columns(pl.col(segments).fill_null(ALL))
     )
     return restore_names(

@@ -157,6 +157,8 @@ def cause(error: BaseException) -> str:
     """An exception in one line, with its place in the plugin's own code."""
     if isinstance(error, LedgerError):
         return str(error)
+    if isinstance(error, pluggy.PluginValidationError):
+        return " ".join(str(error).splitlines()[1:])
     libraries = {"propledger", "pluggy", "polars", "numpy", "pydantic", "importlib"}
     frames = [
         f" ({Path(frame.f_code.co_filename).name}:{line})"

@@ -20,6 +20,7 @@ from propledger.recording.reconciliation import PREVIEW_ROWS, Permissions, Recon
 from propledger.recording.spool import Spool
 from propledger.recording.versions import Objections
 from propledger.store.database import MEMORY, Database
+from propledger.store.reader import DatabaseHistory
 from propledger.store.writer import Draft, drafting
 
 Table = str | Path | pl.DataFrame
@@ -84,6 +85,7 @@ class Import:
             raise LedgerError("changing what the ledger holds needs a reason. Add --reason TEXT.")
         if self.may.replace and self.may.append:
             raise LedgerError("--replace and --append contradict each other. Give one.")
+        seen = DatabaseHistory(database.reading).head() if self.may.restate and database.exists() else 0
         with TemporaryDirectory(prefix="propledger-") as scratch:
             spool, sources, readings = self._read(tables, Path(scratch))
             if not spool.size:
@@ -92,7 +94,7 @@ class Import:
                     "Check that it is the right file."
                 )
             with drafting(Database(MEMORY) if self.dry_run and not database.exists() else database) as draft:
-                return self._store(draft, spool, sources, readings)
+                return self._store(draft, spool, sources, readings, seen)
 
     def _sheets(
         self, tables: Sequence[Table | Sheet], scratch: Path
@@ -137,11 +139,11 @@ class Import:
         return spool, sources, readings
 
     def _store(
-        self, draft: Draft, spool: Spool, sources: list[dict[str, str]], readings: list[str]
+        self, draft: Draft, spool: Spool, sources: list[dict[str, str]], readings: list[str], seen: int
     ) -> ImportSummary:
         faults = Faults()
         objections = Objections(faults, [source["name"] for source in sources])
-        reconciliation = Reconciliation(draft, self.registry.types, self.known_at, self.may, objections)
+        reconciliation = Reconciliation(draft, self.registry.types, self.known_at, self.may, objections, seen)
         known = draft.history.entities(draft.number)
         created: list[str] = []
         earliest, done = draft.time, 0

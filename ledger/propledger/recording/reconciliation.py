@@ -42,8 +42,10 @@ class Reconciliation:
         known_at: datetime | None,
         may: Permissions,
         objections: Objections,
+        seen: int,
     ) -> None:
         self._draft, self._known_at, self._may, self._objections = draft, known_at, may, objections
+        self._seen = seen  # the last commit that the user can have known of
         self._kinds = {name: type.kind for name, type in types.items()}
         self.counts: Counter[str] = Counter()
         self.preview: list[pl.DataFrame] = []
@@ -94,6 +96,15 @@ class Reconciliation:
         return read(self._draft.history, Scan(self._draft.number - 1, None, types, entities, months))
 
     def _refuse_changes(self, versions: pl.DataFrame) -> None:
+        if self._may.restate:
+            self._objections.against(
+                versions.filter(
+                    _STATUS.is_in(["restated", "reinstated"]), pl.col("last_commit") > self._seen
+                ),
+                "became {old} in commit {last_commit}, while this import was under way",
+                "Another writer changed it first. "
+                "Look at their change, and run this again if yours should stand.",
+            )
         if not self._may.reinstate:
             self._objections.against(
                 versions.filter(_STATUS == "reinstated"),

@@ -114,6 +114,7 @@ def compared(versions: pl.DataFrame, held: pl.DataFrame, *, reinstate: bool) -> 
         .agg(
             old=pl.coalesce(content.filter(earlier).last(), content.first()),
             outranked=(~earlier).any(),
+            last_commit=pl.col("commit").max(),
             seen_before=(same & earlier).any(),
             seen_then=(same & (known == pl.col("known_at"))).any(),
         )

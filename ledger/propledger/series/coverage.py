@@ -14,13 +14,18 @@ from propledger.facts.facts import Facts
 from propledger.returns.replay import Replay
 
 _NOT_A_REPORT = ("units", "unit_split", "cross_held_units", "cross_held_value")
+_LATEST = schema_of({"entity": pl.String, "reported": pl.Date, "left": pl.Boolean})
 MISSING = schema_of({"entity": pl.String, "period_end": pl.Date, "share": pl.Float64})
 
 
 def missing_constituents(segments: Sequence[Replay], through: date) -> pl.DataFrame:
     """Each entity whose record stops before `through`: the period in which it is first missed, and its
     `share` of the capital employed in its last month."""
-    parts = [part for replay in segments for part in replay.batches(_counted)]
+    parts = [
+        part.with_columns(named=bool(replay.query.entity))
+        for replay in segments
+        for part in replay.batches(_counted)
+    ]
     if not parts:
         return MISSING.to_frame()
     rows = pl.concat(parts)
@@ -83,17 +88,12 @@ def _still_expected(due: pl.DataFrame, replay: Replay) -> pl.DataFrame:
             | (pl.col("amount") == 0) & pl.col("type").is_in(["nav", "unit_nav"]),
         )
 
-    for part in (
-        [pl.concat(found)]
-        if (found := list(Batches(snapshot, [*reports, "sale"], due["_number"].to_numpy()).map(latest)))
-        else []
-    ):
-        due = due.join(part, on="entity", how="left")
-        due = due.filter(
-            ~(
-                pl.col("left") | (pl.col("reported") >= pl.col("due") - pl.duration(days=GRACE_DAYS))
-            ).fill_null(False)
-        )
+    batches = Batches(snapshot, [*reports, "sale"], due["_number"].to_numpy())
+    due = due.join(pl.concat([_LATEST.to_frame(), *batches.map(latest)]), on="entity", how="left")
+    in_time = pl.col("reported") >= pl.col("due") - pl.duration(days=GRACE_DAYS)
+    # An entity that only an earlier segment names, such as an index's own past, ends at the splice.
+    spliced_out = pl.col("named") & pl.col("reported").is_null() & (not query.entity)
+    due = due.filter(~(pl.col("left") | in_time | spliced_out).fill_null(False))
     exclusions = snapshot.facts([EXCLUSION], due["entity"].to_list()).select(
         "entity", first=FIRST_DAY, last="date"
     )

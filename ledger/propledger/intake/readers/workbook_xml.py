@@ -112,8 +112,9 @@ class _Ods(_Scan):
             self.row, self.column = self.row + self._repeats, 0
         elif tag in ("table-cell", "covered-table-cell"):
             self.column += int(attributes.get("table:number-columns-repeated", 1))
-            self._faulty, self.text = attributes.get("calcext:value-type") == "error", ""
-            if "office:value-type" in attributes or self._faulty:
+            kinds = [value for key, value in attributes.items() if key.endswith(":value-type")]
+            self._faulty, self.text = "error" in kinds, ""
+            if kinds:
                 self.reach(self.row, self.column)
 
     def end(self, tag: str) -> None:

@@ -1,0 +1,74 @@
+import pytest
+
+from helpers import ledger_of, near, totals
+
+OPEN = "F 2021-03-31 unit_nav 10; F 2021-03-31 units 100; "
+HELD = """
+    A 2021-03-31 unit_nav 10; A 2021-03-31 units 100; A 2021-04-30 unit_nav 11
+    B 2021-03-31 unit_nav 10; B 2021-03-31 units 100; B 2021-04-30 unit_nav 10
+    C 2021-03-31 unit_nav 10; C 2021-03-31 units 100; C 2021-04-30 unit_nav 11
+"""
+DEDUCT = {"cross_holdings": "deduct"}
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("F 2021-03-31 unit_nav 2; F 2021-04-12 unit_split 0.02; F 2021-04-30 unit_nav 90", [-0.1]),
+        (
+            OPEN + "F 2021-04-05 unit_distribution 1; F 2021-04-10 unit_split 2; "
+            "F 2021-04-20 unit_distribution 1; F 2021-04-30 unit_nav 4",
+            [0.1],
+        ),
+        (OPEN + "F 2021-04-10 unit_split 2; F 2021-04-20 distribution 50; F 2021-04-30 unit_nav 5", [0.05]),
+        (OPEN + "F 2021-04-10 unit_split 2; F 2021-05-31 unit_nav 5.5", [0, 0.1]),
+        (
+            OPEN
+            + "F 2021-04-30 unit_distribution 0.1; F 2021-04-30 distribution 10; F 2021-04-30 unit_nav 10",
+            [0.01],
+        ),
+        (OPEN + "F 2021-04-30 distribution 10; F 2021-04-30 units 500; F 2021-04-30 nav 5000", [0.01]),
+        (OPEN + "F 2021-04-15 contribution 1000; F 2021-04-30 nav 2000; F 2021-05-31 unit_nav 11", [0, 0.1]),
+        (
+            OPEN + "F 2021-04-30 unit_nav -1; F 2021-05-31 unit_nav 0; F 2021-06-30 unit_nav 2; "
+            "F 2021-07-31 unit_nav 3",
+            [-1.1, None, None, 0.5],
+        ),
+        ("F 2021-03-31 unit_nav 10; F 2021-04-15 distribution 5; F 2021-04-30 unit_nav 10", [None]),
+    ],
+)
+def test_return_per_unit(text, expected):
+    months = ledger_of(text).returns("unitized")
+    assert totals(months) == near(expected)
+    assert all(
+        note for result, note in months.select("total_return", "note").rows() if result is None or result < -1
+    )
+
+
+def test_a_missing_month_is_held_or_linear():
+    ledger = ledger_of(OPEN + "F 2021-06-30 unit_nav 13")
+    assert totals(ledger.returns("unitized")) == near([0, 0, 0.3])
+    assert totals(ledger.returns("unitized", params={"interpolation": "linear"})) == near(
+        [1 / 10, 1 / 11, 1 / 12]
+    )
+
+
+def test_a_fund_with_no_size_has_a_return_but_no_weight(notices):
+    ledger = ledger_of(OPEN + "F 2021-04-30 unit_nav 11; G 2021-03-31 unit_nav 1; G 2021-04-30 unit_nav 1.2")
+    assert totals(ledger.returns("unitized")) == near([0.1, 0.2])
+    assert totals(ledger.index("unitized")) == near([0.1])
+    assert "G 2021-04-30: no weight" in notices.text
+    assert totals(ledger.index("unitized", weighting="equal")) == near([0.15])
+
+
+def test_cross_held_units_are_deducted():
+    ledger = ledger_of(HELD + "B 2021-03-31 cross_held_units 50")
+    assert totals(ledger.index("unitized", entity=["A", "B"])) == near([0.05])
+    assert totals(ledger.index("unitized", entity=["A", "B"], params=DEDUCT)) == near([0.066666666667])
+
+
+def test_a_holding_counts_only_where_its_holder_is():
+    holdings = "B 2021-03-31 cross_held_units 50 holder=A; B 2021-03-31 cross_held_units 20 holder=C"
+    ledger = ledger_of(HELD + holdings, "A side=x; B side=y; C side=y")
+    assert totals(ledger.index("unitized", params=DEDUCT)) == near([200 / 2300])
+    assert totals(ledger.index("unitized", params=DEDUCT, by="side")) == near([0.1, 100 / 1800])
