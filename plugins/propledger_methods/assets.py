@@ -74,7 +74,8 @@ def asset_months(facts: Facts, rule: AssetParameters, estimation: Estimation) ->
     """Each month's values, expenditure, receipts and income."""
     ownership = Ownership(facts, estimation.held_to)
     grid = MonthGrid(facts, ownership.spells)
-    pieces = {type: grid.spread(facts.amounts(type), "days") for type in FLOWS}
+    amounts = {type: facts.amounts(type) for type in FLOWS}
+    pieces = {type: grid.spread(each, "days") for type, each in amounts.items()}
     purchase, capex, development, purchase_cost, sale, receipt, sale_cost, income = (
         each.total() for each in pieces.values()
     )
@@ -133,6 +134,8 @@ def asset_months(facts: Facts, rule: AssetParameters, estimation: Estimation) ->
                 "purchased": grid.opens_from_zero & ~not_held,
                 "sold": grid.closes_to_zero & ~not_held,
                 "part period": grid.part_period,
+                "amounts before the first valuation are not measured": grid.first_reported
+                & ownership.has_earlier(amounts.values())[grid.spell],
                 "no level of the market series for these months": np.isnan(opening + closing) & ~not_held,
                 "a purchase while already held counts as expenditure": grid.spread(
                     ownership.repeat_purchases, "days"

@@ -101,8 +101,7 @@ def compute(facts: Facts, rule: DietzParameters) -> pl.DataFrame:
                 "part period": grid.part_period,
                 "no equal capital return joins the two NAVs": np.isnan(closing + opening),
                 funds.FROM_NOTHING: from_nothing,
-                funds.UNMEASURED: record.has_unmeasured_flows(grid.entity)
-                & (grid.first | np.roll(grid.first & ~reported, 1)),
+                funds.UNMEASURED: record.has_unmeasured_flows(grid.entity) & grid.first_reported,
                 funds.MOVED: paid_in.moved() | redeemed.moved() | distributed.moved() | income.moved,
                 "the fee is less than gross_income minus net_income: "
                 "correct one of them": income.contradicted,

@@ -1,8 +1,10 @@
 """When each asset was owned, from its purchases, valuations and sales."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from propledger.plugin import FAR_FUTURE, FAR_PAST, Amounts, Facts, Runs, Spells, changes, entity_day
+from propledger.plugin import FAR_FUTURE, FAR_PAST, Amounts, Bools, Facts, Runs, Spells, changes, entity_day
 
 _PURCHASE, _SALE, _VALUATION = 0, 1, 2  # the order within a day
 
@@ -55,6 +57,14 @@ class Ownership:
         self.not_held = kind[first] == _SALE
         self.valued_after_sale = runs.any(stray)
         self.repeat_purchases = Amounts(entity, day, day, np.ones(len(day)))[held & (kind == _PURCHASE)]
+
+    def has_earlier(self, flows: Iterable[Amounts]) -> Bools:
+        """For each spell that opens on a valuation, whether the asset has amounts dated before it."""
+        spells, found = self.spells, np.zeros(len(self.spells.entity), bool)
+        for amounts in flows:
+            first = amounts[np.flatnonzero(changes(amounts.entity))]
+            found |= first.position_at(spells.entity, spells.since - 1) >= 0
+        return found & ~spells.from_zero
 
 
 def _trades(amounts: Amounts) -> Amounts:

@@ -192,3 +192,8 @@ def test_any_plugin_is_explained():
         "total_return = gain / capital_employed = 10 / 100 = 10.0000%"
         in ledger.explain("2021-02", method="mine", entity="A").as_frame()["text"]
     )
+
+
+def test_an_entity_of_an_unfrozen_series_is_explained_on_todays_data():
+    tree = published(year_end=1, frequency="month").explain("2021-01-15", series="s", entity="A")
+    assert tree.values["total_return"] == near(0.02)

@@ -42,6 +42,7 @@ def dates(*cells, header="date", **options):
         "R$ 1.234.567,50",
         "CHF 1'234'567.50",
         "+1234567.5",
+        "１，２３４，５６７．５",
         "1.2345675E+06",
         "1,2345675e6",
         "001234567.500",
@@ -83,7 +84,7 @@ def test_small_numbers_zero_and_per_cent():
         "5%",
         "1e999",
         "12 MIO",
-        "１２",
+        "12²",
     ],
 )
 def test_what_is_no_amount_is_refused_with_its_place(cell):

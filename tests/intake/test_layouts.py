@@ -152,6 +152,11 @@ def test_one_reversal_among_payments_is_a_reversal():
     ]
 
 
+def test_a_lone_rebate_is_a_reversal_and_says_so(notices):
+    assert read_text("fund,date,fee\nF,2021-03-10,-5")["amount"].to_list() == ["-5"]
+    assert "read as a reversal" in notices.text
+
+
 def test_a_mapping():
     mapping = """
         scale = 1000
@@ -169,7 +174,8 @@ def test_a_mapping():
         entity = "Süd"
         currency = "EUR"
     """
-    text = "Stichtag;Art;Betrag;Kommentar\n31.03.2021;Ausschüttung;-1,5;x\n31.03.2021;Anteile;7;\n31.03.2021;Saldo;9;"
+    text = "Stichtag;Art;Betrag;Kommentar\n"
+    text += "31.03.2021;Ausschüttung;-1,5;x\n31.03.2021;Anteile;7;\n31.03.2021;Saldo;9;"
     events = read_text(text, mapping=write("map.toml", mapping))
     assert events.select("entity", "type", "amount", "currency").rows() == [
         ("Süd", "distribution", "1500", "EUR"),

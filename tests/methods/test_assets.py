@@ -118,6 +118,7 @@ def test_what_makes_a_month_not_standing(flow, months):
             "sold",
         ),
         (DECEMBER + "A 2023-01-10 sale 30; A 2023-03-31 valuation 70", [-0.7], "capital_receipt"),
+        (DECEMBER + "A 2022-Q3 net_income 9; A 2023-01-31 valuation 101", [0.01], "not measured"),
         (DECEMBER + "A 2023-01-10 capital_receipt 30; A 2023-01-31 valuation 75", [0.05], None),
         (
             DECEMBER + "A 2022-Q4 net_income 9; A 2023-01-31 valuation 101; A 2023-02-10 capex 50",

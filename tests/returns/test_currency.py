@@ -75,3 +75,16 @@ def test_an_entity_with_no_currency_is_not_converted():
     with pytest.raises(LedgerError, match="X has no currency"):
         ledger_of(text).index("ipd", currency="EUR")
     assert ledger_of(text, "X currency=GBP").index("ipd", currency="EUR")["capital_employed"][0] == near(1.25)
+
+
+def test_part_months_convert_at_month_ends_and_one_outside_the_index_needs_no_rate():
+    text = """
+        W 2023-01-31 nav 100 currency=GBP; W 2023-02-12 redemption 110; W 2023-02-28 nav 0
+        P 2023-02-28 nav 100 currency=GBP; P 2023-03-10 nav 101
+    """
+    ledger, options = ledger_of(text + RATES), {"currency": "EUR", "fx": "variable"}
+    assert totals(ledger.index("dietz", **options)) == near([1.1 * 0.8 / 0.5 - 1])
+    assert ledger.returns("dietz", **options).select("total_return", "note").row(0) == (
+        None,
+        "part period; no exchange rate",
+    )

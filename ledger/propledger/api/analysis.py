@@ -14,7 +14,8 @@ from propledger.analysis.attribution import Relative, attribution
 from propledger.analysis.bridge import bridge
 from propledger.analysis.comparison import compare
 from propledger.analysis.differences import Side, differences
-from propledger.analysis.explanation import Explanation, explain_entity, explain_index, narrowed, percent
+from propledger.analysis.explanation import Explanation, explain_entity, explain_index, narrowed
+from propledger.analysis.series_explanation import explain_series
 from propledger.analysis.value_changes import value_changes
 from propledger.api.base import CutOptions, Day, Options, Session, Where
 from propledger.core.calendar import span
@@ -60,52 +61,7 @@ class AnalysisMethods(Session):
                 first, last = first.replace(day=1), span(f"{last:%Y-%m}")[1]
             replay = narrowed(self._replay(asked, {**options}), first, last, entity, asked.where)
             return explain_entity(replay, entity) if entity else explain_index(replay, "index")
-        view = self._view(series, options)
-        with muted():
-            figure = view.figures.filter(pl.col("period_end") >= first, pl.col("period_start") <= last)
-        figure = (
-            figure.filter(
-                pl.col(f"by:{name}").is_in(asked.where[name])
-                for name in view.definition.by
-                if name in asked.where
-            )
-            if set(view.definition.by) & set(asked.where)
-            else figure
-        )
-        if figure["period_end"].n_unique() != 1:
-            raise LedgerError(
-                f"'{period}' is not one {view.definition.frequency} of '{series}'. "
-                f"See `propledger series {series}`."
-            )
-        row = figure.row(0, named=True)
-        replay = narrowed(
-            view.replays(next(view.bases(figure)))[0],
-            row["period_start"],
-            row["period_end"],
-            entity,
-            asked.where,
-        )
-        tree = explain_entity(replay, entity) if entity else explain_index(replay, series)
-        about = [
-            Explanation(
-                "status",
-                f"{row['status']}" + (f", in publication {row['publication']}" if row["publication"] else ""),
-                {"status": row["status"], "publication": row["publication"]},
-            )
-        ]
-        if row["withheld"]:
-            about.append(Explanation("withheld", "withheld for confidentiality: do not pass this on"))
-        if row.get("catch_up") and not entity:
-            text = (
-                f"plus {row['catch_up'] * 1e4:+.2f} bp to catch up on late data, so the series shows "
-                f"{percent(row['total_return'])}"
-            )
-            about.append(
-                Explanation(
-                    "catch_up", text, {"contribution": row["catch_up"], "total_return": row["total_return"]}
-                )
-            )
-        return replace(tree, children=[*about, *tree.children])
+        return explain_series(self._view(series, options), first, last, entity, asked.where)
 
     def diff(
         self,

@@ -12,9 +12,14 @@ _INVISIBLE = "[\u200b\u2060\ufeff]"
 _FORMULA = r"'*[=+\-@\t\r]"
 
 
+def decoded(text: str) -> str:
+    """Under an ASCII locale, Python leaves the UTF-8 bytes of an argument undecoded."""
+    return text.encode(errors="surrogateescape").decode(errors="replace")
+
+
 def clean_name(text: str) -> str:
     """One spelling for names that look the same."""
-    return " ".join(unicodedata.normalize("NFC", re.sub(_INVISIBLE, "", text)).split())
+    return " ".join(unicodedata.normalize("NFC", re.sub(_INVISIBLE, "", decoded(text))).split())
 
 
 def printable(text: str) -> str:

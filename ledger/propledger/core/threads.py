@@ -27,8 +27,13 @@ def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Ite
 
 def ahead(items: Iterator[Item]) -> Iterator[Item]:
     """The same items, each made on another thread while the one before it is in use. None ends them."""
+    context = copy_context()
+
+    def following() -> Item | None:
+        return context.run(lambda: next(items, None))
+
     with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(copy_context().run, next, items, None)
+        coming = pool.submit(following)
         while (item := coming.result()) is not None:
-            coming = pool.submit(copy_context().run, next, items, None)
+            coming = pool.submit(following)
             yield item

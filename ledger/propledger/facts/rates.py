@@ -5,7 +5,7 @@ import re
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import FAR_PAST, Floats, Ints, date_of, days_of
+from propledger.core.calendar import FAR_PAST, Bools, Floats, Ints, date_of, days_of
 from propledger.core.errors import LedgerError
 from propledger.core.sums import floats
 
@@ -60,9 +60,18 @@ class Rates:
         return rate, quoted
 
     def convert(
-        self, entity: pl.Series, currency: pl.Series, days: Ints, to: str, max_age: int = MAX_AGE_DAYS
+        self,
+        entity: pl.Series,
+        currency: pl.Series,
+        days: Ints,
+        to: str,
+        max_age: int = MAX_AGE_DAYS,
+        needed: Bools | None = None,
     ) -> Floats:
-        """Units of `to` per unit of each row's currency. `entity` only names the culprit in a refusal."""
+        """Units of `to` per unit of each row's currency.
+
+        A missing rate is refused, naming the row's `entity`; in a row that is not `needed`, it is NaN.
+        """
         if currency.null_count():
             raise LedgerError(
                 f"{entity.filter(currency.is_null())[0]} has no currency, so it cannot be converted. "
@@ -74,17 +83,19 @@ class Rates:
             distinct, back = np.unique(days[rows], return_inverse=True)
             for target, weight in basket(to).items():
                 rate, quoted = self._rate(source, target, distinct, max_age)
-                for stale in np.flatnonzero(distinct - quoted > max_age)[:1]:
+                is_stale = (distinct - quoted > max_age)[back]
+                for row in np.flatnonzero(is_stale if needed is None else is_stale & needed[rows])[:1]:
+                    stale = back[row]
                     latest = (
                         f" (the latest is of {date_of(quoted[stale])})" if quoted[stale] > FAR_PAST else ""
                     )
                     raise LedgerError(
-                        f"{entity[int(rows[back == stale][0])]} needs a {source}/{target} (or "
+                        f"{entity[int(rows[row])]} needs a {source}/{target} (or "
                         f"{target}/{source}) rate for "
                         f"{date_of(distinct[stale])}, and none is known within {max_age} days "
                         f"before it{latest}. "
                         "Import fx_rate events, or raise --fx-max-age."
                     )
                 # A geometric basket keeps its weights constant, and needs no base date.
-                factors[rows] *= (rate**weight)[back]
+                factors[rows] *= np.where(is_stale, np.nan, (rate**weight)[back])
         return factors

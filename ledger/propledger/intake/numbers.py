@@ -52,6 +52,7 @@ def _parts(amounts: pl.Series) -> pl.DataFrame:
         .str.replace_all("[−–]", "-")
         .str.replace_all("[’‘`´]", "'")
     )
+    tidy = tidy.str.replace_many(list("０１２３４５６７８９．，－"), list("0123456789.,-"))
     parts = cells.select("typed", tidy.str.extract_groups(_PARTS)).unnest("amount")
     marks = pl.concat_str("before", "between", "after", "last").str.replace_all(" ", "")
     negative = marks.replace_strict(_NEGATIVE, default=None, return_dtype=pl.Boolean)

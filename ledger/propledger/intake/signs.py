@@ -7,6 +7,7 @@ import polars as pl
 
 from propledger.core.errors import InputError
 from propledger.core.event_types import EventType
+from propledger.core.notices import notice
 
 
 class SignSurvey:
@@ -40,7 +41,14 @@ class SignSurvey:
             for direction, count in self._negative.items()
             if count > self._positive[direction] and direction not in settled
         ]
-        if signed and signs is None:
+        lone = (
+            sum(self._negative.values()) == 1
+            and not self._positive["out"]
+            and not {"out", "spending"} & set(signed)
+        )
+        if signed and signs is None and lone:
+            notice(f"{name}:{self._examples[signed[0]]} is negative, and is read as a reversal.")
+        elif signed and signs is None:
             raise InputError(
                 f"{name}:{self._examples[signed[0]]} is negative, like all or most flows in its "
                 "direction. The type gives "

@@ -12,6 +12,7 @@ from tempfile import mkdtemp
 from typing import IO
 
 from propledger.core.errors import InputError
+from propledger.core.text import decoded
 from propledger.extension.contracts import Reader
 from propledger.intake import limits
 
@@ -26,7 +27,7 @@ class Source:
 
 
 def open_sources(file: str | Path, scratch: Path) -> list[Source]:
-    name = "stdin" if str(file) == "-" else Path(file).name
+    name = "stdin" if str(file) == "-" else decoded(Path(file).name)
     try:
         if str(file) == "-":
             path = _spill(sys.stdin.buffer, name, scratch, limits.FILE_BYTES)

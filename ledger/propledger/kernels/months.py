@@ -196,6 +196,11 @@ class MonthGrid:
         return opening
 
     @cached_property
+    def first_reported(self) -> Bools:
+        """The first month of each spell that is reported."""
+        return self.reported & (self.first | np.roll(self.first & ~self.reported, 1))
+
+    @cached_property
     def part_period(self) -> Bools:
         """Months that the record starts or ends within, other than by opening from or closing to zero."""
         late_start = (self.since >= self.month_start) & ~self.opens_from_zero

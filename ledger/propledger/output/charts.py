@@ -122,8 +122,8 @@ def components(series: pl.DataFrame) -> Figure:
 def drift(periods: pl.DataFrame) -> Figure:
     lines = [
         _from_base(periods, f"{name}_level")
-        | {"name": name.capitalize(), "line": {"color": colour, "width": 2}}
-        for name, colour in (("published", NAVY), ("unfrozen", TEAL))
+        | {"name": name.capitalize(), "line": {"color": colour, "width": 2, "dash": dash}}
+        for name, colour, dash in (("published", NAVY, "solid"), ("unfrozen", TEAL, "dash"))
     ]
     gap = {
         "type": "bar",
@@ -146,12 +146,17 @@ def drift(periods: pl.DataFrame) -> Figure:
     return _figure([*lines, gap], yaxis={"hoverformat": ".2f"}, yaxis2=right, xaxis={"type": "date"})
 
 
-def revisions(triangle: pl.DataFrame) -> Figure:
-    """Each cell is a period's return in one publication, less its first published return."""
+def revisions(triangle: pl.DataFrame, twin: pl.DataFrame) -> Figure:
+    """Each cell is a period's return in one publication, less its first published return.
+
+    The last row is the unfrozen twin: what a restatement would give.
+    """
+    today = twin.select("period_end", total_return="unfrozen_return", publication=pl.lit(2**31, pl.Int64))
+    triangle = pl.concat([triangle, today], how="diagonal_relaxed")
     first = pl.col("total_return").drop_nulls().first().over("period_end")
     cells = triangle.with_columns(
         moved=(pl.col("total_return") - first) * 1e4,
-        edition=pl.format("{}: {}", "publication", pl.col("as_of").dt.date()),
+        edition=pl.format("{}: {}", "publication", pl.col("as_of").dt.date()).fill_null("unfrozen"),
     )
     grid = (
         cells.sort("period_end")

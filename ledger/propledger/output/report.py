@@ -122,12 +122,11 @@ class Report:
         contributors, found = self._latest_period()
         figures = {"level": charts.level(series), "components": charts.components(series)}
         if view.run:
-            figures["drift"] = charts.drift(
-                self._outside_withheld(self._chosen(revisions.drift(view)), "period_start", "period_end")
+            twin, triangle = (
+                self._outside_withheld(self._chosen(table(view)), "period_start", "period_end")
+                for table in (revisions.drift, revisions.triangle)
             )
-            figures["revisions"] = charts.revisions(
-                self._outside_withheld(self._chosen(revisions.triangle(view)), "period_start", "period_end")
-            )
+            figures |= {"drift": charts.drift(twin), "revisions": charts.revisions(triangle, twin)}
         if contributors.height:
             figures["contributors"] = charts.contributors(contributors)
         if attribution is not None:

@@ -8,7 +8,7 @@ from propledger.core.calendar import span
 from propledger.core.errors import LedgerError, listed
 from propledger.core.event_types import EventType
 from propledger.core.events import IDENTITY, describe, in_force
-from propledger.core.text import clean_name
+from propledger.core.text import clean_name, decoded
 from propledger.extension.contracts import Sheet
 from propledger.facts.snapshot import Snapshot
 from propledger.intake.cells import cell_text
@@ -16,7 +16,7 @@ from propledger.intake.cells import cell_text
 
 def sheet_of_event(event: Mapping[str, object]) -> Sheet:
     """A single event takes the same road as a file's, and meets the same checks."""
-    cells = {str(position): [cell_text(value)] for position, value in enumerate(event.values())}
+    cells = {str(position): [decoded(cell_text(value))] for position, value in enumerate(event.values())}
     chunk = pl.DataFrame(cells).with_columns(line=pl.lit(1, pl.Int32))
     return Sheet(list(event), lambda: iter([chunk]), decimal=".", has_totals=False)
 

@@ -127,6 +127,7 @@ class Replay:
         periods = periods.with_columns(
             self._attribute(periods, name).alias(group_column(name)) for name in self._labels
         )
+        periods = _with_exclusions(periods, exclusions)
         if query.currency:
             periods = converted(periods, rule.method, query, facts.rates)
         yields = {
@@ -135,7 +136,7 @@ class Replay:
             )
             for name, amount in self.yields.items()
         }
-        return then(_with_exclusions(periods.with_columns(**yields), exclusions))
+        return then(periods.with_columns(**yields))
 
     def _attribute(self, periods: pl.DataFrame, name: str) -> pl.Series:
         day = periods["held_from" if "held_from" in periods.columns else "period_start"]

@@ -14,6 +14,7 @@ from sqlalchemy import Connection
 
 from propledger.core import clock
 from propledger.core.events import canonical_json
+from propledger.core.text import decoded
 from propledger.store import chain, columnar
 from propledger.store.database import Database
 from propledger.store.history import DocumentKind
@@ -146,4 +147,4 @@ def default_author() -> str:
 
 
 def _storable(text: str) -> str:
-    return text.encode(errors="replace").decode().replace("\x00", "")
+    return decoded(text).replace("\x00", "")
