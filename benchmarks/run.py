@@ -98,6 +98,16 @@ def check_agreement(timings: dict[str, Timing]) -> None:
             sys.exit(f"{name} disagrees with propledger")
 
 
+def detection_cost(folder: Path, repeat: int) -> float:
+    ratios, file = [], folder / "assets.csv"
+    for number in range(repeat):
+        full = timed(product(folder / f"full-{number}.db", "import", file))
+        ratios.append(
+            full.seconds / timed([HERE / "bare_import.py", folder / f"bare-{number}.db", file]).seconds
+        )
+    return statistics.median(ratios)
+
+
 def measure(assets: int, folder: Path, repeat: int) -> dict[str, str]:
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
@@ -148,6 +158,8 @@ def measure(assets: int, folder: Path, repeat: int) -> dict[str, str]:
     results["`import` of one CSV"] = (
         f"{imports['assets']}, {events / imports['assets'].seconds:,.0f} events/s"
     )
+    if events < 2_000_000:  # the bare reader holds the whole file in memory
+        results["`import`, over the same with no dialect detection"] = f"{detection_cost(folder, repeat):.2f}"
     large, quarter = folder / "pieces.db", ["--method", "inrev", "--period", "2020-Q1"]
     queries = {
         "`returns` of one entity": product(large, "returns", "--method", "inrev", "--entity", "A000123"),
@@ -179,7 +191,7 @@ def main() -> None:
         + "---|" * len(columns)
     )
     for name in columns[0]:
-        print(f"| {name} | " + " | ".join(column[name] for column in columns) + " |")
+        print(f"| {name} | " + " | ".join(column.get(name, "") for column in columns) + " |")
 
 
 if __name__ == "__main__":

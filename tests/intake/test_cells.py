@@ -216,3 +216,9 @@ def test_spellings_of_one_time(cell):
         str(read_text(f"entity;date;type;amount;known_at\nF;2021-03-31;nav;1;{cell}")["known_at"][0])
         == "2021-05-13 10:30:00+00:00"
     )
+
+
+def test_a_dialect_that_only_the_last_rows_settle_holds_for_the_first(monkeypatch):
+    monkeypatch.setattr("propledger.intake.readers.delimited._BLOCK_CHARACTERS", 30)
+    assert amounts(*["5.000"] * 6, "1,5") == ["5000"] * 6 + ["1.5"]
+    assert dates(*["03/04/2021"] * 6, "04/13/2021")[:6] == ["2021-03-04"] * 6

@@ -137,7 +137,7 @@ def test_a_correction_is_refused_if_another_got_in_while_it_waited(stored, locat
 
     def correct(amount):
         def wait_for_the_other(stage, *_):
-            if stage == "checking":
+            if stage == "reading":
                 ready.wait()
 
         return lambda each: each.import_files(

@@ -13,6 +13,7 @@ from propledger.core.calendar import MONTHS_IN
 from propledger.core.errors import MAX_LISTED, Faults, unknown
 from propledger.core.event_types import ATTRIBUTE, EXCLUSION, FX_RATE
 from propledger.core.events import EVENT, TIME, canonical_json, detail, schema_of
+from propledger.core.notices import notice
 from propledger.core.text import CONTROL, clean_name
 from propledger.intake import limits, numbers, words
 from propledger.intake.cells import NUMBER
@@ -46,8 +47,8 @@ class Converter:
         self, name: str, layout: Layout, vocabulary: Vocabulary, dialect: Dialect, faults: Faults
     ) -> None:
         self._name, self._layout, self._vocabulary = name, layout, vocabulary
-        self._dialect, self._faults = dialect, faults
-        self.currency_signs: dict[str, int] = {}  # those on amounts with no currency, and their first line
+        self.dialect, self._faults = dialect, faults
+        self._currency_signs: dict[str, int] = {}  # those on amounts with no currency, and their first line
         self._problems: list[pl.DataFrame] = []
 
     def events(self, rows: pl.DataFrame, source: int) -> pl.DataFrame:
@@ -61,7 +62,7 @@ class Converter:
             self._each(rows, "ref", _name, pl.String),
             self._each(rows, "retracted", _flag, pl.Boolean).fill_null(False),
             self._each(rows, "commit", _whole_number, pl.Int64).alias("batch"),
-            self._each(rows, "period_start", lambda text: self._dialect.dates.span(text)[0], pl.Date),
+            self._each(rows, "period_start", lambda text: self.dialect.dates.span(text)[0], pl.Date),
             self._each(rows, "date", self._period, pl.List(pl.Date), required=True).alias("span"),
             self._known_at(rows),
         )
@@ -98,6 +99,20 @@ class Converter:
             problems.height,
         )
         return rows.select(INCOMING.names()).cast(INCOMING)
+
+    def report_currency_signs(self) -> None:
+        """Call after the last rows."""
+        signs = list(self._currency_signs.items())
+        if len(signs) > 1:
+            (first, _), (second, line) = signs[:2]
+            self._faults.add(
+                [f"{self._name}:{line}: amounts are in both {first} and {second}: add a currency column"]
+            )
+        elif signs:
+            notice(
+                f"{self._name}: amounts are marked {signs[0][0]}, but no currency is stored without a "
+                "currency column or constant."
+            )
 
     def _refuse(self, rows: pl.DataFrame, bad: pl.Expr, role: str, complaint: str | pl.Expr) -> None:
         title = pl.col("column") if role == "amount" else pl.lit(self._layout.title(role))
@@ -145,7 +160,7 @@ class Converter:
         return text
 
     def _period(self, text: str) -> Span:
-        first, last = self._dialect.dates.span(text)
+        first, last = self.dialect.dates.span(text)
         if unit := self._vocabulary.mapping.dates:
             return (first, last) if unit == "day" else whole_period(last, unit)
         # A spreadsheet stores "Mar 2024" as 1 March, so the header has to say that it is a month.
@@ -163,7 +178,7 @@ class Converter:
         times = parts.select(iso.str.to_datetime("%Y-%m-%dT%H:%M:%S%.f%z", time_unit="us", strict=False))
         in_bulk = times.to_series().cast(TIME).gather(rows["known_at"].cast(pl.Enum(texts)).to_physical())
         others = rows.with_columns(known_at=pl.when(in_bulk.is_null()).then("known_at"))
-        one_by_one = others.with_columns(self._each(others, "known_at", self._dialect.dates.moment, TIME))
+        one_by_one = others.with_columns(self._each(others, "known_at", self.dialect.dates.moment, TIME))
         known_at = pl.lit(one_by_one["known_at"].fill_null(in_bulk))
         self._refuse(rows, known_at > clock.now(), "known_at", "is in the future")
         return known_at.alias("known_at")
@@ -174,7 +189,7 @@ class Converter:
         rows = rows.with_columns(
             shift=pl.when(money & ~pl.col("type").is_in(_PER_UNIT)).then(places).otherwise(0)
         )
-        rows = rows.hstack(numbers.parse_amounts(rows, self._dialect.decimal))
+        rows = rows.hstack(numbers.parse_amounts(rows, self.dialect.decimal))
         given, retracted, marker = (
             pl.col("amount").is_not_null(),
             pl.col("retracted"),
@@ -211,13 +226,13 @@ class Converter:
             .sort("line")
             .rows()
         ):
-            self.currency_signs.setdefault(found, line)
+            self._currency_signs.setdefault(found, line)
         if self._layout.shape == "wide":  # a zero under "sale" means that there was none
             rows = rows.filter(
                 ~(pl.col("type").is_in(["purchase", "sale"]) & (exact == "0")).fill_null(False)
             )
         exact = (
-            pl.when(pl.col("type").is_in(self._dialect.negated)).then(numbers.negated(exact)).otherwise(exact)
+            pl.when(pl.col("type").is_in(self.dialect.negated)).then(numbers.negated(exact)).otherwise(exact)
         )
         return rows.with_columns(amount=pl.when(marker & ~retracted).then(pl.lit("1")).otherwise(exact))
 

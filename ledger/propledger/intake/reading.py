@@ -1,12 +1,12 @@
-"""Reading one table: survey it whole, settle its dialect, then convert it chunk by chunk."""
+"""Reading one table, by a dialect that all of its rows have settled."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 import polars as pl
 
 from propledger.core.errors import Faults, InputError, LedgerError, listed
-from propledger.core.notices import notice
+from propledger.core.notices import muted, notice
 from propledger.core.threads import ahead
 from propledger.extension.contracts import ReadOptions, Sheet
 from propledger.extension.registry import Registry, cause
@@ -43,43 +43,75 @@ def open_sheet(source: Source, vocabulary: Vocabulary, registry: Registry) -> Sh
 
 
 class TableReading:
-    """`remarks` says how the table is read."""
+    """One pass converts the table by the dialect that its first rows suggest, and surveys all of it.
 
-    def __init__(
-        self, name: str, sheet: Sheet, vocabulary: Vocabulary, advance: Callable[[int], None]
-    ) -> None:
+    If the survey then settles on another dialect, the table is `misjudged` and must be read again.
+    """
+
+    def __init__(self, name: str, sheet: Sheet, vocabulary: Vocabulary) -> None:
         self.name, self._sheet, self._vocabulary = name, sheet, vocabulary
         self._layout = Layout(sheet, name, vocabulary)
         self._skipped: dict[int, str] = {}
-        mapping = vocabulary.mapping
-        decimals, orders, signs = DecimalSurvey(), OrderSurvey(), SignSurvey(vocabulary.types)
+        self._decimals, self._orders, self._signs = (
+            DecimalSurvey(),
+            OrderSurvey(),
+            SignSurvey(vocabulary.types),
+        )
+        self._settled: Dialect | None = None
+        self.misjudged = False
+
+    def events(self, source: int, faults: Faults) -> Iterator[pl.DataFrame]:
+        converter = None
         for rows in ahead(self._rows()):
-            decimals.add(rows)
-            signs.add(rows)
-            for column in ("date", "period_start", "known_at"):
-                unsettled = rows.select("line", column).filter(~pl.col(column).str.contains(r"^[0-9]{4}"))
-                orders.add(unsettled.unique(column, keep="first", maintain_order=True).iter_rows())
-            advance(rows.height)
-        self._layout.report_unused()
-        if self._skipped:
-            notice(
-                f"{name}: not imported, as totals or notes: "
-                f"{listed([f'line {line} ({text})' for line, text in self._skipped.items()])}."
+            if not self._settled:
+                self._survey(rows)
+            converter = converter or Converter(
+                self.name, self._layout, self._vocabulary, self._settled or self._guess(), faults
             )
-        self._dialect = Dialect(
-            mapping.decimal or decimals.mark(name, sheet.decimal),
-            DateStyle(
-                mapping.date_order or ("dmy" if mapping.date_format else orders.order(name)),
-                mapping.date_format,
-            ),
-            signs.to_negate(name, mapping.signs, vocabulary.negated),
+            yield converter.events(rows, source)
+        if not self._settled:
+            self._layout.report_unused()
+            self._settled = self._dialect()
+            if self._skipped:
+                lines = [f"line {line} ({text})" for line, text in self._skipped.items()]
+                notice(f"{self.name}: not imported, as totals or notes: {listed(lines)}.")
+        self.misjudged = converter is not None and converter.dialect != self._settled
+        if converter and not self.misjudged:
+            converter.report_currency_signs()
+
+    def _survey(self, rows: pl.DataFrame) -> None:
+        self._decimals.add(rows)
+        self._signs.add(rows)
+        for column in ("date", "period_start", "known_at"):
+            texts = rows[column].drop_nulls().unique()
+            if len(unsettled := texts.filter(~texts.str.contains(r"^[0-9]{4}"))):
+                cells = rows.select("line", column).filter(pl.col(column).is_in(unsettled.implode()))
+                self._orders.add(cells.unique(column, keep="first", maintain_order=True).iter_rows())
+
+    def _dialect(self) -> Dialect:
+        mapping = self._vocabulary.mapping
+        order = mapping.date_order or ("dmy" if mapping.date_format else self._orders.order(self.name))
+        return Dialect(
+            mapping.decimal or self._decimals.mark(self.name, self._sheet.decimal),
+            DateStyle(order, mapping.date_format),
+            self._signs.to_negate(self.name, mapping.signs, self._vocabulary.negated),
         )
-        self.remarks = [*sheet.remarks, self._layout.describe(), f"decimal mark '{self._dialect.decimal}'"]
-        self.remarks += [f"dates in {self._dialect.dates.order} order"] if orders.matters else []
-        self.remarks += (
-            [f"sign turned for {', '.join(self._dialect.negated)}"] if self._dialect.negated else []
-        )
-        self.remarks += [f"amounts multiplied by {mapping.scale:,}"] if mapping.scale else []
+
+    def _guess(self) -> Dialect:
+        try:
+            with muted():
+                return self._dialect()
+        except InputError:  # later rows may settle it
+            return Dialect(".", DateStyle(), [])
+
+    def describe(self) -> str:
+        """How the table was read, once it has been."""
+        dialect, scale = self._settled or self._guess(), self._vocabulary.mapping.scale
+        remarks = [*self._sheet.remarks, self._layout.describe(), f"decimal mark '{dialect.decimal}'"]
+        remarks += [f"dates in {dialect.dates.order} order"] if self._orders.matters else []
+        remarks += [f"sign turned for {', '.join(dialect.negated)}"] if dialect.negated else []
+        remarks += [f"amounts multiplied by {scale:,}"] if scale else []
+        return f"{self.name}: {'; '.join(remarks)}"
 
     def _chunks(self) -> Iterator[pl.DataFrame]:
         with _blaming(self.name):
@@ -105,21 +137,3 @@ class TableReading:
                 rows = rows.filter(pl.col("type").ne_missing("ignore"))
             if rows.height:
                 yield rows
-
-    def events(self, source: int, faults: Faults) -> Iterator[pl.DataFrame]:
-        converter = Converter(self.name, self._layout, self._vocabulary, self._dialect, faults)
-        for rows in ahead(self._rows()):
-            yield converter.events(rows, source)
-        signs = list(converter.currency_signs.items())
-        if len(signs) > 1:
-            faults.add(
-                [
-                    f"{self.name}:{signs[1][1]}: amounts are in both {signs[0][0]} and {signs[1][0]}: "
-                    "add a currency column"
-                ]
-            )
-        elif signs:
-            notice(
-                f"{self.name}: amounts are marked {signs[0][0]}, but no currency is stored without a "
-                "currency column or constant."
-            )

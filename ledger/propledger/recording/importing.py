@@ -114,17 +114,18 @@ class Import:
     def _read(
         self, tables: Sequence[Table | Sheet], scratch: Path
     ) -> tuple[Spool, list[dict[str, str]], list[str]]:
-        spool, faults, readings, surveyed = Spool(scratch), Faults(), [], 0
-        sources: list[dict[str, str]] = []
+        sheets = list(self._sheets(tables, scratch))
+        readings = [TableReading(source["name"], sheet, self.vocabulary) for sheet, source in sheets]
+        spool, faults = self._spooled(readings, scratch)
+        if any(reading.misjudged for reading in readings):
+            spool, faults = self._spooled(readings, scratch)
+        faults.refuse_if_any()
+        return spool, [source for _, source in sheets], [reading.describe() for reading in readings]
 
-        def advance(rows: int) -> None:
-            nonlocal surveyed
-            surveyed += rows
-            self.progress("reading", surveyed, None)
-
-        for sheet, source in self._sheets(tables, scratch):
-            reading = TableReading(source["name"], sheet, self.vocabulary, advance)
-            for events in reading.events(len(sources), faults):
+    def _spooled(self, readings: Sequence[TableReading], scratch: Path) -> tuple[Spool, Faults]:
+        spool, faults = Spool(scratch), Faults()
+        for source, reading in enumerate(readings):
+            for events in reading.events(source, faults):
                 try:
                     spool.add(events.clear() if faults.count else events)
                 except OSError as error:
@@ -132,11 +133,8 @@ class Import:
                         f"cannot write temporary files: {error}. Nothing was stored; "
                         "free some space, or set TMPDIR."
                     ) from None
-                self.progress("checking", spool.size, surveyed)
-            sources.append(source)
-            readings.append(f"{source['name']}: {'; '.join(reading.remarks)}")
-        faults.refuse_if_any()
-        return spool, sources, readings
+                self.progress("reading", spool.size, None)
+        return spool, faults
 
     def _store(
         self, draft: Draft, spool: Spool, sources: list[dict[str, str]], readings: list[str], seen: int
@@ -144,12 +142,10 @@ class Import:
         faults = Faults()
         objections = Objections(faults, [source["name"] for source in sources])
         reconciliation = Reconciliation(draft, self.registry.types, self.known_at, self.may, objections, seen)
-        known = draft.history.entities(draft.number)
         created: list[str] = []
         earliest, done = draft.time, 0
         for size, events in reconciliation.additions(spool.batches()):
-            names = events["entity"].unique().sort()
-            created += names.filter(~names.is_in(known.implode())).to_list()
+            created += draft.history.unknown(events["entity"].unique().sort().to_list())
             earliest = min([earliest, *events["known_at"].bottom_k(1)])
             if not faults.count and not self.dry_run:
                 draft.add_events(events)
@@ -157,7 +153,8 @@ class Import:
         faults.refuse_if_any()
         reconciliation.report()
         _report_back_dating(draft, earliest)
-        _report_near_names(created, known)
+        if created:
+            _report_near_names(created, draft.history.entities(draft.number))
         counts = [
             reconciliation.counts[name]
             for name in ("new", "corrected", "retracted", "confirmed", "unchanged")
@@ -194,7 +191,7 @@ def _report_near_names(created: Sequence[str], known: pl.Series) -> None:
     def key(name: str) -> str:
         return name.casefold().lstrip("0")
 
-    spellings = {key(name): name for name in known} if created else {}
+    spellings = {key(name): name for name in known}
     twins = [
         f"'{name}' beside '{twin}'"
         for name in created

@@ -61,6 +61,18 @@ class DatabaseHistory:
             names = connection.scalars(select(ENTITIES.c.name).where(ENTITIES.c.commit_number <= commit))
             return pl.Series("entity", names.all(), pl.String).sort()
 
+    def unknown(self, names: Sequence[str]) -> list[str]:
+        """Those of the names that no entity has."""
+        held: set[str] = set()
+        with self._connect() as connection:
+            for first in range(0, len(names), 900):
+                held.update(
+                    connection.scalars(
+                        select(ENTITIES.c.name).where(ENTITIES.c.name.in_(names[first : first + 900]))
+                    )
+                )
+        return [name for name in names if name not in held]
+
     def documents(self, kind: DocumentKind, name: str | None = None) -> list[StoredDocument]:
         query = DOCUMENTS.select().where(DOCUMENTS.c.kind == kind).order_by(DOCUMENTS.c.commit_number)
         rows = self._all(query if name is None else query.where(DOCUMENTS.c.name == name))
