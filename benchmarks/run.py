@@ -4,6 +4,7 @@ Usage: python benchmarks/run.py ASSETS... [--data FOLDER] [--repeat N]
 """
 
 import argparse
+import compileall
 import io
 import multiprocessing
 import shutil
@@ -38,24 +39,33 @@ class Timing:
     peak_bytes: int
     output: bytes
 
-    def __str__(self) -> str:
-        return f"{self.seconds:.2f} s, {self.peak_bytes / 1e9:.2f} GB"
 
-
-def timed(arguments: Sequence[object], repeat: int = 1) -> Timing:
-    """The median time and the largest peak."""
-    runs = []
-    for _ in range(repeat):
-        done = subprocess.run(
-            [sys.executable, "-c", TIMER, sys.executable, *map(str, arguments)], capture_output=True
-        )
-        if done.returncode:
-            sys.exit(done.stderr.decode())
-        seconds, peak = done.stderr.split()[-2:]
-        runs.append(Timing(float(seconds), int(peak), done.stdout))
-    return Timing(
-        statistics.median(run.seconds for run in runs), max(run.peak_bytes for run in runs), runs[0].output
+def timed(arguments: Sequence[object]) -> Timing:
+    done = subprocess.run(
+        [sys.executable, "-c", TIMER, sys.executable, *map(str, arguments)], capture_output=True
     )
+    if done.returncode:
+        sys.exit(done.stderr.decode())
+    seconds, peak = done.stderr.split()[-2:]
+    return Timing(float(seconds), int(peak), done.stdout)
+
+
+def in_turns(commands: dict[str, list[object]], repeat: int) -> dict[str, list[Timing]]:
+    """A machine's speed drifts, so the commands take turns and are compared within each round."""
+    rounds = [{name: timed(arguments) for name, arguments in commands.items()} for _ in range(repeat)]
+    return {name: [each[name] for each in rounds] for name in commands}
+
+
+def typical(runs: Sequence[Timing]) -> str:
+    """The median time and the largest peak."""
+    seconds, peak = statistics.median(run.seconds for run in runs), max(run.peak_bytes for run in runs)
+    return f"{seconds:.2f} s, {peak / 1e9:.2f} GB"
+
+
+def ratio(runs: Sequence[Timing], others: Sequence[Timing]) -> str:
+    """The median of the rounds' ratios, and their range."""
+    ratios = [run.seconds / other.seconds for run, other in zip(runs, others, strict=True)]
+    return f"{statistics.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
 
 
 def product(ledger: Path, *arguments: object) -> list[object]:
@@ -86,29 +96,17 @@ def prepare(assets: int, folder: Path) -> None:
         ledger.record(**row, restate=True, reason="correction")
 
 
-def check_agreement(timings: dict[str, Timing]) -> None:
-    first, *others = (pl.read_csv(io.BytesIO(timing.output)) for timing in timings.values())
-    for name, other in zip(list(timings)[1:], others, strict=True):
-        gaps = (
-            (first["total_return"] - other["total_return"]).abs()
-            if first["period_end"].equals(other["period_end"])
-            else None
-        )
-        if gaps is None or gaps.null_count() or not first.height or (gaps > 1e-12).any():
+def check_agreement(outputs: dict[str, bytes]) -> None:
+    first, *others = (pl.read_csv(io.BytesIO(output)) for output in outputs.values())
+    for name, other in zip(list(outputs)[1:], others, strict=True):
+        same_periods = first.height and first["period_end"].equals(other["period_end"])
+        if not same_periods or not ((first["total_return"] - other["total_return"]).abs() <= 1e-12).all(
+            ignore_nulls=False
+        ):
             sys.exit(f"{name} disagrees with propledger")
 
 
-def detection_cost(folder: Path, repeat: int) -> float:
-    ratios, file = [], folder / "assets.csv"
-    for number in range(repeat):
-        full = timed(product(folder / f"full-{number}.db", "import", file))
-        ratios.append(
-            full.seconds / timed([HERE / "bare_import.py", folder / f"bare-{number}.db", file]).seconds
-        )
-    return statistics.median(ratios)
-
-
-def measure(assets: int, folder: Path, repeat: int) -> dict[str, str]:
+def build(assets: int, folder: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
     builder = multiprocessing.get_context("spawn").Process(target=prepare, args=(assets, folder))
@@ -116,50 +114,58 @@ def measure(assets: int, folder: Path, repeat: int) -> dict[str, str]:
     builder.join()
     if builder.exitcode:
         sys.exit("could not build the universe")
-    events = pl.scan_parquet(folder / "events.parquet").select(pl.len()).collect().item()
-    imports = {
-        name: timed(product(folder / f"{name}.db", "import", folder / f"{name}.csv"))
-        for name in ("assets", "funds", "units")
-    }
 
-    def index(ledger: str, method: str) -> Timing:
-        return timed(
-            product(
-                folder / f"{ledger}.db",
-                "index",
-                "--method",
-                method,
-                "--as-of",
-                AS_OF.isoformat(),
-                "--format",
-                "csv",
-            ),
-            repeat,
+
+def imports(folder: Path, repeat: int) -> dict[str, str]:
+    events = pl.scan_parquet(folder / "events.parquet").select(pl.len()).collect().item()
+    runs = [
+        timed(product(folder / f"{name}.db", "import", folder / f"{name}.csv"))
+        for name in ("assets", "funds", "units")
+    ]
+    rate = events / statistics.median(run.seconds for run in runs)
+    results = {"Events": f"{events:,}", "`import` of one CSV": f"{typical(runs)}, {rate:,.0f} events/s"}
+    if events < 2_000_000:  # the bare reader holds the whole file in memory
+        full, bare, file = [], [], folder / "assets.csv"
+        for number in range(repeat):
+            full.append(timed(product(folder / f"full-{number}.db", "import", file)))
+            bare.append(timed([HERE / "bare_import.py", folder / f"bare-{number}.db", file]))
+        results["The same, over an import with no dialect detection"] = ratio(full, bare)
+    return results
+
+
+def indexes(folder: Path, repeat: int) -> dict[str, str]:
+    def index(ledger: str, method: str) -> list[object]:
+        return product(
+            folder / f"{ledger}.db",
+            "index",
+            "--method",
+            method,
+            "--as-of",
+            AS_OF.isoformat(),
+            "--format",
+            "csv",
         )
 
     same = {
         "`index --method inrev`": index("assets", "inrev"),
-        "the same, from 80 imports and 2,000 corrections": index("pieces", "inrev"),
+        "The same, in pieces": index("pieces", "inrev"),
     }
     for name in ("pandas", "DuckDB"):
-        same[name] = timed(
-            [HERE / f"with_{name.lower()}.py", folder / "events.parquet", AS_OF.isoformat()], repeat
-        )
-    check_agreement(same)
-    ours, in_pieces, pandas, _ = same.values()
-    if ours.output != in_pieces.output:
-        sys.exit("the two ledgers gave different bytes")
-    results = {"Events": f"{events:,}", **{name: str(timing) for name, timing in same.items()}}
-    results["`inrev` over pandas: one import, in pieces"] = (
-        f"{ours.seconds / pandas.seconds:.2f}, {in_pieces.seconds / pandas.seconds:.2f}"
-    )
-    for ledger, method in (("assets", "ipd"), ("funds", "dietz"), ("units", "unitized")):
-        results[f"`index --method {method}`"] = str(index(ledger, method))
-    results["`import` of one CSV"] = (
-        f"{imports['assets']}, {events / imports['assets'].seconds:,.0f} events/s"
-    )
-    if events < 2_000_000:  # the bare reader holds the whole file in memory
-        results["`import`, over the same with no dialect detection"] = f"{detection_cost(folder, repeat):.2f}"
+        same[name] = [HERE / f"with_{name.lower()}.py", folder / "events.parquet", AS_OF.isoformat()]
+    ledgers = {"ipd": "assets", "dietz": "funds", "unitized": "units"}
+    others = {f"`index --method {method}`": index(ledger, method) for method, ledger in ledgers.items()}
+    runs = in_turns(same | others, repeat)
+    check_agreement({name: runs[name][0].output for name in same})
+    ours, in_pieces, pandas, _ = (runs[name] for name in same)
+    if len({run.output for run in [*ours, *in_pieces]}) > 1:
+        sys.exit("propledger gave different bytes for the same events")
+    return {name: typical(each) for name, each in runs.items()} | {
+        "`inrev` over pandas": ratio(ours, pandas),
+        "`inrev` in pieces over pandas": ratio(in_pieces, pandas),
+    }
+
+
+def small_jobs(folder: Path, repeat: int) -> dict[str, str]:
     large, quarter = folder / "pieces.db", ["--method", "inrev", "--period", "2020-Q1"]
     queries = {
         "`returns` of one entity": product(large, "returns", "--method", "inrev", "--entity", "A000123"),
@@ -167,12 +173,17 @@ def measure(assets: int, folder: Path, repeat: int) -> dict[str, str]:
         "`explain` of the index's quarter": product(large, "explain", *quarter),
         "`--help`": ["-m", "propledger_cli", "--help"],
     }
-    results |= {name: str(timed(arguments, repeat)) for name, arguments in queries.items()}
+    runs = in_turns(queries, repeat)
     for name, ledger in (("an empty", folder / "empty.db"), ("the full", large)):
-        results[f"`import` of one quarter into {name} ledger"] = str(
+        runs[f"`import` of one quarter into {name} ledger"] = [
             timed(product(ledger, "import", folder / "next.csv"))
-        )
-    return results
+        ]
+    return {name: typical(each) for name, each in runs.items()}
+
+
+def measure(assets: int, folder: Path, repeat: int) -> dict[str, str]:
+    build(assets, folder)
+    return imports(folder, repeat) | indexes(folder, repeat) | small_jobs(folder, repeat)
 
 
 def main() -> None:
@@ -181,6 +192,8 @@ def main() -> None:
     parser.add_argument("--data", type=Path, default=HERE / "data")
     parser.add_argument("--repeat", type=int, default=5)
     options = parser.parse_args()
+    for package in ("ledger", "plugins", "cli"):  # as pip does for pandas, but not for an editable install
+        compileall.compile_dir(HERE.parent / package, quiet=1)
     columns = [
         measure(assets, options.data / f"universe-{assets}", options.repeat) for assets in options.assets
     ]

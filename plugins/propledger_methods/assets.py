@@ -126,7 +126,7 @@ def asset_months(facts: Facts, rule: AssetParameters, estimation: Estimation) ->
         "improvements": improvements,
         "part_sales": receipt,
         "estimated": ~grid.valued,
-        "activity": pl.Series(ACTIVITY.categories, dtype=ACTIVITY).gather(activity),
+        "activity": pl.Series(ACTIVITY.categories, dtype=ACTIVITY)[activity],
         "in_index": ~grid.part_period,
         "doubtful": valued_after_sale,
         "note": notes(

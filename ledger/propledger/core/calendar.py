@@ -41,7 +41,8 @@ def month_end(months: Ints) -> Ints:
 
 
 def days_of(dates: pl.Series) -> Ints:
-    return dates.to_physical().to_numpy().astype(np.int64)
+    numbers = dates.cast(pl.Int32) if dates.dtype == pl.Date else dates.to_physical()  # the cast is quicker
+    return numbers.to_numpy().astype(np.int64)
 
 
 def dates_of(days: Ints) -> pl.Series:

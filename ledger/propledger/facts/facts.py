@@ -1,6 +1,6 @@
 """What a methodology or a check is given."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import FAR_FUTURE, Ints, days_of
+from propledger.core.calendar import FAR_FUTURE, Ints, dates_of, days_of
 from propledger.core.errors import LedgerError
 from propledger.facts.amounts import Amounts
+from propledger.facts.coded import NO_START, Columns
 from propledger.facts.rates import Rates
 from propledger.facts.snapshot import Snapshot
 
@@ -19,39 +20,66 @@ from propledger.facts.snapshot import Snapshot
 class Facts:
     """The facts in force at a cut, for a batch of entities.
 
-    `events` has `entity, type, date, period_start, ref, amount, currency, details`, in one order
-    however the data arrived. Arrays number each entity by its position in `names`;
-    `numbers` gives its position among all the ledger's entities.
+    They are in one order however the data arrived. Arrays number each entity by its position in
+    `names`; `numbers` gives its position among all the ledger's entities.
     """
 
-    events: pl.DataFrame
     names: pl.Series
     types: Sequence[str]
     to: date | None
     numbers: Ints
     _snapshot: Snapshot
+    _versions: Columns
+    _texts: Mapping[str, pl.Series]
+    _rows: Ints  # those of the versions that are in force
 
     @cached_property
     def _bounds(self) -> Ints:
-        return np.searchsorted(self.events["type"].to_physical().to_numpy(), np.arange(len(self.types) + 1))
+        return np.searchsorted(self._versions["type"][self._rows], np.arange(len(self.types) + 1))
+
+    def _rows_of(self, type: str) -> Ints:
+        if type not in self.types:
+            raise LedgerError(f"the event type '{type}' is used but not declared. Add it to `reads`.")
+        return self._rows[slice(*self._bounds[self.types.index(type) :][:2])]
+
+    def _frame(self, rows: Ints) -> pl.DataFrame:
+        chosen = {name: column[rows] for name, column in self._versions.items()}
+        events = pl.DataFrame(
+            {
+                "entity": self.named(chosen["entity"]),
+                "type": pl.Series(self.types, dtype=pl.Enum(self.types))[chosen["type"]],
+                "date": dates_of(chosen["date"]),
+                "period_start": pl.Series(chosen["period_start"]).replace(NO_START, None).cast(pl.Date),
+                "amount": chosen["amount"],
+            }
+        )
+        return events.hstack([texts[chosen[name]] for name, texts in self._texts.items()])
+
+    @cached_property
+    def events(self) -> pl.DataFrame:
+        """`entity, type, date, period_start, amount, ref, currency, details`, by type, entity and date."""
+        return self._frame(self._rows)
 
     def of(self, *types: str) -> pl.DataFrame:
         """The events of these types, by entity and date."""
-        for type in types:
-            if type not in self.types:
-                raise LedgerError(f"the event type '{type}' is used but not declared. Add it to `reads`.")
-        spans = [self._bounds[self.types.index(type) :][:2] for type in types]
-        parts = [self.events[int(first) : int(last)] for first, last in spans]
-        return parts[0] if len(parts) == 1 else pl.concat(parts).sort("entity", "date", maintain_order=True)
+        events = self._frame(np.concatenate([self._rows_of(type) for type in types]))
+        return events if len(types) == 1 else events.sort("entity", "date", maintain_order=True)
 
     def amounts(self, *types: str) -> Amounts:
         """The events of these types, as arrays."""
-        first, *others = (Amounts.of(self.of(type)) for type in types)
+        first, *others = (self._amounts(self._rows_of(type)) for type in types)
         return first.merged(*others)
+
+    def _amounts(self, rows: Ints) -> Amounts:
+        entity, day, start, amount = (
+            self._versions[name][rows] for name in ("entity", "date", "period_start", "amount")
+        )
+        day = day.astype(np.int64)
+        return Amounts(entity, day, np.where(start == NO_START, day, start), amount)
 
     def named(self, entity: Ints) -> pl.Series:
         """An `entity` column from entity numbers."""
-        return self.names.gather(entity).alias("entity")
+        return self.names[np.asarray(entity)].alias("entity")
 
     def attribute(self, name: str, entity: Ints, day: Ints) -> pl.Series:
         """An attribute of each entity on each day."""
@@ -80,27 +108,31 @@ class Facts:
     @cached_property
     def currencies(self) -> pl.DataFrame:
         """A row per entity: its `currency`, and a `conflict` message if it has two."""
-        stated = self.events.select("entity", "date", "currency").drop_nulls("currency")
-        entity, code = (stated[name].to_physical().to_numpy() for name in ("entity", "currency"))
-        stated = stated[
-            np.flatnonzero(np.diff(entity, prepend=-1) | np.diff(code, prepend=-1))
-        ]  # where either changes
-        used = stated.group_by("entity", "currency").agg(pl.col("date").min()).cast({"currency": pl.String})
-        used = used.sort("entity", "date", "currency")
-        found = pl.Series([None] * len(self.names), dtype=pl.String)
-        first = used.unique("entity", keep="first", maintain_order=True)
-        currency = found.clone().scatter(days_of(first["entity"]), first["currency"])
+        currencies = self._texts["currency"]
+        used = np.zeros((len(self.names), len(currencies)), bool)
+        used.ravel()[
+            (self._versions["entity"] * len(currencies) + self._versions["currency"])[self._rows]
+        ] = True
+        used[:, 0] = False  # none stated
+        currency = currencies[used.argmax(axis=1)]
+        conflict = currencies[np.zeros(len(self.names), np.uint32)]
+        if (mixed := used.sum(axis=1) > 1).any():
+            stated = self._frame(self._rows[mixed[self._versions["entity"][self._rows]]])
+            firsts = stated.drop_nulls("currency").group_by("entity", "currency").agg(pl.col("date").min())
+            pairs = (
+                firsts.sort("date", "currency")
+                .group_by("entity")
+                .agg(pl.col("currency").first(), other=pl.col("currency").get(1), day=pl.col("date").get(1))
+                .sort("entity")
+            )
+            message = pl.format(
+                "in two currencies: {}, and {} on {}; correct one of them", "currency", "other", "day"
+            )
+            currency.scatter(days_of(pairs["entity"]), pairs["currency"])
+            conflict.scatter(days_of(pairs["entity"]), pairs.select(message).to_series())
         if currency.null_count() and "currency" in self.attribute_names:
             everyone = np.arange(len(self.names))
             currency = currency.fill_null(
                 self.attribute("currency", everyone, np.full(len(everyone), FAR_FUTURE)).str.to_uppercase()
             )
-        second = used.filter(pl.col("entity") == pl.col("entity").shift()).unique(
-            "entity", keep="first", maintain_order=True
-        )
-        conflicts = [
-            f"in two currencies: {currency[number]}, and {other} on {day}; correct one of them"
-            for number, other, day in second.select(pl.col("entity").to_physical(), "currency", "date").rows()
-        ]
-        conflict = found.scatter(days_of(second["entity"]), pl.Series(conflicts, dtype=pl.String))
         return pl.DataFrame({"currency": currency, "conflict": conflict})

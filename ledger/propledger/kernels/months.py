@@ -24,6 +24,8 @@ from propledger.facts.facts import Facts
 from propledger.kernels.runs import Runs, changes, expand
 from propledger.kernels.spells import Spells, near_month_end, to_month_end
 
+SpreadBy = Literal["days", "months"]
+
 
 @dataclass(frozen=True)
 class Pieces:
@@ -49,6 +51,27 @@ class Pieces:
         return _flags(self.moved_rows, self.rows)
 
 
+@dataclass(frozen=True)
+class _Cuts:
+    """Amounts' periods cut into months. A piece has `share` of its `event`'s days or months `owned`."""
+
+    amounts: Amounts
+    by: SpreadBy
+    owned: Floats
+    event: Ints
+    share: Floats | Ints
+    row: Ints
+    day: Ints
+    dated: Bools
+    moved_rows: Ints
+
+    def fit(self, amounts: Amounts, by: SpreadBy) -> bool:
+        return by == self.by and all(
+            np.array_equal(getattr(amounts, name), getattr(self.amounts, name))
+            for name in ("entity", "day", "first_day")
+        )
+
+
 class MonthGrid:
     """Each attribute has an element per month. Measured days are `since` < day <= `until`.
 
@@ -59,6 +82,7 @@ class MonthGrid:
 
     def __init__(self, facts: Facts, spells: Spells) -> None:
         self.facts, self.spells = facts, spells
+        self._last_cuts: _Cuts | None = None
         self._first_month = month_of(spells.since + spells.from_zero)
         self._last_month = np.where(spells.measured, month_of(spells.until), self._first_month - 1)
         counts = self._last_month - self._first_month + 1
@@ -102,14 +126,25 @@ class MonthGrid:
         """The runs of months that lead up to each actual value."""
         return Runs(self.first | np.roll(self.valued, 1))
 
-    def spread(self, amounts: Amounts, by: Literal["days", "months"]) -> Pieces:
+    def spread(self, amounts: Amounts, by: SpreadBy) -> Pieces:
         """Share each amount over the days, or equally over the months, that are owned in its period."""
         if not len(amounts):
             return Pieces(amounts.day, amounts.amount, amounts.day, np.empty(0, bool), amounts.day, self.size)
+        # Income and capex are mostly reported for the same periods, which then need cutting only once.
+        cuts = (
+            self._last_cuts
+            if self._last_cuts and self._last_cuts.fit(amounts, by)
+            else self._cut(amounts, by)
+        )
+        self._last_cuts = cuts
+        amount = (amounts.amount / cuts.owned)[cuts.event] * cuts.share
+        return Pieces(cuts.row, amount, cuts.day, cuts.dated, cuts.moved_rows, self.size)
+
+    def _cut(self, amounts: Amounts, by: SpreadBy) -> _Cuts:
         event, spell, first, last, moved = self._owned_spans(amounts)
         first_month, last_month = month_of(first), month_of(last)
-        owned = last - first + 1 if by == "days" else last_month - first_month + 1
-        rate = amounts.amount[event] / total(event, owned.astype(float), len(amounts))[event]
+        length = last - first + 1 if by == "days" else last_month - first_month + 1
+        owned = np.maximum(total(event, length.astype(float), len(amounts)), 1)
         first_month = np.maximum(first_month, self._first_month[spell])
         counts = np.maximum(np.minimum(last_month, self._last_month[spell]) - first_month + 1, 0)
         span, step = expand(counts)
@@ -126,9 +161,10 @@ class MonthGrid:
             share = days / (
                 np.minimum(last, self.month_end[row]) - np.maximum(before, self.month_start[row] - 1)
             )
-        dated = (amounts.first_day == amounts.day)[event][span]
-        return Pieces(
-            row, rate[span] * share, day, dated, row[moved[span]] if moved.any() else row[:0], self.size
+        event = event[span]
+        dated = (amounts.first_day == amounts.day)[event]
+        return _Cuts(
+            amounts, by, owned, event, share, row, day, dated, row[moved[span]] if moved.any() else row[:0]
         )
 
     def _owned_spans(self, amounts: Amounts) -> tuple[Ints, Ints, Ints, Ints, Bools]:
@@ -202,9 +238,9 @@ class MonthGrid:
 
     @cached_property
     def part_period(self) -> Bools:
-        """Months that the record starts or ends within, other than by opening from or closing to zero."""
+        """Reported months that the record starts or ends within, other than from or at zero."""
         late_start = (self.since >= self.month_start) & ~self.opens_from_zero
-        return late_start | ((self.until < self.month_end) & ~self.closes_to_zero)
+        return self.reported & (late_start | ((self.until < self.month_end) & ~self.closes_to_zero))
 
     def frame(self, columns: Mapping[str, Any], keep: Bools | None = None) -> pl.DataFrame:
         """The reported months as entity periods. `columns` may override the dates."""

@@ -16,7 +16,7 @@ def notes(flags: Mapping[str, Bools]) -> pl.Series:
     size = len(next(iter(flags.values())))
     raised = [(text, flag) for text, flag in flags.items() if flag.any()]
     if not raised:
-        return pl.repeat(None, size, dtype=pl.String, eager=True).alias("note")
+        return pl.Series("note", [None], pl.String).new_from_index(0, size)
     code = np.zeros(size, np.uint32)
     for bit, (_, flag) in enumerate(raised):
         code[flag] |= 1 << bit
@@ -26,7 +26,7 @@ def notes(flags: Mapping[str, Bools]) -> pl.Series:
     ]
     position = np.zeros(used.max(initial=0) + 1, np.uint32)
     position[used] = np.arange(len(used))
-    return pl.Series("note", texts, pl.String).gather(position[code])
+    return pl.Series("note", texts, pl.String)[position[code]]
 
 
 def with_note(note: str | pl.Expr, when: pl.Expr | bool = True) -> pl.Expr:

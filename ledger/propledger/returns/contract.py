@@ -1,5 +1,6 @@
 """Running a methodology, and holding what it returns to the contract of entity periods."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -147,4 +148,4 @@ class BoundRule:
 
 
 def _all_finite(column: pl.Series) -> bool:
-    return bool(np.isfinite(column.to_numpy()).all())
+    return math.isfinite(column.sum())

@@ -16,6 +16,7 @@ from propledger.facts.batches import Batches
 from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import with_note
+from propledger.kernels.runs import changes
 from propledger.returns.contract import BoundRule
 from propledger.returns.currency import converted
 from propledger.returns.query import Query, Scope
@@ -100,14 +101,14 @@ class Replay:
         facts: Facts,
     ) -> pl.DataFrame:
         query, periods = self.query, rule.periods(facts)
-        local, rows = days_of(periods["entity"]), periods["entity"].to_physical()
+        local = days_of(periods["entity"])
         if not rule.method.related:
             self._read.update(facts.numbers.tolist())
-        self._measured.update(facts.numbers[np.bincount(local, minlength=len(facts.names)) > 0].tolist())
+        self._measured.update(facts.numbers[local[changes(local)]].tolist())
         periods = periods.with_columns(
-            entity=facts.names.cast(pl.String).gather(rows),
+            entity=facts.names.cast(pl.String)[local],
             _number=facts.numbers[local],
-            _currency=facts.currencies["currency"].gather(rows),
+            _currency=facts.currencies["currency"][local],
             method=pl.lit(rule.method.label),
         )
         keep = [pl.col("period_start") >= query.start] if query.start else []

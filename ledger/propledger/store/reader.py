@@ -4,11 +4,12 @@ import json
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
 import polars as pl
-from sqlalchemy import Connection, RowMapping, Select, func
+from sqlalchemy import Connection, RowMapping, Select, bindparam, func
 from sqlmodel import select
 
 from propledger.core.errors import LedgerError
@@ -19,6 +20,9 @@ from propledger.store.tables import COMMITS, COPIES, DOCUMENTS, ENTITIES, EVENTS
 # Up to this many entities, key look-ups in the rows beat opening the copies.
 _FEW_ENTITIES = 40
 _ROWS_AT_ONCE = 100_000
+_PART = select(COPIES.c.data, COPIES.c.checksum).where(
+    COPIES.c.commit_number == bindparam("commit"), COPIES.c.part == bindparam("part")
+)
 
 
 class DatabaseHistory:
@@ -58,8 +62,13 @@ class DatabaseHistory:
 
     def entities(self, commit: int) -> pl.Series:
         with self._connect() as connection:
-            names = connection.scalars(select(ENTITIES.c.name).where(ENTITIES.c.commit_number <= commit))
-            return pl.Series("entity", names.all(), pl.String).sort()
+            # One string is far quicker to fetch than a row for each name, and no name has a line break.
+            names = connection.scalar(
+                select(func.aggregate_strings(ENTITIES.c.name, "\n")).where(
+                    ENTITIES.c.commit_number <= commit
+                )
+            )
+        return pl.Series("entity", names.split("\n") if names else [], pl.String).sort()
 
     def unknown(self, names: Sequence[str]) -> list[str]:
         """Those of the names that no entity has."""
@@ -88,7 +97,7 @@ class DatabaseHistory:
         ]
 
     def scan(self, scan: Scan) -> Iterator[pl.LazyFrame]:
-        keep = scan.predicate()
+        keep, of_any_type = scan.predicate(), replace(scan, types=None).predicate()
         with self._connect() as connection:
             wanted = (COMMITS.c.number <= scan.commit) & (COMMITS.c.events > 0)
             sizes = {
@@ -99,7 +108,9 @@ class DatabaseHistory:
             parts = [] if few else _parts(connection, sizes)
             for part in parts:
                 if _may_hold(part, scan):
-                    yield read_part(connection, part["commit_number"], part["part"]).filter(keep)
+                    all_wanted = set(json.loads(part["types"])) <= set(scan.types or ())
+                    events = read_part(connection, part["commit_number"], part["part"])
+                    yield events.filter(of_any_type if all_wanted else keep)
             uncopied = sorted(sizes.keys() - {part["commit_number"] for part in parts})
             for first in range(0, len(uncopied), 5_000):
                 query = stored_events(uncopied[first : first + 5_000])
@@ -129,8 +140,7 @@ def stream(connection: Connection, query: Select[Any]) -> Iterator[pl.DataFrame]
 
 
 def read_part(connection: Connection, commit: int, part: int) -> pl.LazyFrame:
-    chosen = (COPIES.c.commit_number == commit) & (COPIES.c.part == part)
-    data, checksum = connection.execute(select(COPIES.c.data, COPIES.c.checksum).where(chosen)).one()
+    data, checksum = connection.execute(_PART, {"commit": commit, "part": part}).one()
     return columnar.decode(data, checksum, commit)
 
 

@@ -1,0 +1,79 @@
+"""Replays pick the versions in force from coded arrays. A plain loop must pick the same."""
+
+from collections import Counter
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+
+import polars as pl
+from hypothesis import given
+from hypothesis import strategies as st
+
+from propledger.core.clock import Cut
+from propledger.core.events import VERSION
+from propledger.facts.batches import Batches
+from propledger.facts.snapshot import Snapshot
+from propledger.store.history import MemoryHistory
+
+TYPES = [f"type_{number}" for number in range(10)]
+IDENTITY = ("entity", "type", "date", "period_start", "ref")
+SHOWN = (*IDENTITY, "amount", "currency", "details")
+
+
+def texts(prefix):
+    return st.none() | st.integers(0, 20).map(lambda number: f"{prefix}{number}")
+
+
+@st.composite
+def histories(draw):
+    identity = st.tuples(
+        st.sampled_from(["A", "B", "É"]),
+        st.sampled_from(TYPES),
+        st.sampled_from([date(1960, 3, 31), date(2020, 3, 31)]),
+        st.sampled_from([None, date(1960, 1, 1)]),
+        texts("ref"),
+    )
+    identities = draw(st.lists(identity, min_size=1, max_size=25))
+    version = st.fixed_dictionaries(
+        {
+            "known_at": st.sampled_from([datetime(2021, month, 1, tzinfo=UTC) for month in (1, 2, 3)]),
+            "commit": st.integers(1, 3),
+            "value": st.none() | st.integers(-3, 3).map(float),
+            "currency": texts("C"),
+            "details": texts("detail"),
+        }
+    )
+    return [
+        dict(zip(IDENTITY, each, strict=True)) | drawn
+        for each in identities
+        for drawn in draw(st.lists(version, min_size=1, max_size=4))
+    ]
+
+
+@dataclass(frozen=True)
+class InPieces(MemoryHistory):
+    def scan(self, scan):
+        return (piece.lazy().filter(scan.predicate()) for piece in self.versions.iter_slices(20))
+
+
+def in_force(rows, history):
+    snapshot = Snapshot(history(pl.DataFrame(rows, VERSION)), Cut(datetime(2022, 1, 1, tzinfo=UTC), 3))
+    (events,) = Batches(snapshot, TYPES).map(lambda facts: facts.events.select(SHOWN).rows())
+    return events
+
+
+@given(histories())
+def test_the_latest_versions_win_however_the_events_are_stored(rows):
+    def key(row):
+        return [row[name] for name in IDENTITY]
+
+    def rank(row):
+        return row["known_at"], row["commit"]
+
+    expected = [
+        (*key(row), row["value"], row["currency"], row["details"])
+        for row in rows
+        if row["value"] is not None and rank(row) == max(rank(each) for each in rows if key(each) == key(row))
+    ]
+    whole, pieces = in_force(rows, MemoryHistory), in_force(rows[::-1], InPieces)
+    assert Counter(whole) == Counter(expected)
+    assert whole == pieces
