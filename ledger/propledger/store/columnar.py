@@ -28,7 +28,7 @@ def summary(events: pl.DataFrame) -> dict[str, Any]:
 def encode(events: pl.DataFrame, commit: int, part: int) -> dict[str, Any]:
     buffer = io.BytesIO()
     columns = events.select(*EVENT.names(), value=pl.col("amount").cast(pl.Float64))
-    columns.write_parquet(buffer, compression="lz4", row_group_size=events.height)
+    columns.write_parquet(buffer, compression="lz4", row_group_size=65_536)
     data = buffer.getvalue()
     return {
         "commit_number": commit,
