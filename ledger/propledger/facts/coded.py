@@ -1,5 +1,6 @@
 """Versions of events as arrays of numbers, which sort and gather far faster than text."""
 
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -59,13 +60,13 @@ def _entity_numbers(entities: pl.Series, names: pl.Series) -> NDArray[np.uint32]
     """Stored events are sorted, so each run of one name is looked up once."""
     if not len(entities):
         return np.empty(0, np.uint32)
-    lengths, runs = entities.rle().struct.unnest()
-    first = int(names.search_sorted(runs[0]))
+    starts = np.flatnonzero(np.append(True, (entities[1:] != entities[:-1]).to_numpy()))
+    runs, first = entities[starts], bisect_left(names, entities[0])
     if names.slice(first, len(runs)).equals(runs):
         numbers = np.arange(first, first + len(runs), dtype=np.uint32)
     else:
         numbers = names.search_sorted(runs).to_numpy()
-    return np.repeat(numbers, lengths.to_numpy())
+    return np.repeat(numbers, np.diff(starts, append=len(entities)))
 
 
 def _coded(column: pl.Series) -> tuple[NDArray[Any], list[str | None]]:
@@ -77,7 +78,7 @@ def _coded(column: pl.Series) -> tuple[NDArray[Any], list[str | None]]:
     left = np.ones(len(column), bool)
     while len(texts) < _FEW_TEXTS:
         texts.append(column[int(left.argmax())])
-        left &= column.ne_missing(texts[-1]).to_numpy()
+        left &= (column.ne_missing(texts[-1]) if column.null_count() else column != texts[-1]).to_numpy()
         if not left.any():
             return codes, texts
         codes += left
