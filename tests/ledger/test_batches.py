@@ -3,13 +3,17 @@
 from collections import Counter
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from itertools import pairwise
 
+import numpy as np
 import polars as pl
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from propledger.core.clock import Cut
 from propledger.core.events import VERSION
+from propledger.facts import coded
 from propledger.facts.batches import Batches
 from propledger.facts.snapshot import Snapshot
 from propledger.store.history import MemoryHistory
@@ -77,3 +81,13 @@ def test_the_latest_versions_win_however_the_events_are_stored(rows):
     whole, pieces = in_force(rows, MemoryHistory), in_force(rows[::-1], InPieces)
     assert Counter(whole) == Counter(expected)
     assert whole == pieces
+
+
+@pytest.mark.parametrize("spread", [1, 2**18], ids=["keys with room for the row", "keys too wide for it"])
+def test_versions_sort_stably_by_type_entity_and_date(spread):
+    chance = np.random.default_rng(1)
+    columns = [chance.integers(-3, 4, 5_000) * factor for factor in (64, spread, spread * 16)]
+    key, order = coded._sorted(*columns)
+    rows = list(zip(*columns, strict=True))
+    assert order.tolist() == sorted(range(len(rows)), key=rows.__getitem__)
+    assert (key[1:] == key[:-1]).tolist() == [rows[a] == rows[b] for a, b in pairwise(order)]

@@ -31,7 +31,7 @@ class Groups:
         for name in by if frame.height else ():
             codes = _codes(frame[name])
             width = int(codes.max()) + 1
-            key, bound = key * width + codes, bound * width
+            key, bound = key * width + codes if bound > 1 else codes, bound * width
             if bound > 4 * frame.height + 100_000:
                 distinct, key = np.unique(key, return_inverse=True)
                 bound = len(distinct)

@@ -10,7 +10,6 @@ import polars as pl
 from numpy.typing import NDArray
 
 from propledger.core.calendar import Ints
-from propledger.facts.amounts import entity_day
 
 TEXTS = ("ref", "currency", "details")
 NO_START = np.iinfo(np.int32).min
@@ -89,10 +88,7 @@ def _coded(column: pl.Series) -> tuple[NDArray[Any], list[str | None]]:
 
 def rows_in_force(versions: Columns) -> Ints:
     """The winning versions by type, entity and date. Only the few rows that share a day need comparing."""
-    kind, entity, day = (versions[name].astype(np.int64) for name in ("type", "entity", "date"))
-    key = (kind << 52) + entity_day(entity, day)
-    order = np.argsort(key, kind="stable")
-    key = key[order]
+    key, order = _sorted(versions["type"], versions["entity"], versions["date"])
     same = key[1:] == key[:-1]
     shared = np.flatnonzero(np.append(same, False) | np.append(False, same))
     outranked = np.zeros(len(order), bool)
@@ -105,6 +101,27 @@ def rows_in_force(versions: Columns) -> Ints:
         facts, versions_of_facts = (_numbered([each[ranked] for each in by]) for by in (identity, version))
         outranked[shared] = versions_of_facts < versions_of_facts[np.searchsorted(facts, facts, "right") - 1]
     return order[~outranked & ~np.isnan(versions["amount"])[order]]
+
+
+def _sorted(*columns: NDArray[Any]) -> tuple[Ints, Ints]:
+    """The columns as one sorted key, and the stable order that sorts them."""
+    size = len(columns[0])
+    key, bound = np.zeros(size, np.int64), 1
+    for column in columns if size else ():
+        least = int(column.min())
+        width = int(column.max()) - least + 1
+        key *= width
+        key += column - least
+        bound *= width
+    bits = size.bit_length()
+    if bound << bits >= 2**63:
+        order = np.argsort(key, kind="stable")
+        return key[order], order
+    # Sorting numbers is several times quicker than finding their order, so each key carries its row.
+    key <<= bits
+    key += np.arange(size)
+    key.sort()
+    return key >> bits, key & ((1 << bits) - 1)
 
 
 def _numbered(columns: Sequence[NDArray[Any]]) -> Ints:

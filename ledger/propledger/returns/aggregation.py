@@ -4,12 +4,12 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from propledger.core.calendar import dates_of, days_of, month_end, month_of, month_start
+from propledger.core.calendar import dates_of, month_end, month_start
 from propledger.core.errors import LedgerError, counted, listed
 from propledger.core.notices import notice
 from propledger.core.sums import Groups
 from propledger.kernels.periods import with_note
-from propledger.returns.constituents import constituents, stands_alone, weighed
+from propledger.returns.constituents import constituents, stands_alone, weighed, with_months
 from propledger.returns.linking import MONTHS, to_frequency
 from propledger.returns.pooling import pooled
 from propledger.returns.replay import Replay, report_unclassified
@@ -52,7 +52,7 @@ class _Totals:
         self._members: list[pl.DataFrame] = []
 
     def terms(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """What weighed rows add to the sums. Safe to call from several threads."""
+        """What weighed rows, `with_months`, add to the sums. Safe to call from several threads."""
         counts = pl.col("weight").is_not_null()
         terms = self._terms
         if rows["weight"].null_count():
@@ -67,10 +67,7 @@ class _Totals:
         self._members.append(
             rows.select(*self._replay.groups, "entity", "_currency", "_number").filter(changed)
         )
-        first, last = (month_of(days_of(rows[name])) for name in ("period_start", "period_end"))
-        return rows.with_columns(**terms, _first=first, _last=last).select(
-            *self._keys, *terms, _largest="weight"
-        )
+        return rows.with_columns(**terms).select(*self._keys, *terms, _largest="weight")
 
     def add(self, batches: Iterable[pl.DataFrame]) -> "_Totals":
         for terms in batches:
@@ -133,7 +130,7 @@ def index_periods(replay: Replay, rows: pl.DataFrame | None = None) -> pl.DataFr
             return index_periods(replay, constituents(replay))
     if totals.sums is None:
         rows = constituents(replay) if rows is None else rows
-        totals.add([totals.terms(rows)])
+        totals.add([totals.terms(with_months(rows))])
     assert totals.sums is not None
     replay.report_unmeasured()
     totals.report()
@@ -147,7 +144,7 @@ def index_periods(replay: Replay, rows: pl.DataFrame | None = None) -> pl.DataFr
 
 
 def _alone(periods: pl.DataFrame) -> pl.DataFrame:
-    if not stands_alone(periods):
+    if not stands_alone(periods := with_months(periods)):
         raise _NeedsAll
     return periods
 

@@ -20,10 +20,15 @@ _WEIGHTS = {"opening": "opening_value", "closing": "closing_value"}
 _SCALED = ("opening_value", "closing_value", "capital_employed", "gain", "income")
 
 
-def stands_alone(periods: pl.DataFrame) -> bool:
-    """Whether these rows can be weighed without seeing the other entities'."""
+def with_months(periods: pl.DataFrame) -> pl.DataFrame:
+    """Adds the numbers of each row's `_first` and `_last` month."""
     first, last = (month_of(days_of(periods[name])) for name in ("period_start", "period_end"))
-    return "cross_held" not in periods.columns and bool((first == last).all())
+    return periods.with_columns(_first=first, _last=last)
+
+
+def stands_alone(periods: pl.DataFrame) -> bool:
+    """Whether these rows, `with_months`, can be weighed without seeing the other entities'."""
+    return "cross_held" not in periods.columns and periods["_first"].equals(periods["_last"])
 
 
 def weighed(periods: pl.DataFrame, weighting: Weighting) -> pl.DataFrame:

@@ -94,6 +94,7 @@ class BoundRule:
         defaults = {
             name: pl.coalesce(name, value) if name in periods.columns else value
             for name, value in _DEFAULTS.items()
+            if name not in periods.columns or periods[name].null_count() or periods[name].dtype != pl.Boolean
         }
         return periods.with_columns(
             entity, pl.col(set(numbers)).cast(pl.Float64), pl.col(_DATES).cast(pl.Date), **defaults

@@ -6,7 +6,7 @@ import polars as pl
 
 from propledger.core.notices import notice
 from propledger.returns.aggregation import index_periods, linked_index
-from propledger.returns.constituents import deduct_cross_holdings, stands_alone
+from propledger.returns.constituents import deduct_cross_holdings, stands_alone, with_months
 from propledger.returns.contract import RETURNS
 from propledger.returns.linking import to_frequency, with_levels
 from propledger.returns.replay import Replay, restore_names
@@ -24,7 +24,7 @@ def entity_periods(replay: Replay) -> pl.DataFrame:
     )
     if not periods.height:
         notice(replay.why_empty())
-    if query.frequency == "month" and stands_alone(periods):
+    if query.frequency == "month" and stands_alone(with_months(periods)):
         return periods
     return to_frequency(
         periods, ["entity"], query.frequency, query.year_end, replay.amounts, list(replay.yields)
