@@ -93,11 +93,12 @@ class Converter:
             "entity",
             "is not a currency pair such as EUR/USD",
         )
-        problems = pl.concat(self._problems).unique(maintain_order=True).sort("line", maintain_order=True)
-        self._faults.add(
-            [f"{self._name}:{line}: {text}" for line, text in problems.head(MAX_LISTED).rows()],
-            problems.height,
-        )
+        if self._problems:
+            problems = pl.concat(self._problems).unique(maintain_order=True).sort("line", maintain_order=True)
+            self._faults.add(
+                [f"{self._name}:{line}: {text}" for line, text in problems.head(MAX_LISTED).rows()],
+                problems.height,
+            )
         return rows.select(INCOMING.names()).cast(INCOMING)
 
     def report_currency_signs(self) -> None:
@@ -115,6 +116,9 @@ class Converter:
             )
 
     def _refuse(self, rows: pl.DataFrame, bad: pl.Expr, role: str, complaint: str | pl.Expr) -> None:
+        found = rows.select(bad).to_series()
+        if not found.any():
+            return
         title = pl.col("column") if role == "amount" else pl.lit(self._layout.title(role))
         value = (
             " '" + pl.col(role).cast(pl.String).str.strip_prefix(NUMBER).str.slice(0, 80) + "'"
@@ -122,7 +126,7 @@ class Converter:
         text = pl.concat_str(
             title, value, pl.lit(" "), pl.lit(complaint) if isinstance(complaint, str) else complaint
         )
-        self._problems.append(rows.filter(bad).with_columns(text=text).select("line", "text"))
+        self._problems.append(rows.filter(found).with_columns(text=text).select("line", "text"))
 
     def _each(
         self,

@@ -72,7 +72,7 @@ class DecimalSurvey:
     def add(self, rows: pl.DataFrame) -> None:
         # Most files are settled by their first plain decimals, and then need no closer look.
         amounts = rows["amount"].drop_nulls()
-        settling = amounts.str.contains(r"\.([0-9]{1,2}|[0-9]{4,})$").sum()
+        settling = (amounts.str.len_bytes() - amounts.str.find(".", literal=True) != len(".000")).sum()
         if settling and amounts.str.contains(_PLAIN).all():
             self._votes["."] += int(settling)
             return
@@ -127,7 +127,8 @@ def parse_amounts(rows: pl.DataFrame, mark: str) -> pl.DataFrame:
         - 2 * pl.col("percent").is_not_null().cast(pl.Int32)
     )
     parts = _parts(rows["amount"]).with_columns(rows["shift"], rows["type"])
-    parts = parts.with_columns(digits=pl.when(_valid(mark)).then(digits), shift=shift)
+    plain = mark == "." and rows["amount"].str.contains(_PLAIN).all()
+    parts = parts.with_columns(digits=body if plain else pl.when(_valid(mark)).then(digits), shift=shift)
     shifted = parts.with_row_index().filter((pl.col("shift") != 0) & pl.col("digits").is_not_null())
     moved = [f"{Decimal(f'{text}e{places}'):f}" for text, places in shifted.select("digits", "shift").rows()]
     parts = parts.with_columns(

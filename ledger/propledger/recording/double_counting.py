@@ -4,6 +4,7 @@ import polars as pl
 
 from propledger.core.errors import MAX_LISTED
 from propledger.core.events import FIRST_DAY, IDENTITY, describe
+from propledger.core.sums import Groups
 from propledger.recording.versions import RETRACTED, VERSION_KEY, Objections
 
 _SERIES = ["entity", "type"]
@@ -61,11 +62,18 @@ def refuse_overlaps(added: pl.DataFrame, held: pl.DataFrame, objections: Objecti
     )
     if timeline["period_start"].null_count() == timeline.height:
         return
-    facts = timeline.select(*IDENTITY, first=FIRST_DAY).unique().sort("entity", "type", "ref", "first")
-    offset = pl.struct("entity", "type", "ref").rle_id().cast(pl.Int64) * 2**20
-    reached = (offset + pl.col("date").cast(pl.Int64)).cum_max().shift()
-    apart = (offset + pl.col("first").cast(pl.Int64) > reached).fill_null(True)
-    suspects = facts.with_columns(cluster=apart.cum_sum()).filter(pl.col("cluster").is_duplicated())
+    # Each series gets its own stretch of one number line, which is quicker to sort than names.
+    offset = pl.lit(pl.Series(Groups(timeline, [*_SERIES, "ref"]).ids)) * 2**20
+    spans = timeline.select(
+        *IDENTITY,
+        first=FIRST_DAY,
+        opens=offset + FIRST_DAY.cast(pl.Int64),
+        closes=offset + pl.col("date").cast(pl.Int64),
+    ).sort("opens")
+    apart = (pl.col("opens") > pl.col("closes").cum_max().shift()).fill_null(True)
+    crowded = pl.col("cluster").is_duplicated()
+    suspects = spans.select(*IDENTITY, "first", cluster=apart.cum_sum()).filter(crowded).unique()
+    suspects = suspects.filter(crowded)  # versions of one fact do not clash
     if not suspects.height:
         return
     lives = timeline.join(suspects, on=IDENTITY, nulls_equal=True, maintain_order="left").unique(

@@ -15,9 +15,16 @@ STORED = schema_of({name: pl.Int64 if name in ("source", "line") else pl.String 
 def to_stored(events: pl.DataFrame) -> pl.DataFrame:
     """Events as the text that their rows hold."""
     return events.select(EVENT.names()).with_columns(
-        pl.col("date", "period_start").cast(pl.String),
-        pl.col("known_at").dt.to_string("%Y-%m-%dT%H:%M:%S%.6fZ"),
+        _as_text(events["date"], "%Y-%m-%d"),
+        _as_text(events["period_start"], "%Y-%m-%d"),
+        _as_text(events["known_at"], "%Y-%m-%dT%H:%M:%S%.6fZ"),
     )
+
+
+def _as_text(times: pl.Series, format: str) -> pl.Series:
+    """Formatting is slow, and most times repeat."""
+    distinct = times.drop_nulls().unique()
+    return times.replace_strict(distinct, distinct.dt.to_string(format), return_dtype=pl.String)
 
 
 def from_stored(rows: pl.DataFrame) -> pl.DataFrame:
