@@ -37,14 +37,15 @@ def _valid(mark: str) -> pl.Expr:
 
 
 def _parts(amounts: pl.Series) -> pl.DataFrame:
-    """Each amount taken apart. `body` is null where it is no number at all."""
+    """Each amount taken apart. `body` is null where it is no number at all. `plain` says that none
+    needed more than a minus sign and a point."""
     text = pl.col("amount").str.strip_prefix(NUMBER)
     cells = amounts.rename("amount").to_frame().select(text, typed=pl.col("amount").str.starts_with(NUMBER))
     if cells["amount"].str.contains(_PLAIN).all():
         nothing = pl.lit(None, pl.String)
         body, negative = pl.col("amount").str.strip_prefix("-"), pl.col("amount").str.starts_with("-")
         return cells.select(
-            "typed", body=body, negative=negative, exponent=nothing, percent=nothing, sign=nothing
+            "typed", body=body, negative=negative, exponent=nothing, percent=nothing, sign=nothing, plain=True
         )
     tidy = (
         pl.col("amount")
@@ -58,7 +59,13 @@ def _parts(amounts: pl.Series) -> pl.DataFrame:
     negative = marks.replace_strict(_NEGATIVE, default=None, return_dtype=pl.Boolean)
     body = pl.when(negative.is_not_null()).then("body")
     return parts.select(
-        "typed", "exponent", "percent", body=body, negative=negative, sign=pl.coalesce("sign", "suffix")
+        "typed",
+        "exponent",
+        "percent",
+        body=body,
+        negative=negative,
+        sign=pl.coalesce("sign", "suffix"),
+        plain=False,
     )
 
 
@@ -127,7 +134,7 @@ def parse_amounts(rows: pl.DataFrame, mark: str) -> pl.DataFrame:
         - 2 * pl.col("percent").is_not_null().cast(pl.Int32)
     )
     parts = _parts(rows["amount"]).with_columns(rows["shift"], rows["type"])
-    plain = mark == "." and rows["amount"].str.contains(_PLAIN).all()
+    plain = mark == "." and parts["plain"].all()
     parts = parts.with_columns(digits=body if plain else pl.when(_valid(mark)).then(digits), shift=shift)
     shifted = parts.with_row_index().filter((pl.col("shift") != 0) & pl.col("digits").is_not_null())
     moved = [f"{Decimal(f'{text}e{places}'):f}" for text, places in shifted.select("digits", "shift").rows()]

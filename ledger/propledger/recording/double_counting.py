@@ -2,9 +2,11 @@
 
 import polars as pl
 
+from propledger.core.calendar import days_of
 from propledger.core.errors import MAX_LISTED
 from propledger.core.events import FIRST_DAY, IDENTITY, describe
 from propledger.core.sums import Groups
+from propledger.facts.amounts import entity_day
 from propledger.recording.versions import RETRACTED, VERSION_KEY, Objections
 
 _SERIES = ["entity", "type"]
@@ -63,13 +65,10 @@ def refuse_overlaps(added: pl.DataFrame, held: pl.DataFrame, objections: Objecti
     if timeline["period_start"].null_count() == timeline.height:
         return
     # Each series gets its own stretch of one number line, which is quicker to sort than names.
-    offset = pl.lit(pl.Series(Groups(timeline, [*_SERIES, "ref"]).ids)) * 2**20
-    spans = timeline.select(
-        *IDENTITY,
-        first=FIRST_DAY,
-        opens=offset + FIRST_DAY.cast(pl.Int64),
-        closes=offset + pl.col("date").cast(pl.Int64),
-    ).sort("opens")
+    spans = timeline.select(*IDENTITY, first=FIRST_DAY)
+    series = Groups(spans, [*_SERIES, "ref"]).ids
+    opens, closes = (entity_day(series, days_of(spans[name])) for name in ("first", "date"))
+    spans = spans.with_columns(opens=opens, closes=closes).sort("opens")
     apart = (pl.col("opens") > pl.col("closes").cum_max().shift()).fill_null(True)
     crowded = pl.col("cluster").is_duplicated()
     suspects = spans.select(*IDENTITY, "first", cluster=apart.cum_sum()).filter(crowded).unique()

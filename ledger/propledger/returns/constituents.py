@@ -20,9 +20,13 @@ _WEIGHTS = {"opening": "opening_value", "closing": "closing_value"}
 _SCALED = ("opening_value", "closing_value", "capital_employed", "gain", "income")
 
 
+def _months(periods: pl.DataFrame) -> tuple[Ints, Ints]:
+    return month_of(days_of(periods["period_start"])), month_of(days_of(periods["period_end"]))
+
+
 def with_months(periods: pl.DataFrame) -> pl.DataFrame:
     """Adds the numbers of each row's `_first` and `_last` month."""
-    first, last = (month_of(days_of(periods[name])) for name in ("period_start", "period_end"))
+    first, last = _months(periods)
     return periods.with_columns(_first=first, _last=last)
 
 
@@ -100,7 +104,7 @@ def shared_periods(group: Ints, first: Ints, last: Ints) -> tuple[Ints, Ints]:
 
 
 def _in_shared_periods(periods: pl.DataFrame, replay: Replay) -> pl.DataFrame:
-    first, last = (month_of(days_of(periods[name])) for name in ("period_start", "period_end"))
+    first, last = _months(periods)
     if (first == last).all():
         return periods.with_columns(
             period_start=dates_of(month_start(first)), period_end=dates_of(month_end(last))
