@@ -13,7 +13,7 @@ from propledger_cli.main import run
 
 settings.register_profile(
     "quick",
-    max_examples=21,
+    max_examples=30,
     deadline=None,
     derandomize=True,
     database=None,
