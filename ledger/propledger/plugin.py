@@ -17,6 +17,7 @@ from propledger.core.calendar import (
     month_of,
     month_start,
 )
+from propledger.core.engine import before, correctable
 from propledger.core.errors import LedgerError
 from propledger.core.event_types import EventType
 from propledger.core.events import detail, in_force
@@ -66,10 +67,12 @@ __all__ = [
     "Screening",
     "Sheet",
     "Spells",
+    "before",
     "cell_text",
     "changes",
     "combine_months",
     "continuous_rates",
+    "correctable",
     "dates_of",
     "day_of",
     "days_of",

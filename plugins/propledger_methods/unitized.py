@@ -19,9 +19,11 @@ from propledger.plugin import (
     Methodology,
     MonthGrid,
     Parameters,
+    Pieces,
     Runs,
     Spells,
     changes,
+    correctable,
     hookimpl,
     month_end,
     month_of,
@@ -29,6 +31,9 @@ from propledger.plugin import (
 )
 from propledger_methods import EXAMPLES
 from propledger_methods.cross_holdings import cross_held
+
+# Amounts per unit that come this near to a total are that total: units change, and rates are rounded.
+SAME_PAYMENT = 0.05
 
 
 class UnitizedParameters(Parameters):
@@ -51,8 +56,9 @@ def compute(facts: Facts, rule: UnitizedParameters) -> pl.DataFrame:
 
     stated, paid = facts.amounts("unit_distribution"), facts.amounts("distribution")
     paid = paid[paid.amount != 0]
-    per_unit = grid.spread(stated.times(split(stated.entity, stated.day)), "months")
-    derived = grid.spread(paid.times(1 / units.at(paid.entity, paid.day - 1)), "months")
+    stated = stated.times(split(stated.entity, stated.day))
+    per_unit = grid.spread(stated, "months")
+    derived = not_stated_per_unit(grid, paid, stated, units)
     is_stated = per_unit.present()
     distribution = np.where(is_stated, per_unit.total(), derived.total())
     paid_after_value = np.where(is_stated, grid.after_value(per_unit), grid.after_value(derived))
@@ -103,6 +109,13 @@ def compute(facts: Facts, rule: UnitizedParameters) -> pl.DataFrame:
             lambda held, rows: held.amount / split(held.entity, held.day) / opening_units[rows],
         )
     return grid.frame(columns)
+
+
+@correctable
+def not_stated_per_unit(grid: MonthGrid, paid: Amounts, stated: Amounts, units: Amounts) -> Pieces:
+    """Per unit, the part of each total that the distributions stated per unit in its months leave over."""
+    in_money = grid.spread(stated.times(units.at(stated.entity, stated.day - 1)), "months")
+    return grid.spread_rest(paid, in_money, SAME_PAYMENT).times(1 / units.at(paid.entity, paid.day - 1))
 
 
 def _split_factor(splits: Amounts) -> Callable[[Ints, Ints], Floats]:

@@ -93,7 +93,10 @@ class AnalysisMethods(Session):
                 "--since TIME or --since-commit N, or for a series, one or two --publication numbers."
             )
         then = Snapshot.at(
-            self._history, since or now.cut.as_of, now.cut.commit if since_commit is None else since_commit
+            self._history,
+            since or now.cut.as_of,
+            now.cut.commit if since_commit is None else since_commit,
+            now.engine.version,
         )
         with muted():
             if series:

@@ -24,6 +24,7 @@ Where = Mapping[str, str | Sequence[str]]
 class CutOptions(TypedDict, total=False):
     as_of: Moment | None
     commit: int | None
+    engine: int | None
 
 
 class Options(CutOptions, total=False):
@@ -68,7 +69,7 @@ class Session:
     def _snapshot(self, options: Mapping[str, Any]) -> Snapshot:
         for name in options.keys() - Options.__annotations__.keys():  # a misspelt as_of must not mean "now"
             raise LedgerError(unknown("option", name, Options.__annotations__))
-        return Snapshot.at(self._history, options.get("as_of"), options.get("commit"))
+        return Snapshot.at(self._history, options.get("as_of"), options.get("commit"), options.get("engine"))
 
     @staticmethod
     def _query(method: str | Query, options: Mapping[str, Any], **defaults: Any) -> Query:

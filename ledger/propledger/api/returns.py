@@ -103,8 +103,8 @@ class ReturnMethods(Session):
         """The index as of each of several times, on local processes or a Dask cluster."""
         if not cuts:
             raise LedgerError("give at least one --as-of.")
-        commit = self._snapshot(options).cut.commit
-        pinned = [Snapshot.at(self._history, moment, commit).cut for moment in cuts]
+        cut = self._snapshot(options).cut
+        pinned = [Snapshot.at(self._history, moment, cut.commit, cut.engine.version).cut for moment in cuts]
         job = partial(_index_at, self._query(method, options))
         return pl.concat(jobs.run(job, pinned, self._database, self.registry, workers, scheduler))
 

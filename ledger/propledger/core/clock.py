@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime, time
 
 import pendulum
 
+from propledger.core.engine import TODAY, Engine
 from propledger.core.errors import LedgerError
 
 Moment = str | date | datetime
@@ -16,13 +17,15 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)? ?(Z|[+-]\d\d(:
 
 @dataclass(frozen=True)
 class Cut:
-    """What was known by `as_of`, in the commits up to `commit`."""
+    """What was known by `as_of`, in the commits up to `commit`, and the `engine` that calculates."""
 
     as_of: datetime
     commit: int
+    engine: Engine = TODAY
 
     def __str__(self) -> str:
-        return f"as of {shown(self.as_of)}, commit {self.commit}"
+        engine = "" if self.engine == TODAY else f", engine {self.engine.version}"
+        return f"as of {shown(self.as_of)}, commit {self.commit}{engine}"
 
 
 def now() -> datetime:

@@ -9,8 +9,6 @@ from pathlib import Path
 
 from propledger.extension.contracts import Methodology
 
-# Raise this, and keep the old arithmetic beside the new, if a released figure would otherwise move.
-ENGINE_VERSION = 1
 _ENGINE = ("core", "facts", "kernels", "returns", "series")
 _SHARED_RULES = "propledger_methods"
 

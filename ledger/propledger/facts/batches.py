@@ -76,7 +76,8 @@ class Batches:
                 self._texts,
                 rows_in_force(versions),
             )
-            return function(facts)
+            with facts.engine.running():
+                return function(facts)
 
         return in_threads(run, range(len(self._batches)))
 

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from propledger.core.calendar import FAR_FUTURE, Ints, dates_of, days_of
+from propledger.core.engine import Engine
 from propledger.core.errors import LedgerError
 from propledger.facts.amounts import Amounts
 from propledger.facts.coded import NO_START, Columns
@@ -32,6 +33,11 @@ class Facts:
     _versions: Columns
     _texts: Mapping[str, pl.Series]
     _rows: Ints  # those of the versions that are in force
+
+    @property
+    def engine(self) -> Engine:
+        """The version of our arithmetic that this calculation runs under."""
+        return self._snapshot.engine
 
     @cached_property
     def _bounds(self) -> Ints:

@@ -9,6 +9,7 @@ import polars as pl
 from propledger.core import clock
 from propledger.core.calendar import Ints, days_of
 from propledger.core.clock import Cut, Moment
+from propledger.core.engine import Engine
 from propledger.core.errors import LedgerError, unknown
 from propledger.core.event_types import ATTRIBUTE, FX_RATE
 from propledger.core.events import in_force
@@ -20,11 +21,17 @@ from propledger.store.history import DocumentKind, History, Scan, StoredDocument
 
 class Snapshot:
     def __init__(self, history: History, cut: Cut) -> None:
-        self.history, self.cut = history, cut
+        self.history, self.cut, self.engine = history, cut, cut.engine
         self._last_dates: dict[str, date | None] = {}
 
     @classmethod
-    def at(cls, history: History, as_of: Moment | None = None, commit: int | None = None) -> "Snapshot":
+    def at(
+        cls,
+        history: History,
+        as_of: Moment | None = None,
+        commit: int | None = None,
+        engine: int | None = None,
+    ) -> "Snapshot":
         """Pin both halves of the cut, so that later commits cannot reach a running query."""
         head = history.head()
         if commit is not None and not 0 <= commit <= head:
@@ -33,7 +40,7 @@ class Snapshot:
             moment = clock.moment(as_of, end_of_day=True)
         else:  # another writer's clock may be ahead of ours
             moment = max(clock.now(), history.last_commit_time() or clock.now())
-        return cls(history, Cut(moment, head if commit is None else commit))
+        return cls(history, Cut(moment, head if commit is None else commit, Engine.asked(engine)))
 
     @cached_property
     def names(self) -> pl.Series:

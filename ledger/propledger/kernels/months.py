@@ -1,7 +1,7 @@
 """The month grid: a row for each month of each spell, with amounts spread onto it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -37,6 +37,11 @@ class Pieces:
     dated: Bools
     moved_rows: Ints  # rows that took in an amount from outside ownership
     rows: int
+    event: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # the amount that each was cut from
+
+    def times(self, factor: Floats) -> "Pieces":
+        """Scaled by a factor for each of the amounts that were cut."""
+        return replace(self, amount=self.amount * factor[self.event])
 
     def total(self, weight: Floats | Bools | None = None) -> Floats:
         """The sum in each month."""
@@ -81,7 +86,7 @@ class MonthGrid:
     """
 
     def __init__(self, facts: Facts, spells: Spells) -> None:
-        self.facts, self.spells = facts, spells
+        self.facts, self.spells, self.engine = facts, spells, facts.engine
         self._last_cuts: _Cuts | None = None
         self._first_month = month_of(spells.since + spells.from_zero)
         self._last_month = np.where(spells.measured, month_of(spells.until), self._first_month - 1)
@@ -138,7 +143,30 @@ class MonthGrid:
         )
         self._last_cuts = cuts
         amount = (amounts.amount / cuts.owned)[cuts.event] * cuts.share
-        return Pieces(cuts.row, amount, cuts.day, cuts.dated, cuts.moved_rows, self.size)
+        return Pieces(cuts.row, amount, cuts.day, cuts.dated, cuts.moved_rows, self.size, cuts.event)
+
+    def spread_rest(self, totals: Amounts, known: Pieces, tolerance: float) -> Pieces:
+        """Spread totals by months, where `known` already gives some of those months' amounts.
+
+        The other months share what is left, unless that is within `tolerance` of nothing.
+        """
+        pieces = self.spread(totals, "months")
+        is_known = known.present()[pieces.row]
+        if not is_known.any():
+            return pieces
+        whole, replaced, given = (
+            total(pieces.event, each, len(totals))
+            for each in (
+                pieces.amount,
+                pieces.amount * is_known,
+                np.where(
+                    is_known, known.total()[pieces.row] * (pieces.amount / pieces.total()[pieces.row]), 0
+                ),
+            )
+        )
+        left = np.where((whole - given) / whole <= tolerance, 0, whole - given)
+        pieces = pieces.times(np.where(replaced == 0, 1, left / (whole - replaced)))
+        return replace(pieces, amount=np.where(is_known, 0, pieces.amount))
 
     def _cut(self, amounts: Amounts, by: SpreadBy) -> _Cuts:
         event, spell, first, last, moved = self._owned_spans(amounts)

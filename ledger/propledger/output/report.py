@@ -15,7 +15,6 @@ from propledger.core import clock
 from propledger.core.errors import LedgerError, unknown
 from propledger.core.files import replacing
 from propledger.core.sums import sum_by
-from propledger.extension.fingerprint import ENGINE_VERSION
 from propledger.output import charts
 from propledger.output.columns import shown
 from propledger.returns.contributions import contributions
@@ -176,7 +175,7 @@ class Report:
         return {
             "cut": str(cut),
             "hash": log.filter(commit=cut.commit)["hash"][0],
-            "engine": ENGINE_VERSION,
+            "engine": view.snapshot.engine.version,
             "publication": last,
             "committed_at": last and clock.shown(log.filter(commit=last.commit)["committed_at"][0]),
             "commands": [shlex.join(["propledger", *command]) for command in commands],

@@ -52,6 +52,7 @@ class Replay:
         self, snapshot: Snapshot, registry: Registry, query: Query, labels: tuple[str, ...] = ()
     ) -> None:
         self.snapshot, self.registry, self.query = snapshot, registry, query
+        self.engine = snapshot.engine
         self.rule = BoundRule.of(query, registry)
         self.members = {value: BoundRule.of(rule, registry) for value, rule in sorted(query.members.items())}
         self.rules = [self.rule, *self.members.values()]

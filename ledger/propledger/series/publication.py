@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from propledger.core.clock import Cut
+from propledger.core.engine import Engine
 from propledger.core.errors import LedgerError
 from propledger.facts.snapshot import Snapshot
 from propledger.series import freezing
@@ -72,7 +73,7 @@ class Publication:
         return cls(
             series=document.name,
             commit=document.commit,
-            cut=Cut(document.known_at, body["cut_commit"]),
+            cut=Cut(document.known_at, body["cut_commit"], Engine.of(body["engine"])),
             definition=definition,
             figures=pl.DataFrame(columns),
             through=date.fromisoformat(body["through"]),

@@ -10,10 +10,11 @@ import polars as pl
 from propledger.core import clock
 from propledger.core.calendar import ends_period
 from propledger.core.clock import Cut, Moment
+from propledger.core.errata import ENGINE_VERSION
 from propledger.core.errors import LedgerError, counted, listed
 from propledger.core.notices import notice
 from propledger.core.sums import sum_by
-from propledger.extension.fingerprint import ENGINE_VERSION, engine_fingerprint, method_fingerprint
+from propledger.extension.fingerprint import engine_fingerprint, method_fingerprint
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.replay import Replay

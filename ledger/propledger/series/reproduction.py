@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from propledger.core.errata import ENGINE_VERSION
 from propledger.core.errors import LedgerError, listed
 from propledger.core.notices import muted
-from propledger.extension.fingerprint import ENGINE_VERSION, engine_fingerprint, method_fingerprint
+from propledger.extension.fingerprint import engine_fingerprint, method_fingerprint
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.contract import RETURNS
