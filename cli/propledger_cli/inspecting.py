@@ -58,9 +58,9 @@ def export(
     name, _, number = publication.partition(":")
     if not call.output.path or (number and not number.isdecimal()):
         raise LedgerError("write --publication NAME or NAME:NUMBER, with --output FILE.")
-    cut = {key: call.options[key] for key in ("as_of", "commit")}
+    call.output.report_unused("an evidence file has one form", writes=True)
     result = call.ledger.export_evidence(
-        name, call.output.path, publication=int(number) if number else None, **cut
+        name, call.output.path, publication=int(number) if number else None, **call.options
     )
     say(
         f"Wrote publication {result.publication} of {name}. Check it anywhere with: "

@@ -4,14 +4,14 @@ import csv
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import wraps
+from functools import cached_property, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from propledger.core.errors import LedgerError
-from propledger_cli.terminal import Format, Output
+from propledger_cli.terminal import Format, Output, no_bearing
 
 if TYPE_CHECKING:
     from propledger import Ledger
@@ -58,18 +58,27 @@ class Call:
     options: dict[str, Any]
     output: Output
 
-    @property
+    @cached_property
     def ledger(self) -> "Ledger":
         from propledger import Ledger
 
         return Ledger(self.globals.ledger, self.plugins, self.globals.author)
 
-    @property
+    @cached_property
     def plugins(self) -> Sequence[Path]:
         for file in self.globals.plugins:
             if not file.is_file():
                 raise LedgerError(f"there is no plugin file {file}. Check the path.")
         return self.globals.plugins
+
+    def report_unused(self) -> None:
+        """Call once the command has run."""
+        if self.globals.ledger and "ledger" not in vars(self):
+            no_bearing("--ledger", "this command does not use that ledger")
+        if self.globals.plugins and "plugins" not in vars(self):
+            no_bearing("--plugin", "this command loads no plugin file")
+        if self.globals.author and ("ledger" not in vars(self) or "as_of" in self.options):
+            no_bearing("--author", "this command adds nothing to that ledger's log")
 
 
 def pairs(given: Pairs, option: str) -> dict[str, str]:
@@ -111,6 +120,14 @@ def selection(
     ] = None,
 ) -> dict[str, Any]:
     return {"entity": entity or None, "where": lists(where, "--where") or None}
+
+
+def sub_index(
+    where: Annotated[
+        Pairs, text("KEY=VALUE", "The sub-index, for a series that is defined with `by`.")
+    ] = None,
+) -> dict[str, Any]:
+    return {"where": lists(where, "--where") or None}
 
 
 def parameters(
@@ -227,7 +244,9 @@ def command(
             for group, names in shared.items():
                 options |= group(**{name: given.pop(name) for name in names})
             destination = options.pop("output", Output())
-            function(Call(context.obj, options, destination), **given)
+            call = Call(context.obj, options, destination)
+            function(call, **given)
+            call.report_unused()
 
         own = list(inspect.signature(function).parameters.values())[1:]
         context = inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)

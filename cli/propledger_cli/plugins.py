@@ -10,7 +10,7 @@ import typer
 
 from propledger_cli import options
 from propledger_cli.options import Call, command, flag, text
-from propledger_cli.terminal import say
+from propledger_cli.terminal import no_bearing, say
 
 if TYPE_CHECKING:
     from propledger.extension.registry import Registry
@@ -32,6 +32,9 @@ def methods(
     import polars as pl
 
     ledger = call.ledger
+    asked = [each for each, value in {"NAME": name, "--types": types, "--checks": checks}.items() if value]
+    for option in asked[1:]:
+        no_bearing(option, f"{asked[0]} chooses what is shown")
     if name and call.output.chosen() == "table":
         call.output.text("\n".join(_described(ledger.registry, name)))
     elif name:

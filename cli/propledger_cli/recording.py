@@ -88,6 +88,8 @@ def import_files(
     if dry_run:
         say("\n".join(summary.readings))
         call.output.frame(summary.preview)
+    else:
+        call.output.report_unused("only --dry-run shows a table")
     say(summary)
 
 

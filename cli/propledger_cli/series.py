@@ -22,7 +22,7 @@ from propledger_cli.options import (
     text,
 )
 from propledger_cli.returns import MINOR
-from propledger_cli.terminal import say
+from propledger_cli.terminal import no_bearing, say
 
 app = typer.Typer()
 
@@ -40,11 +40,13 @@ def define(
     ] = False,  # as for events, though a new version never needs it
 ) -> None:
     """Store a series' definition, or a new version of it."""
+    if restate:
+        no_bearing("--restate", "a new version of a definition needs no permission")
     commit = call.ledger.define(file, known_at=known_at, reason=reason)
     say(f"Commit {commit}: defined." if commit else "Nothing changed: this is the definition in force.")
 
 
-@command(app, *QUERY)
+@command(app, options.selection, options.dates, *QUERY)
 def series(
     call: Call,
     name: OptionalSeries = None,
@@ -55,9 +57,16 @@ def series(
     """Show a series' published and provisional periods, or list the series."""
     from propledger.output.files import json_text
 
+    views = {"--unfrozen": unfrozen, "--constituents": constituents, "--definition": definition}
     if not name:
+        for option in filter(views.get, views):
+            no_bearing(option, "with no NAME, this lists the series")
         call.output.frame(call.ledger.definitions(**call.options))
     elif definition:
+        for option in filter(views.get, ["--unfrozen", "--constituents"]):
+            no_bearing(option, "--definition shows no figures")
+        if call.output.format != "json":
+            call.output.report_unused("a definition is shown whole, as JSON", writes=True)
         call.output.text(json_text(call.ledger.definition(name, **call.options).stored()))
     else:
         call.output.frame(
@@ -133,6 +142,8 @@ def reproduce(
         scheduler=scheduler,
         **call.options,
     )
+    if evidence and call.globals.ledger:
+        no_bearing("--ledger", "an evidence file needs no ledger")
     if not all:
         call.output.frame(results[0].figures, minor=[*_MINOR, "income_return", "capital_return"])
     elif call.output.chosen() != "table" or call.output.everything:
@@ -148,7 +159,7 @@ def reproduce(
         raise typer.Exit(1)
 
 
-@command(app, *QUERY)
+@command(app, options.sub_index, options.dates, *QUERY)
 def revisions(
     call: Call,
     name: SeriesName,

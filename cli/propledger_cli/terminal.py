@@ -30,6 +30,10 @@ def say(message: object, stream: TextIO | None = None) -> None:
         )
 
 
+def no_bearing(option: str, because: str) -> None:
+    say(f"note: {option} has no bearing here: {because}.")
+
+
 @contextmanager
 def _until_closed(stream: TextIO) -> Iterator[None]:
     """A reader such as `head` may stop early. The command still finishes, with its own exit code."""
@@ -53,6 +57,16 @@ class Output:
         """Whether a table shows all its rows."""
         return self.full or self.path is not None
 
+    def report_unused(self, because: str, *, writes: bool = False) -> None:
+        """For a command that has no table to show. It may still be one that `writes` to --output."""
+        for option, value in {
+            "--format": self.format,
+            "--output": not writes and self.path,
+            "--full": self.full,
+        }.items():
+            if value:
+                no_bearing(option, because)
+
     def frame(
         self,
         frame: "pl.DataFrame",
@@ -67,6 +81,8 @@ class Output:
         from propledger_cli.tables import ROWS, table
 
         format = self.chosen(default)
+        if self.full and format != "table":
+            no_bearing("--full", f"{format} always has every row and column")
         if format == "table":
             self.text(
                 table(

@@ -17,7 +17,29 @@ from propledger.analysis.differences import Side, differences
 from propledger.analysis.explanation import Explanation, explain_entity, explain_index, narrowed
 from propledger.analysis.series_explanation import explain_series
 from propledger.analysis.value_changes import value_changes
-from propledger.api.base import CutOptions, Day, Options, Session, Where
+from propledger.api.base import CutOptions, Day, Session, Where
+from propledger.api.options import (
+    Arguments,
+    Currency,
+    Dates,
+    EntityReturns,
+    Grouping,
+    IndexOptions,
+    Parameters,
+    Periods,
+    Selection,
+    SubIndex,
+    Weights,
+    as_defined,
+    given,
+    hold_to,
+    honouring,
+    names,
+    no_bearing,
+    noted,
+    refusal,
+    refused,
+)
 from propledger.core.calendar import span
 from propledger.core.clock import Moment
 from propledger.core.errors import LedgerError, counted, listed
@@ -27,42 +49,86 @@ from propledger.facts.snapshot import Snapshot
 from propledger.returns.query import Query
 from propledger.returns.replay import Replay
 from propledger.series.publication import up_to
+from propledger.series.selection import chosen_rows, sub_indexes_named
 from propledger.series.view import SeriesView
 
-_CUT_AND_DATES = ("as_of", "commit", "start", "to")
+_ONE_FUND = refused("a bridge follows one whole fund. Leave it out, or choose the assets with --benchmark")
 
 
-def _one_of(series: str | None, method: object, options: Mapping[str, Any], allowed: Sequence[str]) -> None:
+class ExplainOptions(EntityReturns, Grouping, Weights, total=False):
+    pass
+
+
+class CheckOptions(EntityReturns, Dates, total=False):
+    pass
+
+
+class BridgeOptions(CutOptions, Parameters, Dates, Periods, Currency, total=False):
+    pass
+
+
+class ValueOptions(EntityReturns, Dates, Periods, Grouping, total=False):
+    pass
+
+
+def _one_of(series: str | None, method: object) -> None:
     if (series is None) == (method is None):
         raise LedgerError("give either the name of a series or --method.")
-    for name in [
-        name for name, value in options.items() if series and value is not None and name not in allowed
-    ]:
-        raise LedgerError(f"a series takes '{name}' from its definition. Leave it out, or use --method.")
+
+
+def _names_the_fund(ledger: Session, arguments: Arguments, option: str) -> None:
+    if Query.of("", entity=arguments[option]).entity != [arguments["fund"]]:
+        _ONE_FUND(ledger, arguments, option)
+    no_bearing(option, "the fund is already named")
+
+
+def _keep_to_own_currency(bottom_up: Replay, options: Arguments) -> None:
+    """The steps are items of the fund's books, and an exchange rate's move is none of them."""
+    own = set(bottom_up.periods["_currency"])
+    if own and options.get("currency") and {options["currency"].upper()} != own:
+        raise refusal(
+            "currency",
+            "a bridge is in the fund's own currency. Leave it out, or use `returns --currency`",
+        )
+    for option in given(options, names(Currency)):
+        no_bearing(option, "a bridge is in the fund's own currency")
+
+
+def _only(options: Arguments, *groups: type) -> dict[str, Any]:
+    return {name: options[name] for name in given(options, names(*groups))}
 
 
 class AnalysisMethods(Session):
+    @honouring(noted("--period gives the dates"))
     def explain(
         self,
         period: Day,
         *,
         series: str | None = None,
         method: str | Query | None = None,
-        **options: Unpack[Options],
+        **options: Unpack[ExplainOptions],
     ) -> Explanation:
         """One figure as a tree: an index's, or with one `entity`, that entity's. A day stands for its
         period."""
-        _one_of(series, method, options, ["as_of", "commit", "entity", "where"])
+        _one_of(series, method)
         first, last = span(period)
-        asked = self._query(method or "", options)
+        asked = self._query("", _only(options, Selection))
         entity = asked.entity[0] if len(asked.entity) == 1 else None
-        if not series:
-            if first == last:
-                first, last = first.replace(day=1), span(f"{last:%Y-%m}")[1]
-            replay = narrowed(self._replay(asked, {**options}), first, last, entity, asked.where)
-            return explain_entity(replay, entity) if entity else explain_index(replay, "index")
-        return explain_series(self._view(series, options), first, last, entity, asked.where)
+        if series:
+            view = self._view(series, options)
+            hold_to(view.definition, options, names(Selection) if entity else ["where"])
+            group = sub_indexes_named(view.definition, asked.where)
+            if not entity and any(len(set(values)) > 1 for values in group.values()):
+                raise refusal("where", "each sub-index has a figure of its own. Give one value")
+            return explain_series(view, first, last, entity, group)
+        if first == last:
+            first, last = first.replace(day=1), span(f"{last:%Y-%m}")[1]
+        replay = narrowed(self._replay(method or "", options), first, last, entity, asked.where)
+        for option in given(options, names(Grouping, Weights) if entity else names(Grouping)):
+            no_bearing(option, "this explains the one figure that --entity and --where choose")
+        return explain_entity(replay, entity) if entity else explain_index(replay, "index")
 
+    @honouring()
     def diff(
         self,
         series: str | None = None,
@@ -72,15 +138,14 @@ class AnalysisMethods(Session):
         since_commit: int | None = None,
         publications: Sequence[int] = (),
         unfrozen: bool = False,
-        **options: Unpack[Options],
+        **options: Unpack[IndexOptions],
     ) -> pl.DataFrame:
         """What changed since an earlier cut, or between publications. `unfrozen` compares with the
         unfrozen twin."""
-        _one_of(series, method, options, _CUT_AND_DATES)
-        now, window = (
-            self._snapshot(options),
-            self._query("", {name: options.get(name) for name in ("start", "to")}),
-        )
+        _one_of(series, method)
+        now, part = self._snapshot(options), self._query("", _only(options, SubIndex))
+        if unfrozen and len(publications) == 2:
+            raise refusal("unfrozen", "two publications are the two sides. Give one --publication")
         earlier = since is not None or since_commit is not None
         if (
             not (earlier or series)
@@ -98,17 +163,21 @@ class AnalysisMethods(Session):
             now.cut.commit if since_commit is None else since_commit,
             now.engine.version,
         )
-        with muted():
-            if series:
+        if series:
+            definition = self._view(series, options).definition
+            hold_to(definition, options, names(SubIndex))
+            with muted():
                 before, after = self._series_sides(
                     series, then if earlier else None, now, publications, unfrozen
                 )
-            else:
+            before = replace(before, figures=chosen_rows(definition, before.figures, part))
+        else:
+            with muted():
                 before, after = (
                     Side.of_query(Replay(each, self.registry, self._query(method or "", options)))
                     for each in (then, now)
                 )
-        table = differences(self._history, self.registry, before, after, window.start, window.to)
+        table = differences(self._history, self.registry, before, after, part.start, part.to)
         if not table.height:
             hint = (
                 " Frozen figures move only by restatement: add --unfrozen to see what today's data gives."
@@ -143,6 +212,7 @@ class AnalysisMethods(Session):
             today, today.unfrozen if unfrozen else today.figures
         )
 
+    @honouring()
     def compare(
         self,
         method: str | Query,
@@ -150,7 +220,7 @@ class AnalysisMethods(Session):
         *,
         against_params: Mapping[str, Any] | None = None,
         entities: bool = False,
-        **options: Unpack[Options],
+        **options: Unpack[IndexOptions],
     ) -> pl.DataFrame:
         """Two methods, or two sets of parameters, over the same data."""
         if not against and not against_params:
@@ -165,6 +235,7 @@ class AnalysisMethods(Session):
         with once_each():
             return compare(first, second, entities=entities)
 
+    @honouring(noted("each entity's own periods are checked, and ranked by their capital employed"))
     def check(
         self,
         series: str | None = None,
@@ -173,18 +244,22 @@ class AnalysisMethods(Session):
         gips: bool = False,
         rules: Sequence[str] = (),
         limits: Mapping[str, Any] | None = None,
-        **options: Unpack[Options],
+        **options: Unpack[CheckOptions],
     ) -> pl.DataFrame:
         """Open findings, ranked by their effect on the index. With no method, each entity gets the one
         that fits its data."""
-        snapshot, query = self._snapshot(options), self._query(method or "", options)
+        snapshot = self._snapshot(options)
+        if gips and rules:
+            no_bearing("gips", "--rule names the checks to run")
         if series:
-            _one_of(series, method, options, _CUT_AND_DATES)
+            _one_of(series, method)
+            definition, dates = self._view(series, options).definition, self._query("", _only(options, Dates))
+            hold_to(definition, options, names(Dates))
             replays = [
-                Replay(snapshot, self.registry, each)
-                for each in self._view(series, options).definition.queries(query.start, query.to)
+                Replay(snapshot, self.registry, each) for each in definition.queries(dates.start, dates.to)
             ]
         else:
+            query = self._query(method or "", options)
             replays = (
                 [Replay(snapshot, self.registry, query)]
                 if method
@@ -202,6 +277,7 @@ class AnalysisMethods(Session):
         """Exclusion events for the findings that put a return in doubt, ready for `import_files`."""
         return screening.as_exclusions(findings)
 
+    @honouring(usual_frequency="all")
     def attribution(
         self,
         method: str | Query,
@@ -210,14 +286,28 @@ class AnalysisMethods(Session):
         benchmark: Where | None = None,
         benchmark_method: str | None = None,
         relative: Relative = "arithmetic",
-        **options: Unpack[Options],
+        **options: Unpack[IndexOptions],
     ) -> pl.DataFrame:
         """Structure, property and currency scores by the `by` attributes. `market_size` reweights the
         benchmark."""
-        snapshot = self._snapshot(options)
         query = self._query(
             method, options, frequency="all", fx="variable" if options.get("currency") else None
         )
+        if query.weighting == "aggregate":
+            raise refusal("weighting", "a pooled return has no segment weights. Use --weighting capital")
+        for name in sorted(query.where.keys() & portfolio.keys() & (benchmark or {}).keys()):
+            no_bearing("where", f"--portfolio and --benchmark each choose their own {name}")
+        return self._scores(self._snapshot(options), query, portfolio, benchmark, benchmark_method, relative)
+
+    def _scores(
+        self,
+        snapshot: Snapshot,
+        query: Query,
+        portfolio: Where,
+        benchmark: Where | None,
+        benchmark_method: str | None = None,
+        relative: Relative = "arithmetic",
+    ) -> pl.DataFrame:
         if not query.by or relative not in ("arithmetic", "geometric"):
             raise LedgerError(
                 "attribution needs segments, with --by ATTRIBUTE, and is arithmetic or geometric."
@@ -230,17 +320,28 @@ class AnalysisMethods(Session):
             _report_unassigned(sides[0], list(portfolio))
             return attribution(sides[0], sides[1], query.by, relative)
 
+    @honouring(
+        noted("a bridge follows one fund, and its benchmark is weighted by capital employed"),
+        usual_frequency="all",
+        entity=_names_the_fund,
+        where=_ONE_FUND,
+        method_by=_ONE_FUND,
+        members=_ONE_FUND,
+    )
     def bridge(
         self,
         fund: str,
         *,
         fund_method: str = "gips",
         benchmark: Where | None = None,
-        **options: Unpack[Options],
+        **options: Unpack[BridgeOptions],
     ) -> pl.DataFrame:
         """From the fund's direct property return to its own. `benchmark` selects assets to gear alike; {}
         is all of them."""
-        bottom_up = self._replay("bottom_up", {**options, "entity": fund}, frequency="all")
+        unconverted = {**options, **dict.fromkeys(names(Currency)), "entity": fund}
+        bottom_up = self._replay("bottom_up", unconverted, frequency="all")
+        if options.get("currency") or options.get("fx") == "variable":
+            _keep_to_own_currency(bottom_up, options)
         snapshot, query = bottom_up.snapshot, bottom_up.query
         monthly = Replay(
             snapshot, self.registry, query.but(method="dietz", params={"interpolation": "linear"})
@@ -263,15 +364,23 @@ class AnalysisMethods(Session):
                 )
             return bridge(bottom_up, monthly, top_down, market)
 
-    def value_changes(self, method: str | Query, **options: Unpack[Options]) -> pl.DataFrame:
+    @honouring(noted("values are added up, not weighted"), usual_frequency="all")
+    def value_changes(self, method: str | Query, **options: Unpack[ValueOptions]) -> pl.DataFrame:
         """Opening value, net investment, currency impact, local value change and closing value, by
         segment."""
+        if options.get("currency") and options.get("fx") not in (None, "variable"):
+            raise refusal(
+                "fx", "each value converts at its own day's rate. Leave it out, and read currency_change"
+            )
+        if options.get("fx") == "variable" and not options.get("currency"):
+            no_bearing("fx", "without --currency, no value is converted")
         return value_changes(
             self._replay(
                 method, {**options, "fx": "variable" if options.get("currency") else None}, frequency="all"
             )
         )
 
+    @honouring(as_defined)
     def report(
         self,
         series: str,
@@ -291,9 +400,13 @@ class AnalysisMethods(Session):
         from propledger.output.report import Report
 
         view = self._view(series, cut)
-        pinned: Options = {"as_of": view.snapshot.cut.as_of, "commit": view.snapshot.cut.commit}
+        pinned: CutOptions = cut | {"as_of": view.snapshot.cut.as_of, "commit": view.snapshot.cut.commit}
+        for option in () if portfolio else given({"by": by, "benchmark": benchmark}, ["by", "benchmark"]):
+            no_bearing(option, "it is for the attribution, which needs --portfolio")
+        for option in () if portfolio or bridge else given({"start": start, "to": to}, names(Dates)):
+            no_bearing(option, "the page shows the whole series. The dates are for --portfolio and --bridge")
         with once_each():
-            report = Report(view, Query.of("", where=where).where)
+            report = Report(view, sub_indexes_named(view.definition, Query.of("", where=where).where))
             last = span(to)[1] if to else report.headline_figures["period_end"][-1]
             first = (
                 span(start)[0]
@@ -309,12 +422,12 @@ class AnalysisMethods(Session):
                 rule = rule.but(
                     frequency="all", start=first, to=last, fx="variable" if rule.currency else "fixed"
                 )
-                scores = self.attribution(rule, portfolio=portfolio, benchmark=benchmark, by=by, **pinned)  # type: ignore[misc]
+                scores = self._scores(view.snapshot, Query.of(rule, by=by), portfolio, benchmark)
                 caption = (
                     f"Portfolio: {_selection(portfolio)}. Benchmark: "
                     f"{_selection(benchmark) if benchmark else 'the whole series'}."
                 )
-            steps = self.bridge(bridge, start=first, to=last, **pinned) if bridge else None  # type: ignore[misc]
+            steps = self.bridge(bridge, start=first, to=last, **pinned) if bridge else None
             report.write(path, scores, caption, steps)
 
 

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, TypedDict
 
 from propledger.core.clock import Moment
-from propledger.core.errors import LedgerError, unknown
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.query import Query
@@ -21,30 +20,17 @@ Day = str | date
 Where = Mapping[str, str | Sequence[str]]
 
 
-class CutOptions(TypedDict, total=False):
+class Known(TypedDict, total=False):
+    """What a listing can see of the ledger."""
+
     as_of: Moment | None
     commit: int | None
+
+
+class CutOptions(Known, total=False):
+    """A calculation also has the engine whose arithmetic it uses."""
+
     engine: int | None
-
-
-class Options(CutOptions, total=False):
-    """The cut, and the fields of `Query`. `params` is `--set`, and `start` is `--from`."""
-
-    params: Mapping[str, Any] | None
-    entity: str | Sequence[str] | None
-    where: Where | None
-    by: str | Sequence[str] | None
-    start: Day | None
-    to: Day | None
-    frequency: str | None
-    year_end: int | str | None
-    weighting: str | None
-    currency: str | None
-    fx: str | None
-    fx_max_age: int | None
-    method_by: str | None
-    members: Mapping[str, Mapping[str, Any]] | None
-    market_size: Sequence[Mapping[str, Any]] | None
 
 
 class Session:
@@ -67,8 +53,6 @@ class Session:
         return self._plugins if isinstance(self._plugins, Registry) else Registry(self._plugins)
 
     def _snapshot(self, options: Mapping[str, Any]) -> Snapshot:
-        for name in options.keys() - Options.__annotations__.keys():  # a misspelt as_of must not mean "now"
-            raise LedgerError(unknown("option", name, Options.__annotations__))
         return Snapshot.at(self._history, options.get("as_of"), options.get("commit"), options.get("engine"))
 
     @staticmethod

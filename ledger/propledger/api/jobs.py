@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+from propledger.api.options import no_bearing
 from propledger.core.errors import LedgerError
 from propledger.core.notices import muted
 from propledger.extension.registry import Registry
@@ -28,6 +29,10 @@ def run(
     workers: int,
     scheduler: str | None,
 ) -> list[Result]:
+    if database.location == MEMORY:
+        report_unused(workers, scheduler, "no other process can open a ledger in memory")
+    elif scheduler:
+        report_unused(workers, None, "the cluster has its own workers")
     if database.location == MEMORY or (not scheduler and min(workers, len(items)) <= 1):
         return [job(DatabaseHistory(database.reading), registry, item) for item in items]
     location = str(database.path.resolve()) if database.path else database.location
@@ -40,6 +45,13 @@ def run(
             return list(pool.map(task, items))
     except BrokenExecutor:
         raise LedgerError("a worker process died, perhaps for lack of memory. Use fewer --workers.") from None
+
+
+def report_unused(workers: int, scheduler: str | None, because: str) -> None:
+    if workers > 1:
+        no_bearing("workers", because)
+    if scheduler:
+        no_bearing("scheduler", because)
 
 
 class _Task:

@@ -8,7 +8,8 @@ from typing import Any, Unpack
 import polars as pl
 
 from propledger.analysis import listings
-from propledger.api.base import CutOptions, Day, Options, Session
+from propledger.api.base import Day, Known, Session
+from propledger.api.options import Dates, Selection, honouring, no_bearing, noted
 from propledger.core import clock
 from propledger.core.calendar import span
 from propledger.core.clock import Moment
@@ -27,6 +28,16 @@ from propledger.recording.single import fact_to_retract, sheet_of_event
 from propledger.store.database import Database
 from propledger.store.transfer import copy_ledger
 from propledger.store.verify import Verification, rebuild_copies, verify
+
+_AS_RECORDED = noted("this lists what was recorded, and calculates nothing")
+
+
+class EntityOptions(Known, Selection, total=False):
+    pass
+
+
+class EventOptions(EntityOptions, Dates, total=False):
+    pass
 
 
 class RecordingMethods(Session):
@@ -148,8 +159,13 @@ class RecordingMethods(Session):
             return EventType(word, "flow")
         raise LedgerError(unknown("event type", word, types))
 
+    @honouring(_AS_RECORDED)
     def events(
-        self, *, type: str | Sequence[str] | None = None, history: bool = False, **options: Unpack[Options]
+        self,
+        *,
+        type: str | Sequence[str] | None = None,
+        history: bool = False,
+        **options: Unpack[EventOptions],
     ) -> pl.DataFrame:
         """The facts in force at the cut, or every version. `amount` is exact decimal text."""
         snapshot = self._snapshot(options)
@@ -159,24 +175,29 @@ class RecordingMethods(Session):
         ]
         return listings.events(snapshot, self._query("", options), types or None, history=history)
 
-    def export(self, **options: Unpack[Options]) -> pl.DataFrame:
+    @honouring(_AS_RECORDED)
+    def export(self, **options: Unpack[EventOptions]) -> pl.DataFrame:
         """Every version of every event and attribute, in a form that `import_files` reads back."""
         return listings.events(
             self._snapshot(options), self._query("", options), None, history=True, attributes=True
         )
 
+    @honouring(noted("entities are chosen by --entity and --where, and the day by --on"))
     def entities(
-        self, *, on: Day | None = None, history: bool = False, **options: Unpack[Options]
+        self, *, on: Day | None = None, history: bool = False, **options: Unpack[EntityOptions]
     ) -> pl.DataFrame:
         """Entities with their attributes on a day, or every version of those."""
         snapshot, query = self._snapshot(options), self._query("", options)
+        if history and on:
+            no_bearing("on", "--history lists the attributes of every day")
         return (
             listings.attribute_history(snapshot, query)
             if history
             else listings.entities(snapshot, query, span(on)[1] if on else None)
         )
 
-    def log(self, **cut: Unpack[CutOptions]) -> pl.DataFrame:
+    @honouring(noted("the log lists every commit up to the cut"))
+    def log(self, **cut: Unpack[Known]) -> pl.DataFrame:
         """A row per commit."""
         return listings.log(self._snapshot(cut))
 
@@ -186,6 +207,8 @@ class RecordingMethods(Session):
         if rebuild and result.bad_copies:
             rebuild_copies(self._database, result.bad_copies)
             return verify(self._database, expected_hash)
+        if rebuild:
+            no_bearing("rebuild", "no columnar copy was found damaged")
         return result
 
     def copy(self, target: str | Path) -> Verification:

@@ -7,7 +7,26 @@ from typing import Unpack
 import polars as pl
 
 from propledger.api import jobs
-from propledger.api.base import Options, Session
+from propledger.api.base import CutOptions, Session
+from propledger.api.options import (
+    Arguments,
+    Currency,
+    Dates,
+    EntityReturns,
+    Grouping,
+    IndexOptions,
+    Periods,
+    Selection,
+    SubIndex,
+    Weights,
+    given,
+    hold_to,
+    honouring,
+    names,
+    no_bearing,
+    noted,
+    refusal,
+)
 from propledger.core.clock import Cut, Moment
 from propledger.core.errors import LedgerError
 from propledger.core.events import TIME
@@ -22,7 +41,32 @@ from propledger.returns.replay import Replay, restore_names
 from propledger.returns.tables import entity_periods, index_table, returns_table
 from propledger.returns.trailing import trailing
 from propledger.series import freezing
+from propledger.series.selection import chosen_rows, constituent_returns
+from propledger.series.view import SeriesView
 from propledger.store.history import History
+
+_PER_ENTITY = "each entity has a row of its own, so nothing is grouped or weighted"
+
+
+class ReturnOptions(EntityReturns, Dates, Periods, total=False):
+    pass
+
+
+class TrailingOptions(EntityReturns, Dates, Grouping, Weights, total=False):
+    pass
+
+
+class IrrOptions(CutOptions, Selection, Dates, Grouping, Currency, total=False):
+    pass
+
+
+def _beside_irr(_: Session, arguments: Arguments, option: str) -> None:
+    if option == "params" and arguments[option].get("basis", "net") != "net":
+        raise refusal(option, "irr takes the investor's flows as recorded, net of fees. Leave out basis")
+    reweighs = option in names(Weights) and arguments[option] not in ("capital", "aggregate")
+    if reweighs and (arguments.get("pooled") or arguments.get("by")):
+        raise refusal(option, "a pool adds up its members' own flows. Leave it out, or use `index`")
+    no_bearing(option, "irr gives one figure from the flows and values between --from and --to")
 
 
 class ReturnMethods(Session):
@@ -33,18 +77,22 @@ class ReturnMethods(Session):
             rows, {"method": pl.String, "version": pl.Int64, "title": pl.String}, orient="row"
         )
 
-    def returns(self, method: str | Query, **options: Unpack[Options]) -> pl.DataFrame:
+    @honouring(noted(_PER_ENTITY))
+    def returns(self, method: str | Query, **options: Unpack[ReturnOptions]) -> pl.DataFrame:
         """A row per entity and period."""
         return returns_table(self._replay(method, options))
 
-    def index(self, method: str | Query, **options: Unpack[Options]) -> pl.DataFrame:
+    @honouring()
+    def index(self, method: str | Query, **options: Unpack[IndexOptions]) -> pl.DataFrame:
         """The aggregate, or a sub-index for each value of the `by` attributes."""
         return index_table(self._replay(method, options))
 
-    def activity(self, method: str | Query, **options: Unpack[Options]) -> pl.DataFrame:
+    @honouring(usual_frequency="year")
+    def activity(self, method: str | Query, **options: Unpack[IndexOptions]) -> pl.DataFrame:
         """The index return split into standing, purchased, sold and developed assets."""
         return by_activity(self._replay(method, options, frequency="year"))
 
+    @honouring(noted("trailing returns and risk come from the shortest periods, counted back from the last"))
     def trailing(
         self,
         method: str | Query | None = None,
@@ -52,45 +100,51 @@ class ReturnMethods(Session):
         series: str | None = None,
         entities: bool = False,
         benchmark: str | None = None,
-        **options: Unpack[Options],
+        **options: Unpack[TrailingOptions],
     ) -> pl.DataFrame:
         """Trailing returns and risk of an index, its entities, or a series. `benchmark` names a series."""
         if (method is None) == (series is None):
             raise LedgerError("give either a series or --method.")
-        against = None
-        if benchmark:
-            with muted():
-                against = self._series_periods(benchmark, options)
-            if any(name.startswith("by:") for name in against.columns):
-                raise LedgerError(
-                    f"the benchmark '{benchmark}' has sub-indexes. Define a series for the one that you want."
-                )
+        against = self._benchmark_periods(benchmark, options) if benchmark else None
         if series:
-            periods, window = self._series_periods(series, options), self._query("", options)
-            periods = periods.filter(pl.col("period_start") >= window.start) if window.start else periods
-            periods = periods.filter(pl.col("period_end") <= window.to) if window.to else periods
+            periods = self._series_periods(self._view(series, options), options, entities=entities)
         else:
-            replay = self._replay(method or "", options | {"frequency": "month"})
+            replay = self._replay(method or "", options)
+            for option in given(options, names(Grouping, Weights)) if entities else ():
+                no_bearing(option, _PER_ENTITY)
             periods = entity_periods(replay) if entities else index_periods(replay)
             if not periods.height:
                 notice(replay.why_empty())
-        keys = (
-            ["entity"]
-            if entities and not series
-            else [name for name in periods.columns if name.startswith("by:")]
-        )
+        keys = ["entity"] if entities else [name for name in periods.columns if name.startswith("by:")]
         return restore_names(trailing(periods, keys, against))
 
-    def _series_periods(self, name: str, options: Options) -> pl.DataFrame:
+    def _benchmark_periods(self, name: str, options: Arguments) -> pl.DataFrame:
         view = self._view(name, options)
-        return freezing.masked(view.definition, view.figures)
+        if view.definition.by:
+            raise LedgerError(
+                f"the benchmark '{name}' has sub-indexes. Define a series for the one that you want."
+            )
+        with muted():
+            return freezing.masked(view.definition, view.figures)
 
-    def irr(self, method: str = "irr", *, pooled: bool = False, **options: Unpack[Options]) -> pl.DataFrame:
+    def _series_periods(self, view: SeriesView, options: Arguments, *, entities: bool) -> pl.DataFrame:
+        honoured = names(Dates, Selection) if entities else names(SubIndex)
+        hold_to(view.definition, options, honoured)
+        part = self._query("", {name: options.get(name) for name in honoured})
+        if entities:
+            return constituent_returns(view, view.figures, part)
+        return chosen_rows(view.definition, freezing.masked(view.definition, view.figures), part)
+
+    @honouring(_beside_irr)
+    def irr(
+        self, method: str = "irr", *, pooled: bool = False, **options: Unpack[IrrOptions]
+    ) -> pl.DataFrame:
         """Money-weighted returns and multiples. With a `currency`, each flow converts at its own day's
         rate."""
         query = self._query(method, options, fx="variable" if options.get("currency") else None)
         return money_weighted(self._snapshot(options), query, pooled=pooled)
 
+    @honouring()
     def vintages(
         self,
         method: str | Query,
@@ -98,11 +152,13 @@ class ReturnMethods(Session):
         *,
         workers: int = 1,
         scheduler: str | None = None,
-        **options: Unpack[Options],
+        **options: Unpack[IndexOptions],
     ) -> pl.DataFrame:
         """The index as of each of several times, on local processes or a Dask cluster."""
         if not cuts:
             raise LedgerError("give at least one --as-of.")
+        if options.get("as_of") is not None:
+            raise refusal("as_of", "`cuts` gives the times. Add it to those, or leave it out")
         cut = self._snapshot(options).cut
         pinned = [Snapshot.at(self._history, moment, cut.commit, cut.engine.version).cut for moment in cuts]
         job = partial(_index_at, self._query(method, options))

@@ -10,7 +10,15 @@ import polars as pl
 
 from propledger.analysis import screening
 from propledger.api import jobs
-from propledger.api.base import CutOptions, Day, Session
+from propledger.api.base import Day, Known, Session
+from propledger.api.options import (
+    Selection,
+    SeriesPart,
+    as_defined,
+    honouring,
+    noted,
+    refusal,
+)
 from propledger.core import clock
 from propledger.core.calendar import span
 from propledger.core.clock import Moment
@@ -31,8 +39,16 @@ from propledger.series.publication import (
     with_status,
 )
 from propledger.series.reproduction import Recomputed, Reproduction, recomputed, reproduce
+from propledger.series.selection import chosen_rows, constituent_returns
 from propledger.series.view import report_back_dating
 from propledger.store.writer import drafting
+
+_ITS_OWN_ENGINE = noted("a publication is reproduced with the engine that made it")
+_AS_STORED = noted("this shows what is stored, and calculates nothing")
+
+
+class SeriesOptions(SeriesPart, Selection, total=False):
+    """`entity` chooses among the constituents."""
 
 
 @dataclass(frozen=True)
@@ -78,11 +94,13 @@ class SeriesMethods(Session):
             self.author,
         )
 
-    def definition(self, name: str, **cut: Unpack[CutOptions]) -> Definition:
+    @honouring(_AS_STORED)
+    def definition(self, name: str, **cut: Unpack[Known]) -> Definition:
         """The definition in force at the cut."""
         return definition_at(self._snapshot(cut), name)
 
-    def definitions(self, **cut: Unpack[CutOptions]) -> pl.DataFrame:
+    @honouring(_AS_STORED)
+    def definitions(self, **cut: Unpack[Known]) -> pl.DataFrame:
         """A row per series."""
         snapshot = self._snapshot(cut)
         latest = {each.name: each for each in snapshot.documents("definition")}
@@ -104,19 +122,26 @@ class SeriesMethods(Session):
             orient="row",
         )
 
+    @honouring(as_defined)
     def series(
-        self, name: str, *, unfrozen: bool = False, constituents: bool = False, **cut: Unpack[CutOptions]
+        self,
+        name: str,
+        *,
+        unfrozen: bool = False,
+        constituents: bool = False,
+        **options: Unpack[SeriesOptions],
     ) -> pl.DataFrame:
         """Published periods, then provisional ones; or the unfrozen twin; or each constituent's spliced
-        returns."""
-        view = self._view(name, cut)
+        returns. `where` chooses a sub-index."""
+        view, part = self._view(name, options), self._query("", options)
+        if part.entity and not constituents:
+            raise refusal("entity", "it chooses among a series' constituents. Add --constituents")
         report_back_dating(view.snapshot, view.run)
         with once_each():
-            return (
-                view.constituent_returns()
-                if constituents
-                else freezing.series_table(view.definition, view.unfrozen if unfrozen else view.figures)
-            )
+            figures = view.unfrozen if unfrozen else view.figures
+            if constituents:
+                return constituent_returns(view, figures, part)
+            return chosen_rows(view.definition, freezing.series_table(view.definition, figures), part)
 
     def publish(
         self,
@@ -179,7 +204,8 @@ class SeriesMethods(Session):
             notice(f"findings are not shown: {error}")
             return screening.FINDINGS.to_frame()
 
-    def publications(self, name: str | None = None, **cut: Unpack[CutOptions]) -> pl.DataFrame:
+    @honouring(_AS_STORED)
+    def publications(self, name: str | None = None, **cut: Unpack[Known]) -> pl.DataFrame:
         """A row per publication, with its cut, versions and coverage."""
         snapshot = self._snapshot(cut)
         if name:
@@ -189,6 +215,7 @@ class SeriesMethods(Session):
             notice(f"nothing is published {snapshot.cut}.")
         return table
 
+    @honouring(as_defined, engine=_ITS_OWN_ENGINE)
     def reproduce(
         self,
         name: str | None = None,
@@ -198,12 +225,14 @@ class SeriesMethods(Session):
         evidence_file: str | Path | None = None,
         workers: int = 1,
         scheduler: str | None = None,
-        **cut: Unpack[CutOptions],
+        **cut: Unpack[Known],
     ) -> list[Reproduction]:
         """Recompute the publication in force at the cut, the one with a number, or all. An evidence file
         needs no ledger."""
         history = evidence.read_evidence(evidence_file) if evidence_file else self._history
         snapshot = Snapshot.at(history, **cut)
+        if evidence_file:
+            jobs.report_unused(workers, scheduler, "an evidence file is replayed in this process")
         names = [name] if name else sorted({each.name for each in snapshot.documents("publication")})
         if not names or (len(names) > 1 and not all):
             raise LedgerError(
@@ -230,13 +259,16 @@ class SeriesMethods(Session):
             )
         return results
 
-    def revisions(self, name: str, *, drift: bool = False, **cut: Unpack[CutOptions]) -> pl.DataFrame:
+    @honouring(as_defined)
+    def revisions(self, name: str, *, drift: bool = False, **options: Unpack[SeriesPart]) -> pl.DataFrame:
         """Each period as shown in each publication; or the published series beside its unfrozen twin."""
-        view = self._view(name, cut)
-        return revisions.drift(view) if drift else revisions.triangle(view)
+        view = self._view(name, options)
+        table = revisions.drift(view) if drift else revisions.triangle(view)
+        return chosen_rows(view.definition, table, self._query("", options))
 
+    @honouring(as_defined, engine=_ITS_OWN_ENGINE)
     def export_evidence(
-        self, name: str, path: str | Path, *, publication: int | None = None, **cut: Unpack[CutOptions]
+        self, name: str, path: str | Path, *, publication: int | None = None, **cut: Unpack[Known]
     ) -> Reproduction:
         """Write the events, definition and figures of one publication to a file that `reproduce` reads."""
         return evidence.write_evidence(
