@@ -82,6 +82,13 @@ def test_the_command_reference_is_current():
     )
 
 
+def test_the_generated_parts_of_pages_are_current():
+    done = subprocess.run(
+        [sys.executable, ROOT / "docs/make_pages.py", "--check"], capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+
+
 def test_the_references_name_everything_public():
     for page, names in (
         ("plugins.md", propledger.plugin.__all__),

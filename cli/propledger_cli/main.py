@@ -10,7 +10,17 @@ import typer
 
 from propledger.core.errors import LedgerError
 from propledger.core.notices import once_each
-from propledger_cli import analysis, explaining, inspecting, plugins, process, recording, returns, series
+from propledger_cli import (
+    analysis,
+    explaining,
+    inspecting,
+    lasting,
+    plugins,
+    process,
+    recording,
+    returns,
+    series,
+)
 from propledger_cli.options import Globals
 from propledger_cli.terminal import say
 
@@ -23,7 +33,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for group in (recording, inspecting, returns, series, explaining, analysis, plugins):
+for group in (recording, inspecting, returns, series, lasting, explaining, analysis, plugins):
     app.add_typer(group.app)
 
 

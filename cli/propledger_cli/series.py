@@ -116,7 +116,7 @@ def publish(
 def publications(call: Call, name: OptionalSeries = None) -> None:
     """List publications, with their cuts and coverage."""
     call.output.frame(
-        call.ledger.publications(name, **call.options), minor=["engine", "cut_commit", "author"]
+        call.ledger.publications(name, **call.options), minor=["engine", "cut_commit", "author", "software"]
     )
 
 

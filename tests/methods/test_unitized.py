@@ -72,3 +72,18 @@ def test_a_holding_counts_only_where_its_holder_is():
     ledger = ledger_of(HELD + holdings, "A side=x; B side=y; C side=y")
     assert totals(ledger.index("unitized", params=DEDUCT)) == near([200 / 2300])
     assert totals(ledger.index("unitized", params=DEDUCT, by="side")) == near([0.1, 100 / 1800])
+
+
+@pytest.mark.parametrize(
+    ("paid", "per_unit"),
+    [
+        ("F 2024-03-31 unit_distribution 3; F 2024-Q1 distribution 30", [0, 0, 3]),
+        ("F 2024-01-15 unit_distribution 3; F 2024-Q1 distribution 30.4", [3, 0, 0]),
+        ("F 2024-Q1 unit_distribution 3; F 2024-03-31 distribution 30", [1, 1, 1]),
+        ("F 2024-01-31 unit_distribution 2; F 2024-Q1 distribution 30", [2, 0.5, 0.5]),
+        ("F 2024-01-31 unit_distribution 2; F 2024-03-31 distribution 30", [2, 0, 3]),
+    ],
+)
+def test_a_distribution_given_per_unit_and_in_total_counts_once(paid, per_unit):
+    ledger = ledger_of(f"F 2023-12-31 unit_nav 100; F 2023-12-31 units 10; F 2024-03-31 unit_nav 100; {paid}")
+    assert totals(ledger.returns("unitized")) == near([each / 100 for each in per_unit])

@@ -1,7 +1,7 @@
 """What changed between two cuts or publications: by period, by cause, by entity, and down to the events."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import polars as pl
@@ -120,10 +120,12 @@ def _causes(
     old: tuple[Cut, Query],
     new: tuple[Cut, Query],
 ) -> list[pl.DataFrame]:
-    """First the data changes under the old rule; then the rule changes on the new data."""
+    """First the data changes under the old rule and engine; then the engine changes; then the rule."""
     window = {"start": periods["period_start"].min(), "to": periods["period_end"].max()}
     old_rule, new_rule, now = old[1].but(**window), new[1].but(**window), Snapshot(history, new[0])
-    first, middle = Replay(Snapshot(history, old[0]), registry, old_rule), Replay(now, registry, old_rule)
+    first = Replay(Snapshot(history, old[0]), registry, old_rule)
+    middle = Replay(Snapshot(history, replace(new[0], engine=old[0].engine)), registry, old_rule)
+    corrected = middle if middle.engine == now.engine else Replay(now, registry, old_rule)
     periods = periods.select(
         *keys, "change_bp", _period=period_number(pl.col("period_end"), old_rule.frequency, old_rule.year_end)
     )
@@ -141,11 +143,11 @@ def _causes(
         )
 
     data = entity_rows("data", first, middle)
-    parts = (
-        [data, entity_rows("rule", middle, Replay(now, registry, new_rule))]
-        if new_rule != old_rule
-        else [data]
-    )
+    parts = [data]
+    if corrected is not middle:
+        parts.append(entity_rows("engine", middle, corrected))
+    if new_rule != old_rule:
+        parts.append(entity_rows("rule", corrected, Replay(now, registry, new_rule)))
     explained = sum_by(pl.concat(parts), keys, ["change_bp"])
     rest = periods.join(explained, on=keys, how="left").select(
         *keys, change_bp=pl.col("change_bp") - pl.col("change_bp_right").fill_null(0)

@@ -27,7 +27,7 @@ from propledger.core.models import read_toml
 from propledger.core.notices import notice, once_each
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.replay import Replay
-from propledger.series import evidence, freezing, publishing, revisions
+from propledger.series import corrections, evidence, freezing, publishing, revisions
 from propledger.series.defining import define
 from propledger.series.definition import Definition, definition_at
 from propledger.series.publication import (
@@ -252,6 +252,8 @@ class SeriesMethods(Session):
             run = list(up_to(run, each, publication))
             report_back_dating(snapshot, run)
             results += reproduce(run, range(1, len(run) + 1) if all else [len(run)], self.registry, recompute)
+            if results[-1].identical:
+                corrections.point_to_errata(history, self.registry, run)
         if evidence_file:
             notice(
                 f"reproduced from {counted(snapshot.versions().height, 'event')} in the evidence file; "

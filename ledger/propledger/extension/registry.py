@@ -1,13 +1,11 @@
 """Loading plugins, so that one's fault never reaches another."""
 
-import hashlib
-import sys
+import inspect
 import traceback
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib.metadata import entry_points
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import pluggy
@@ -17,6 +15,8 @@ from propledger.core.event_types import CORE_TYPES, EventType
 from propledger.core.notices import notice
 from propledger.extension import hooks
 from propledger.extension.contracts import Check, Methodology, Reader
+from propledger.extension.loose import load_file
+from propledger.extension.sources import Source, import_root
 
 _HOOKS = {"register_methodologies": Methodology, "register_checks": Check, "register_readers": Reader}
 
@@ -33,21 +33,26 @@ class Registry:
         self.faults: dict[str, str] = {}
         self._owners: dict[tuple[type, str], str] = {}
         self._clashes: dict[str, str] = {}
+        self._modules: dict[str, Path] = {}
+        self._sources: dict[Path, Source] = {}
         loose = list(dict.fromkeys(self.files))
         for entry in sorted(entry_points(group=hooks.PROJECT), key=lambda entry: (entry.name, entry.value)):
             self._load(entry.name, entry.load, skip=loose)
         for file in loose:
-            self._load(file.name, partial(_load_file, file))
+            self._load(file.name, partial(load_file, file))
         for name, fault in self.faults.items():
             notice(f"plugin {name} is not in use: {fault}")
 
     def _load(self, name: str, load: Callable[[], Any], skip: Sequence[Path] = ()) -> None:
         try:
             plugin = load()
-            if Path(getattr(plugin, "__file__", None) or "").resolve() in skip:
+            file = _file_of(plugin)
+            if file in skip:
                 return  # named with --plugin as well as installed
+            if file and file in self.files:  # as it was loaded, whatever becomes of the file
+                self._sources[file] = Source.of(file)
             for item in self._checked(_registered(plugin)):
-                self.add(item, name)
+                self.add(item, name, file)
         except (Exception, SystemExit) as error:
             self.faults[name] = cause(error)
 
@@ -61,7 +66,7 @@ class Registry:
                 )
         return items
 
-    def add(self, item: Methodology | Check | Reader, owner: str) -> None:
+    def add(self, item: Methodology | Check | Reader, owner: str, file: Path | None = None) -> None:
         """Two plugins that claim one name both lose it: picking either could change a figure unseen."""
         name = item.label if isinstance(item, Methodology) else item.name
         shelves: dict[type, dict[str, Any]] = {
@@ -69,7 +74,10 @@ class Registry:
             Check: self.checks,
             Reader: self.readers,
         }
-        if rival := self._owners.get((type(item), name)):
+        rival = self._owners.get((type(item), name))
+        if rival and file and self._stands_in(file, name):
+            notice(f"{name} comes from {file}, in place of the installed plugin {rival}.")
+        elif rival:
             shelves[type(item)].pop(name, None)
             self._clashes[name] = (
                 f"{name} is registered by both {rival} and {owner}. Rename one, or change its version."
@@ -78,7 +86,27 @@ class Registry:
             return
         self._owners[type(item), name] = owner
         shelves[type(item)][name] = item
+        if isinstance(item, Methodology) and (file := file or _file_of(item.compute)):
+            self._modules[name] = file
         self.types = {type.name: type for type in getattr(item, "declares", ())} | self.types
+
+    def _stands_in(self, file: Path, label: str) -> bool:
+        """A restored copy of an installed module takes its place."""
+        other = self._modules.get(label)
+        if other is None or other in self.files or file not in self.files or label in self._clashes:
+            return False
+        return file.relative_to(import_root(file)) == other.relative_to(import_root(other))
+
+    def source(self, label: str) -> Source:
+        """The code behind a registered rule."""
+        file = self._modules.get(label)
+        if file is None:
+            raise LedgerError(
+                f"the source of {label} cannot be read, so it cannot be stored. Put it in a .py file."
+            )
+        if file not in self._sources:
+            self._sources[file] = Source.of(file)
+        return self._sources[file]
 
     def method(self, name: str) -> Methodology:
         """`dietz@1`, or `dietz` for its latest version."""
@@ -113,10 +141,11 @@ class Registry:
                 )
         return method
 
-    def event_type(self, name: str) -> EventType:
-        if name not in self.types:
-            raise LedgerError(unknown("event type", name, self.types))
-        return self.types[name]
+
+def _file_of(code: Any) -> Path | None:
+    module = inspect.getmodule(getattr(code, "func", code))
+    file = Path(getattr(module, "__file__", None) or "")
+    return file.resolve() if file.is_file() and file.suffix not in (".pyc", ".so", ".pyd") else None
 
 
 def _registered(plugin: Any) -> list[Any]:
@@ -141,16 +170,6 @@ def _registered(plugin: Any) -> list[Any]:
     if not items:
         raise LedgerError("it registers nothing. Call register(...) in a @hookimpl function.")
     return items
-
-
-def _load_file(path: Path) -> ModuleType:
-    # Compiled afresh: a cached .pyc can be stale when a file is edited twice within a second.
-    source = path.read_bytes()
-    module = ModuleType(f"propledger_plugin_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}")
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module
-    exec(compile(source, path, "exec"), module.__dict__)
-    return module
 
 
 def cause(error: BaseException) -> str:

@@ -1,4 +1,4 @@
-"""One file from which a publication can be reproduced without the ledger. It holds data, never code."""
+"""One file from which a publication can be reproduced without the ledger. Nothing in it is ever run."""
 
 import gzip
 import hashlib
@@ -18,9 +18,11 @@ from propledger.core.errors import LedgerError
 from propledger.core.events import EVENT, VERSION, canonical_json
 from propledger.core.files import replacing
 from propledger.extension.registry import Registry
+from propledger.extension.sources import Source
 from propledger.intake import limits
 from propledger.series.publication import Publication
 from propledger.series.reproduction import Reproduction, recomputed, reproduce
+from propledger.series.stored_plugins import stored_sources
 from propledger.store import chain
 from propledger.store.history import LOG, History, MemoryHistory, Scan, StoredDocument, read
 
@@ -67,6 +69,14 @@ def write_evidence(
         for kind in ("definition", "publication")
         for each in history.documents(kind, last.series)
         if each.commit <= last.commit
+    ]
+    held = stored_sources(history)
+    inside = {Source(**body).fingerprint for each in run for body in each.sources}
+    documents += [
+        StoredDocument("plugin", fingerprint, last.commit, last.as_of, held[fingerprint].stored())
+        for fingerprint in sorted(
+            {code for each in run for code in each.methods.values()} & held.keys() - inside
+        )
     ]
     content = {
         "format": FORMAT,

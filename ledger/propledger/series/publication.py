@@ -1,7 +1,7 @@
 """A publication as it is stored, and the figures in force after a run of them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any
 
@@ -23,7 +23,8 @@ _DATES = ("through", "open_from", "frozen_through")
 class Publication:
     """`figures` are the periods that it computed, from `open_from`; earlier ones stand as they were.
 
-    `methods` gives the fingerprint of each method version's code.
+    `methods` gives the fingerprint of each method version's code, and `sources` the code of those plugins
+    that the ledger did not yet hold. `software` is empty for engine 1, which did not record it.
     """
 
     series: str
@@ -42,6 +43,8 @@ class Publication:
     coverage: float
     missing: Sequence[str]
     figures: pl.DataFrame
+    software: Mapping[str, str] = field(default_factory=dict)
+    sources: Sequence[Mapping[str, Any]] = ()
 
     def body(self) -> dict[str, Any]:
         dates = {name: getattr(self, name) and getattr(self, name).isoformat() for name in _DATES}
@@ -53,6 +56,8 @@ class Publication:
             "engine": self.engine,
             "engine_fingerprint": self.engine_fingerprint,
             "methods": dict(self.methods),
+            "sources": list(self.sources),
+            "software": dict(self.software),
             "restatement": self.restatement,
             "coverage": self.coverage,
             "missing": list(self.missing),
@@ -75,6 +80,8 @@ class Publication:
             commit=document.commit,
             cut=Cut(document.known_at, body["cut_commit"], Engine.of(body["engine"])),
             definition=definition,
+            software=body.get("software", {}),
+            sources=body.get("sources", ()),
             figures=pl.DataFrame(columns),
             through=date.fromisoformat(body["through"]),
             open_from=body["open_from"] and date.fromisoformat(body["open_from"]),

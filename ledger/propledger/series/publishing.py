@@ -14,7 +14,7 @@ from propledger.core.errata import ENGINE_VERSION
 from propledger.core.errors import LedgerError, counted, listed
 from propledger.core.notices import notice
 from propledger.core.sums import sum_by
-from propledger.extension.fingerprint import engine_fingerprint, method_fingerprint
+from propledger.extension.fingerprint import engine_fingerprint, software_versions
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.replay import Replay
@@ -23,7 +23,8 @@ from propledger.series.coverage import missing_constituents
 from propledger.series.defining import refuse_new_shape
 from propledger.series.definition import Definition, definition_at
 from propledger.series.publication import Publication, publications, stored_figures
-from propledger.series.reproduction import changed_code, recomputed, reproduce
+from propledger.series.reproduction import ENGINE, changed_code, recomputed, reproduce
+from propledger.series.stored_plugins import not_yet_stored
 from propledger.store.writer import Draft
 
 
@@ -46,7 +47,9 @@ def prepare(draft: Draft, registry: Registry, request: Request) -> Publication:
     open_from = _open_from(request, definition, run)
     segments = splicing.replays(snapshot, registry, definition, request.through)
     methods = {
-        rule.method.label: method_fingerprint(rule.method) for replay in segments for rule in replay.rules
+        rule.method.label: registry.source(rule.method.label).fingerprint
+        for replay in segments
+        for rule in replay.rules
     }
     _refuse_changed_code(today, registry, request.name, list(methods))
     shown = stored_figures(definition, run)
@@ -81,6 +84,8 @@ def prepare(draft: Draft, registry: Registry, request: Request) -> Publication:
         coverage=coverage,
         missing=missing,
         figures=figures,
+        software=software_versions(),
+        sources=not_yet_stored(draft.history, registry, methods),
     )
 
 
@@ -213,7 +218,7 @@ def _refuse_changed_code(today: Snapshot, registry: Registry, name: str, labels:
         changed = [
             each
             for each in changed_code(Publication.of(latest), registry)
-            if each in labels or (series == name and each == "the engine")
+            if each in labels or (series == name and each == ENGINE)
         ]
         if not changed:
             continue
@@ -222,7 +227,9 @@ def _refuse_changed_code(today: Snapshot, registry: Registry, name: str, labels:
         for result in reproduce(
             run, numbers, registry, partial(map, partial(recomputed, today.history, registry))
         ):
-            if not result.identical:
+            if not result.checked:
+                notice(f"{result}")
+            elif not result.identical:
                 raise LedgerError(
                     f"the code of {' and '.join(changed)} has changed, and publication "
                     f"{result.publication} of '{series}' no longer "

@@ -1,6 +1,6 @@
 """Recomputing publications from the events, and comparing them with what was published."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -8,7 +8,7 @@ import polars as pl
 from propledger.core.errata import ENGINE_VERSION
 from propledger.core.errors import LedgerError, listed
 from propledger.core.notices import muted
-from propledger.extension.fingerprint import engine_fingerprint, method_fingerprint
+from propledger.extension.fingerprint import engine_fingerprint
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.contract import RETURNS
@@ -18,6 +18,8 @@ from propledger.series.splicing import group_columns, live
 from propledger.series.view import TOLERANCE
 from propledger.store.history import History
 
+ENGINE = "the engine"
+
 # A publication's series from the events, or why it cannot be had.
 Recomputed = pl.DataFrame | str
 Recompute = Callable[[Sequence[Publication]], Iterable[Recomputed]]
@@ -25,7 +27,10 @@ Recompute = Callable[[Sequence[Publication]], Iterable[Recomputed]]
 
 @dataclass(frozen=True)
 class Reproduction:
-    """`figures` are recomputed, with the published return and the difference beside each."""
+    """`figures` are recomputed, with the published return and the difference beside each.
+
+    It is not `checked` where a plugin or a later engine is missing; `cause` then says which.
+    """
 
     series: str
     publication: int
@@ -34,9 +39,12 @@ class Reproduction:
     differing: tuple[str, ...]
     cause: str | None
     figures: pl.DataFrame
+    checked: bool = True
 
     def __str__(self) -> str:
         head = f"{self.series}, publication {self.publication}"
+        if not self.checked:
+            return f"{head}: could not check. {self.cause}"
         if self.identical:
             return f"{head}: identical" + (
                 f" (largest difference {self.largest_difference:.1e})." if self.largest_difference else "."
@@ -48,7 +56,7 @@ class Reproduction:
 def recomputed(history: History, registry: Registry, publication: Publication) -> Recomputed:
     """One independent job. It never looks at the stored figures."""
     if publication.engine > ENGINE_VERSION:
-        return f"it was published with engine version {publication.engine}. Upgrade propledger."
+        return f"there is no engine {publication.engine} in this release. Upgrade propledger."
     try:
         with muted():
             return live(
@@ -64,8 +72,14 @@ def reproduce(
     """Reproduce the publications of one series that have these numbers."""
     needed = sorted({each.number for number in numbers for each in contributing(run[:number])})
     results = dict(zip(needed, recompute([run[number - 1] for number in needed]), strict=True))
+    shown = shown_again(run, results)
+    return [_compared(run[:number], shown[number], results, registry) for number in numbers]
+
+
+def shown_again(run: Sequence[Publication], results: Mapping[int, Recomputed]) -> dict[int, pl.DataFrame]:
+    """The series after each recomputed publication, by its number."""
     shown: dict[int, pl.DataFrame] = {}
-    for number in needed:
+    for number in sorted(results):
         publication, result = run[number - 1], results[number]
         earlier = [each.number for each in contributing(run[:number])[:-1]]
         before = shown[earlier[-1]] if earlier else stored_figures(publication.definition, [])
@@ -74,7 +88,7 @@ def reproduce(
             publication.definition, freezing.kept(before, publication.open_from), rows, publication.open_from
         )
         shown[number] = shown_after(before, publication, figures)
-    return [_compared(run[:number], shown[number], results, registry) for number in numbers]
+    return shown
 
 
 def _compared(
@@ -106,39 +120,65 @@ def _compared(
         difference=pl.col("total_return") - pl.col("published_return"),
         withheld=pl.col("withheld").fill_null(False) | pl.col("withheld:stored").fill_null(False),
     ).select(*again.columns, "published_return", "difference")
+    unchecked = _why_unchecked(contributing(run), registry)
     return Reproduction(
         series=last.series,
         publication=last.number,
-        identical=not wrong.height,
+        identical=not wrong.height and not unchecked,
+        checked=not unchecked,
         largest_difference=max(both["_gap"].to_list(), default=0.0),
-        differing=tuple(str(day) for day in wrong["period_end"].unique().sort()),
-        cause=_likely_cause(sources, results, registry) if wrong.height else None,
+        differing=() if unchecked else tuple(str(day) for day in wrong["period_end"].unique().sort()),
+        cause=unchecked or (_likely_cause(sources, results, registry) if wrong.height else None),
         figures=freezing.series_table(last.definition, with_status(figures, last)),
     )
 
 
 def changed_code(publication: Publication, registry: Registry) -> list[str]:
-    """The methods, or the engine, whose code is not what it was."""
-    installed = {
-        label: method_fingerprint(registry.methods[label])
-        for label in publication.methods
-        if label in registry.methods
-    }
-    changed = [label for label, fingerprint in installed.items() if fingerprint != publication.methods[label]]
-    return changed + (["the engine"] if publication.engine_fingerprint != engine_fingerprint() else [])
+    """The plugins, or the engine, whose code is not what it was. Built-in methods go with the engine."""
+    sources = {label: registry.source(label) for label in publication.methods if label in registry.methods}
+    changed = [
+        label
+        for label, source in sources.items()
+        if not source.built_in and source.fingerprint != publication.methods[label]
+    ]
+    return changed + ([ENGINE] if publication.engine_fingerprint != engine_fingerprint() else [])
 
 
-def _likely_cause(sources: Sequence[Publication], results: dict[int, Recomputed], registry: Registry) -> str:
+def _likely_cause(
+    sources: Sequence[Publication], results: Mapping[int, Recomputed], registry: Registry
+) -> str:
     for source in sources:
         if isinstance(failure := results[source.number], str):
             return failure
     changed = list(dict.fromkeys(name for source in sources for name in changed_code(source, registry)))
-    if changed and changed != ["the engine"]:
-        return (
-            f"the code of {' and '.join(changed)} has changed. "
-            "Restore it, and release the change as a new version."
-        )
+    plugins = [name for name in changed if name != ENGINE]
     altered = "an event or the publication was altered. Run `propledger verify`."
+    # Engine 1 took its fingerprints in another way, so they tell nothing.
+    if plugins and not all(source.software for source in sources):
+        return f"the code of {' and '.join(plugins)} has changed, or {altered}"
+    if plugins:
+        return (
+            f"the code of {' and '.join(plugins)} has changed. Get it back with `propledger plugin restore "
+            f"{plugins[0]} FOLDER`, and release the change as a new version."
+        )
     return (
         f"the engine's code has changed, or {altered}" if changed else f"the code is unchanged, so {altered}"
     )
+
+
+def _why_unchecked(sources: Sequence[Publication], registry: Registry) -> str | None:
+    """What is needed to work these publications out, and is not here."""
+    for source in sources:
+        if source.engine > ENGINE_VERSION:
+            return f"it was published with engine version {source.engine}. Upgrade propledger."
+        for label in source.methods:
+            try:
+                registry.method(label)
+            except LedgerError as error:
+                restore = f"`propledger plugin restore {label} FOLDER`"
+                if not source.software:
+                    return f"{error} Give its file to --plugin: engine 1 kept no source for {restore}."
+                return (
+                    f"{error} Write its stored source out with {restore}, read it, and give it to --plugin."
+                )
+    return None

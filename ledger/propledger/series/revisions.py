@@ -3,6 +3,7 @@
 import polars as pl
 
 from propledger.core.events import TIME, schema_of
+from propledger.extension.fingerprint import SOFTWARE
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.replay import restore_names
 from propledger.series import freezing
@@ -76,6 +77,7 @@ def publication_list(snapshot: Snapshot, name: str | None) -> pl.DataFrame:
             "restatement": pl.String,
         }
     )
+    run = publications(snapshot, name)
     rows = [
         [
             each.series,
@@ -91,11 +93,16 @@ def publication_list(snapshot: Snapshot, name: str | None) -> pl.DataFrame:
             len(each.missing),
             each.restatement,
         ]
-        for each in publications(snapshot, name)
+        for each in run
     ]
     log = snapshot.history.log().select("commit", "committed_at", "author")
+    software = [
+        ", ".join(f"{name} {each.software[name]}" for name in SOFTWARE if name in each.software) or None
+        for each in run
+    ]
     return (
         pl.DataFrame(rows, schema, orient="row")
-        .join(log, on="commit", how="left")
+        .join(log, on="commit", how="left", maintain_order="left")
+        .with_columns(software=pl.Series(software, dtype=pl.String))
         .sort("series", "publication")
     )

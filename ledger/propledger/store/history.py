@@ -9,7 +9,7 @@ import polars as pl
 
 from propledger.core.events import FIRST_DAY, TIME, VERSION, schema_of
 
-DocumentKind = Literal["definition", "publication"]
+DocumentKind = Literal["definition", "publication", "plugin"]
 
 LOG = schema_of(
     {

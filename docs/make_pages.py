@@ -1,0 +1,40 @@
+"""Rewrite the parts of the manual that come from the source. Usage: python docs/make_pages.py [--check]
+
+A part lies between `<!-- generated: KIND ARGUMENT -->` and `<!-- end -->`.
+"""
+
+import re
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from propledger.series.corrections import errata_table
+
+PART = re.compile(r"(<!-- generated: (\w+) ?(\S*) -->\n).*?(<!-- end -->)", re.S)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(
+        "| " + " | ".join(str(cell).replace("|", "\\|") for cell in line) + " |\n" for line in lines
+    )
+
+
+def errata(_: str) -> str:
+    return table(["Erratum", "Engine", "Methods", "What was wrong"], errata_table().rows())
+
+
+KINDS: dict[str, Callable[[str], str]] = {"errata": errata}
+
+
+def regenerated(text: str) -> str:
+    return PART.sub(lambda part: f"{part[1]}\n{KINDS[part[2]](part[3])}\n{part[4]}", text)
+
+
+if __name__ == "__main__":
+    pages = {page: page.read_text("utf-8") for page in Path(__file__).parent.rglob("*.md")}
+    stale = {page: new for page, old in pages.items() if (new := regenerated(old)) != old}
+    if stale and "--check" in sys.argv:
+        sys.exit(f"Out of date: {', '.join(page.name for page in stale)}. Run: python docs/make_pages.py")
+    for page, text in stale.items():
+        page.write_text(text, "utf-8")
