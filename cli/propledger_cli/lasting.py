@@ -29,6 +29,4 @@ def restore(
     """Write out the source of a rule that a series was published under."""
     files = call.ledger.restore_plugin(name, folder, evidence_file=evidence)
     say("\n".join(f"Wrote {file}" for file in files))
-    say(
-        f"Nothing was run. Read it, then use it: propledger --plugin {shlex.quote(str(files[0]))} reproduce --all"
-    )
+    say(f"Nothing was run. Read the files, then add --plugin {shlex.quote(str(files[0]))} to your command.")
