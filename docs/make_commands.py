@@ -1,30 +1,34 @@
 """Print the command reference. Usage: python docs/make_commands.py > docs/commands.md"""
 
+import sys
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 import typer
 
+from propledger_cli.guide import EXAMPLE_OF, EXAMPLES, commands
 from propledger_cli.main import app
 
 INTRODUCTION = """# Commands
 
 Generated from the command line by `docs/make_commands.py`.
 
-Global options go before the command. Data goes to standard output, and everything else to standard error.
-The exit code is 0 for success, 1 for a refusal or a failed check, and 2 for a malformed command line.
-Tables show returns as percentages and leave out empty columns; other formats have every column, and
-unrounded fractions.
+`--ledger`, `--plugin` and `--author` go before or after the command. Data goes to standard output, and
+everything else to standard error. The exit code is 0 for success, 1 for a refusal or a failed check, and 2
+for a malformed command line. An option that has no bearing on a command gets a note, and one that the command
+cannot honour is refused.
+
+Tables show returns as percentages and leave out empty columns; other formats have every column, and unrounded
+fractions. On a terminal, a table fits the window and says under it which columns it left out. `--full` shows
+them all. Files and pipes are written in UTF-8. To open a CSV in Excel with names such as Łódź intact, use
+`--format excel-csv`.
+
+`propledger --install-completion` makes the Tab key complete commands and options, in bash, zsh, fish and
+PowerShell. On Windows, `~`, `%NAME%` and wildcards are expanded only in arguments that name files. That is
+tested by simulation, and has not run on Windows itself.
 """
 SHARED_FROM = 4  # an option that this many commands have is described once
-
-
-def commands(group: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for name, command in group.commands.items():
-        yield from (
-            commands(command, f"{name} ") if hasattr(command, "commands") else [(prefix + name, command)]
-        )
 
 
 def rows(command: Any) -> list[tuple[str, str]]:
@@ -45,7 +49,10 @@ def table(entries: list[tuple[str, str]]) -> Iterator[str]:
 
 def reference() -> Iterator[str]:
     root = typer.main.get_command(app)
-    uses = Counter(row for _, command in commands(root) for row in rows(command) if row[0].startswith("--"))
+    own = {
+        name: [row for row in rows(each) if row not in rows(root)] for name, each in commands(root).items()
+    }
+    uses = Counter(row for each in own.values() for row in each if row[0].startswith("--"))
     shared = [row for row, count in uses.items() if count >= SHARED_FROM]
     yield from (
         INTRODUCTION,
@@ -54,15 +61,17 @@ def reference() -> Iterator[str]:
         "## Shared options\n",
         *table(shared),
     )
-    for name, command in commands(root):
-        yield from (
-            f"## {name}\n",
-            f"{command.help}\n",
-            *table([row for row in rows(command) if row not in shared]),
-        )
-        if names := [f"`{row[0].split()[0]}`" for row in rows(command) if row in shared]:
-            yield f"Also: {', '.join(names)}.\n"
+    for job, examples in EXAMPLES.items():
+        yield f"## {job}\n"
+        for name in examples:
+            yield from (
+                f"### {name}\n",
+                f"{' '.join(commands(root)[name].help.split())} Example: `{EXAMPLE_OF[name]}`\n",
+                *table([row for row in own[name] if row not in shared]),
+            )
+            if names := [f"`{row[0].split()[0]}`" for row in own[name] if row in shared]:
+                yield f"Also: {', '.join(names)}.\n"
 
 
 if __name__ == "__main__":
-    print("\n".join(reference()).rstrip())
+    sys.stdout.buffer.write(("\n".join(reference()).rstrip() + "\n").encode())

@@ -40,7 +40,7 @@ def check(
         Path | None, text("FILE.csv", "Write exclusions for the doubtful periods, to review and import.")
     ] = None,
 ) -> None:
-    """Screen the data. Findings are ranked by effect on the index. Exits 1 on errors."""
+    """Screen the data for faults. Findings are ranked by effect on the index. Exits 1 on errors."""
     ledger = call.ledger
     found = ledger.check(
         name, method=method, gips=gips, rules=rule or (), limits=pairs(limit, "--limit"), **call.options
@@ -84,7 +84,7 @@ def attribution(
         Literal["arithmetic", "geometric"], typer.Option(help="How the relative return is taken.")
     ] = "arithmetic",
 ) -> None:
-    """Split a portfolio's relative return into structure, property and currency."""
+    """Split a portfolio's return relative to a benchmark. The parts are structure, property and currency."""
     sides = lists(portfolio, "--portfolio"), lists(benchmark, "--benchmark")
     table = call.ledger.attribution(
         method,

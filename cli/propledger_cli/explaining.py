@@ -39,7 +39,7 @@ def explain(
     name: OptionalSeries = None,
     method: OptionalMethod = None,
 ) -> None:
-    """Show one figure as a tree; with --entity, down to the formula and events."""
+    """Show how one figure was made. With --entity, this goes down to the formula and events."""
     from propledger.output.files import json_text
 
     tree = call.ledger.explain(period, series=name, method=method, **call.options)

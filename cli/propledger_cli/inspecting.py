@@ -51,7 +51,7 @@ def export(
         str | None, text("NAME[:N]", "An evidence file for this series' publication in force, or number N.")
     ] = None,
 ) -> None:
-    """Write every version of every event, or the evidence for a publication."""
+    """Write out all events, or the evidence for a publication. Every version of each event is included."""
     if publication is None:
         call.output.frame(call.ledger.export(**call.options), default="csv")
         return
@@ -76,7 +76,8 @@ def verify(
     ] = None,
     rebuild: Annotated[bool, flag("--rebuild", "Make damaged columnar copies again from the rows.")] = False,
 ) -> None:
-    """Check the hash chain and the columnar copies, and print the head hash."""
+    """Check that the ledger is intact. This covers the hash chain and the columnar copies, and prints the
+    head hash."""
     _report(call.ledger.verify(expected_hash=hash, rebuild=rebuild))
 
 

@@ -15,7 +15,7 @@ app = typer.Typer()
 
 @command(app, *QUERY)
 def errata(call: Call, name: OptionalSeries = None) -> None:
-    """List our corrections, or the published periods that they change."""
+    """List our corrections, or the published periods they change."""
     call.output.frame(call.ledger.errata(name, **call.options), minor=["period_start"])
 
 
@@ -26,7 +26,7 @@ def restore(
     folder: Annotated[Path, typer.Argument(help="Where to write its files.")],
     evidence: Annotated[Path | None, text("FILE", "Take it from an evidence file, without a ledger.")] = None,
 ) -> None:
-    """Write out the source of a rule that a series was published under."""
+    """Write out the source of a rule used in a publication."""
     files = call.ledger.restore_plugin(name, folder, evidence_file=evidence)
     say("\n".join(f"Wrote {file}" for file in files))
     say(f"Nothing was run. Read the files, then add --plugin {shlex.quote(str(files[0]))} to your command.")

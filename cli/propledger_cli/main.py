@@ -3,7 +3,6 @@
 import gc
 import logging
 import sys
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -21,14 +20,17 @@ from propledger_cli import (
     returns,
     series,
 )
-from propledger_cli.options import Globals
-from propledger_cli.terminal import say
+from propledger_cli.guide import ByJob
+from propledger_cli.options import Author, Globals, LedgerLocation, PluginFiles
+from propledger_cli.paths import with_files_expanded
+from propledger_cli.terminal import say, use_utf8_when_redirected
 
 app = typer.Typer(
     name="propledger",
     help="An append-only ledger and return engine for property indexes. Start with `propledger demo`.",
     no_args_is_help=True,
-    add_completion=False,
+    cls=ByJob,
+    epilog="`propledger COMMAND --help` shows a command's options and an example.",
     context_settings={"max_content_width": 110},
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -48,20 +50,15 @@ def _version(asked: bool) -> None:
 @app.callback()
 def global_options(
     context: typer.Context,
-    ledger: Annotated[
-        str | None, typer.Option(metavar="PATH|URL", help="Else PROPLEDGER_LEDGER, else propledger.db.")
-    ] = None,
-    plugin: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE.py", help="Load a plugin from a file. Repeatable.")
-    ] = None,
-    author: Annotated[
-        str | None, typer.Option(metavar="NAME", help="For the log. Else PROPLEDGER_AUTHOR, else your login.")
-    ] = None,
+    ledger: LedgerLocation = None,
+    plugin: PluginFiles = None,
+    author: Author = None,
     version: Annotated[
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    context.obj = Globals(ledger, plugin or [], author)
+    files = with_files_expanded(context, {"ledger": ledger, "plugin": plugin or []})
+    context.obj = Globals(files["ledger"], files["plugin"], author)
 
 
 class _Notices(logging.Handler):
@@ -73,9 +70,10 @@ def run(arguments: list[str] | None = None) -> None:
     """Run one command. It always ends by raising SystemExit."""
     logger, handler = logging.getLogger("propledger"), _Notices()
     logger.addHandler(handler)
+    use_utf8_when_redirected()
     try:
         with once_each():
-            app(arguments, prog_name="propledger")
+            app(arguments, prog_name="propledger", windows_expand_args=False)
     except LedgerError as error:
         say(f"error: {error}")
         sys.exit(1)

@@ -2,7 +2,7 @@
 
 import csv
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, wraps
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from propledger.core.errors import LedgerError
+from propledger_cli.paths import with_files_expanded
 from propledger_cli.terminal import Format, Output, no_bearing
 
 if TYPE_CHECKING:
@@ -40,6 +41,15 @@ DryRun = Annotated[bool, flag("--dry-run", "Show what would happen, and store no
 Workers = Annotated[int, typer.Option(min=1, metavar="N", help="Replay on this many local processes.")]
 Scheduler = Annotated[str | None, text("ADDRESS", "Replay on this Dask cluster.")]
 Pairs = list[str] | None
+LedgerLocation = Annotated[
+    str | None, text("PATH|URL", "Else PROPLEDGER_LEDGER, else propledger.db.", "--ledger")
+]
+PluginFiles = Annotated[
+    list[Path] | None, text("FILE.py", "Load a plugin from a file. Repeatable.", "--plugin")
+]
+Author = Annotated[
+    str | None, text("NAME", "For the log. Else PROPLEDGER_AUTHOR, else your login.", "--author")
+]
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,19 @@ class Globals:
     ledger: str | None
     plugins: Sequence[Path]
     author: str | None
+
+    def joined(self, after: "Globals") -> "Globals":
+        """Those before the command, with those `after` it."""
+        for option, both in {
+            "--ledger": {self.ledger, after.ledger},
+            "--author": {self.author, after.author},
+        }.items():
+            if len(both - {None}) > 1:
+                raise LedgerError(
+                    f"{option} has one value before the command and another after it. Give one."
+                )
+        plugins = list(dict.fromkeys([*self.plugins, *after.plugins]))
+        return Globals(self.ledger or after.ledger, plugins, self.author or after.author)
 
 
 @dataclass(frozen=True)
@@ -64,6 +87,13 @@ class Call:
 
         return Ledger(self.globals.ledger, self.plugins, self.globals.author)
 
+    @property
+    def installed(self) -> "Ledger":
+        """For what the plugins offer, which is the same for every ledger."""
+        from propledger import Ledger
+
+        return Ledger(":memory:", self.plugins)
+
     @cached_property
     def plugins(self) -> Sequence[Path]:
         for file in self.globals.plugins:
@@ -71,14 +101,14 @@ class Call:
                 raise LedgerError(f"there is no plugin file {file}. Check the path.")
         return self.globals.plugins
 
-    def report_unused(self) -> None:
-        """Call once the command has run."""
-        if self.globals.ledger and "ledger" not in vars(self):
+    def report_unused(self, own: Mapping[str, Any]) -> None:
+        """Call once the command has run, with its `own` options."""
+        if self.globals.ledger and ("ledger" not in vars(self) or own.get("evidence")):
             no_bearing("--ledger", "this command does not use that ledger")
         if self.globals.plugins and "plugins" not in vars(self):
             no_bearing("--plugin", "this command loads no plugin file")
-        if self.globals.author and ("ledger" not in vars(self) or "as_of" in self.options):
-            no_bearing("--author", "this command adds nothing to that ledger's log")
+        if self.globals.author and "reason" not in own:  # every command that commits takes a reason
+            no_bearing("--author", "this command adds nothing to the log")
 
 
 def pairs(given: Pairs, option: str) -> dict[str, str]:
@@ -93,6 +123,12 @@ def lists(given: Pairs, option: str) -> dict[str, list[str]]:
             raise typer.BadParameter(f"write KEY=VALUE, not {pair!r}", param_hint=option)
         found.setdefault(key.strip(), []).append(value.strip())
     return found
+
+
+def everywhere(
+    global_ledger: LedgerLocation = None, global_plugins: PluginFiles = None, global_author: Author = None
+) -> dict[str, Any]:
+    return {"globals": Globals(global_ledger, global_plugins or [], global_author)}
 
 
 def cut(
@@ -217,7 +253,11 @@ def _market_sizes(path: Path) -> list[dict[str, Any]]:
 def output(
     format: Annotated[
         Format | None,
-        typer.Option(help="Default: a table, or by the suffix of --output.", show_default=False),
+        text(
+            "FORMAT",
+            "table, csv, excel-csv (which Excel opens with its accents), json, xlsx or parquet. "
+            "Default: by the suffix of --output, or else a table.",
+        ),
     ] = None,
     output: Annotated[Path | None, text("FILE", "Write here instead of to standard output.")] = None,
     full: Annotated[bool, flag("--full", "In a table, show every row and column.")] = False,
@@ -236,17 +276,18 @@ def command(
     """Register a function of a `Call` and its own options, adding the options of `groups`."""
 
     def register(function: Callable[..., None]) -> None:
-        shared = {group: inspect.signature(group).parameters for group in groups}
+        shared = {group: inspect.signature(group).parameters for group in (*groups, everywhere)}
 
         @wraps(function)
         def run(context: typer.Context, **given: Any) -> None:
+            given = with_files_expanded(context, given)
             options: dict[str, Any] = {}
             for group, names in shared.items():
                 options |= group(**{name: given.pop(name) for name in names})
-            destination = options.pop("output", Output())
-            call = Call(context.obj, options, destination)
+            destination, after = options.pop("output", Output()), options.pop("globals")
+            call = Call(context.obj.joined(after), options, destination)
             function(call, **given)
-            call.report_unused()
+            call.report_unused(given)
 
         own = list(inspect.signature(function).parameters.values())[1:]
         context = inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)

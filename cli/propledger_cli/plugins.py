@@ -28,10 +28,10 @@ def methods(
     types: Annotated[bool, flag("--types", "List the event types instead.")] = False,
     checks: Annotated[bool, flag("--checks", "List the data checks instead.")] = False,
 ) -> None:
-    """List the methodologies, or show one's formula, source and parameters."""
+    """List the methodologies, or describe one. That shows its formula, source and parameters."""
     import polars as pl
 
-    ledger = call.ledger
+    ledger = call.installed
     asked = [each for each, value in {"NAME": name, "--types": types, "--checks": checks}.items() if value]
     for option in asked[1:]:
         no_bearing(option, f"{asked[0]} chooses what is shown")

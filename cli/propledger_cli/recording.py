@@ -25,7 +25,7 @@ Why = Annotated[str, text("TEXT", "Why, for the log.")]
 
 @command(app)
 def demo(call: Call) -> None:
-    """Build a synthetic ledger, demo.db, and tell the whole story on it."""
+    """Build a synthetic ledger, demo.db, and give a tour of it."""
     import sys
 
     from propledger.demo import run_demo
@@ -168,5 +168,5 @@ def template(call: Call, file: Annotated[Path, typer.Argument(help="Such as temp
 
     if file.exists():
         raise LedgerError(f"{file} already exists, and may have been filled in. Choose another name.")
-    call.ledger.template(file)
+    call.installed.template(file)
     say(f"Wrote {file}.")

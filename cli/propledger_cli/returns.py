@@ -50,7 +50,7 @@ def index(call: Call, method: Method) -> None:
 
 @command(app, *INDEX, *QUERY)
 def activity(call: Call, method: Method) -> None:
-    """Split an index into standing, purchased, sold and developed assets."""
+    """Split an index by activity. Assets are standing, purchased, sold or developed."""
     call.output.frame(call.ledger.activity(method, **call.options))
 
 
@@ -72,7 +72,7 @@ def trailing(
     entities: Annotated[bool, flag("--entities", "For each entity, rather than for the index.")] = False,
     benchmark: Annotated[str | None, text("SERIES", "Add tracking error against this series.")] = None,
 ) -> None:
-    """Compute 1, 3, 5 and 10 year and since-inception returns, and risk."""
+    """Compute trailing returns and risk. They cover 1, 3, 5 and 10 years, and since inception."""
     call.output.frame(
         call.ledger.trailing(method, series=name, entities=entities, benchmark=benchmark, **call.options)
     )

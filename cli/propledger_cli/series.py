@@ -1,5 +1,6 @@
 """Commands that define, publish and reproduce series."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -22,7 +23,7 @@ from propledger_cli.options import (
     text,
 )
 from propledger_cli.returns import MINOR
-from propledger_cli.terminal import no_bearing, say
+from propledger_cli.terminal import no_bearing, say, width_of
 
 app = typer.Typer()
 
@@ -54,7 +55,7 @@ def series(
     constituents: Annotated[bool, flag("--constituents", "Each entity's own spliced returns.")] = False,
     definition: Annotated[bool, flag("--definition", "The definition in force at the cut, as JSON.")] = False,
 ) -> None:
-    """Show a series' published and provisional periods, or list the series."""
+    """Show a series, or list them all. Published periods come first, then provisional ones."""
     from propledger.output.files import json_text
 
     views = {"--unfrozen": unfrozen, "--constituents": constituents, "--definition": definition}
@@ -65,8 +66,7 @@ def series(
     elif definition:
         for option in filter(views.get, ["--unfrozen", "--constituents"]):
             no_bearing(option, "--definition shows no figures")
-        if call.output.format != "json":
-            call.output.report_unused("a definition is shown whole, as JSON", writes=True)
+        call.output.report_unused("a definition is shown whole, as JSON", writes=True)
         call.output.text(json_text(call.ledger.definition(name, **call.options).stored()))
     else:
         call.output.frame(
@@ -109,7 +109,8 @@ def publish(
             f"\n{counted(result.findings.height, 'open finding')} in these periods. "
             f"`propledger check {name}` lists all."
         )
-        say(table(result.findings.select("entity", "date", "severity", "effect_bp", "finding").head(5)))
+        worst = result.findings.select("entity", "date", "severity", "effect_bp", "finding").head(5)
+        say(table(worst, width=width_of(sys.stderr)))
 
 
 @command(app, *QUERY)
@@ -142,8 +143,6 @@ def reproduce(
         scheduler=scheduler,
         **call.options,
     )
-    if evidence and call.globals.ledger:
-        no_bearing("--ledger", "an evidence file needs no ledger")
     if not all:
         call.output.frame(results[0].figures, minor=[*_MINOR, "income_return", "capital_return"])
     elif call.output.chosen() != "table" or call.output.everything:

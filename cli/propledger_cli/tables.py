@@ -1,47 +1,56 @@
 """Tables for people: figures aligned, nothing cut short, and text shown as it is."""
 
+from itertools import zip_longest
+
 import polars as pl
 from rich.cells import cell_len
 
 from propledger.core.text import printable
 from propledger.output.columns import shown
+from propledger_cli.fitting import GAP, Column, fitted
 
 ROWS = 60
 _TAIL = 20
 
 
-def table(frame: pl.DataFrame, *, everything: bool = False, ranked: bool = False) -> str:
+def table(
+    frame: pl.DataFrame, *, everything: bool = False, ranked: bool = False, width: int | None = None
+) -> str:
+    """With a `width`, the table is made to fit it."""
     if not frame.height:
         return ""
     hidden = 0 if everything else max(frame.height - ROWS, 0)
     head = ROWS if ranked else ROWS - _TAIL
+    whole = frame
     frame = pl.concat([frame.head(head), frame.tail(ROWS - head)]) if hidden else frame
-    columns = []
-    for column in frame:
-        cells = [printable(shown(column.name, value)).replace("\n", " ") for value in column]
-        if any(cells) or column.name == "total_return":
-            title = _title(column.name, max(map(cell_len, cells)))
-            width = max(map(cell_len, [*title, *cells]))
-            right = column.dtype.is_numeric() or column.name == "amount"
-            columns.append(
-                [
-                    _padded(cell, width, right=right)
-                    for cell in [*title, "-" * (width if right else min(width, 40)), *cells]
-                ]
-            )
-    lines = ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
+    columns = [_column(each, constant=whole[each.name].n_unique() == 1) for each in frame]
+    columns = [each for each in columns if any(each.cells) or each.name == "total_return"]
+    columns, under = fitted(columns, width) if width else (columns, [])
+    rows = [_lines(columns, [each.lines(row) for each in columns]) for row in range(frame.height)]
     if hidden:
-        lines.insert(3 + head, f"... {hidden:,} more rows ...")
-    return "\n".join(lines if lines[0] else lines[1:])
+        rows.insert(head, [f"... {hidden:,} more rows ..."])
+    rules = [["-" * (each.width if each.right else min(each.width, 40))] for each in columns]
+    titles = filter(None, _lines(columns, [list(each.title) for each in columns]))
+    body = [line for lines in rows for line in lines]
+    return "\n".join([*titles, *_lines(columns, rules), *body, *([""] if under else []), *under])
 
 
-def _title(name: str, width: int) -> tuple[str, str]:
-    """On two lines where one would widen the column."""
-    text = printable(name).replace("_", " ")
-    upper, _, lower = text.rpartition(" ") if len(text) > width else ("", "", text)
-    return upper, lower
+def _column(values: pl.Series, *, constant: bool) -> Column:
+    cells = [printable(shown(values.name, value)).replace("\n", " ") for value in values]
+    right = values.dtype.is_numeric() or values.name == "amount"
+    heading = printable(values.name).replace("_", " ")
+    figure = values.dtype.is_float() or values.name == "amount"
+    return Column(values.name, heading, cells, right, constant and not figure and len(cells) > 1)
 
 
-def _padded(cell: str, width: int, *, right: bool) -> str:
-    space = " " * (width - cell_len(cell))
-    return space + cell if right else cell + space
+def _lines(columns: list[Column], cells: list[list[str]]) -> list[str]:
+    """One row, on as many lines as its tallest cell has."""
+    return [
+        GAP.join(_padded(text, column) for text, column in zip(line, columns, strict=True)).rstrip()
+        for line in zip_longest(*cells, fillvalue="")
+    ]
+
+
+def _padded(text: str, column: Column) -> str:
+    space = " " * (column.width - cell_len(text))
+    return space + text if column.right else text + space

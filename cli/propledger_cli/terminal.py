@@ -1,33 +1,64 @@
 """Data goes to standard output or a file, and everything else to standard error."""
 
+import codecs
+import io
 import os
 import sys
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, TextIO
+from typing import IO, TYPE_CHECKING, Literal, TextIO
 
 from propledger.core.errors import LedgerError
 
 if TYPE_CHECKING:
     import polars as pl
 
-Format = Literal["table", "csv", "json", "xlsx", "parquet"]
+    from propledger.output.files import FileFormat
+
+Format = Literal["table", "csv", "excel-csv", "json", "xlsx", "parquet"]
 _BY_SUFFIX: dict[str, Format] = {".csv": "csv", ".json": "json", ".xlsx": "xlsx", ".parquet": "parquet"}
 
 
-def say(message: object, stream: TextIO | None = None) -> None:
+def use_utf8_when_redirected() -> None:
+    """Windows would write files and pipes in its code page, which lacks most letters."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
+            stream.reconfigure(encoding="utf-8", errors=stream.errors)
+
+
+def width_of(stream: TextIO) -> int | None:
+    """None for anything but a terminal."""
+    if not stream.isatty():
+        return None
+    if (columns := os.environ.get("COLUMNS", "")).isdecimal() and int(columns):
+        return int(columns)
+    try:
+        return os.get_terminal_size(stream.fileno()).columns or 80
+    except (OSError, ValueError):
+        return 80
+
+
+def wrapped(line: str, width: int, indent: str = "  ") -> list[str]:
+    """Broken only between words. Further lines start `indent` to the right of the first."""
+    hanging = " " * (len(line) - len(line.lstrip())) + indent
+    lines = textwrap.wrap(
+        line, width, subsequent_indent=hanging, break_long_words=False, break_on_hyphens=False
+    )
+    return lines if len(line) > width and lines else [line]
+
+
+def say(message: object, stream: TextIO | None = None, *, wrap: bool = True) -> None:
     from propledger.core.text import printable
 
-    stream = stream or sys.stderr
+    stream, text = stream or sys.stderr, printable(str(message))
+    if wrap and (width := width_of(stream)):
+        text = "\n".join(part for line in text.split("\n") for part in wrapped(line, width))
     encoding = stream.encoding or "utf-8"
     with _until_closed(stream):
-        print(
-            printable(str(message)).encode(encoding, "backslashreplace").decode(encoding),
-            file=stream,
-            flush=True,
-        )
+        print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
 
 def no_bearing(option: str, because: str) -> None:
@@ -77,7 +108,7 @@ class Output:
     ) -> None:
         """A table leaves the `minor` columns to --full. One that is `ranked` shows its head rather than
         both ends."""
-        from propledger.output.files import write_table
+        from propledger.core.files import replacing
         from propledger_cli.tables import ROWS, table
 
         format = self.chosen(default)
@@ -89,7 +120,9 @@ class Output:
                     frame if self.full else frame.drop(minor, strict=False),
                     everything=self.everything,
                     ranked=ranked,
-                )
+                    width=None if self.everything else width_of(sys.stdout),
+                ),
+                wrap=False,
             )
             if frame.height > ROWS and not self.everything:
                 say(
@@ -97,22 +130,31 @@ class Output:
                     "Add --full or --format csv to see them, or narrow the query."
                 )
         elif self.path:
-            write_table(frame, self.path, format)
+            with replacing(self.path) as draft, draft.open("wb") as stream:
+                _write(frame, stream, format)
         elif format in ("xlsx", "parquet") and sys.stdout.isatty():
             raise LedgerError(f"{format} is not for the screen. Add --output FILE.{format}.")
         else:
             with _until_closed(sys.stdout):
-                write_table(frame, sys.stdout.buffer, format)
+                _write(frame, sys.stdout.buffer, format)
                 sys.stdout.buffer.flush()
 
-    def text(self, text: str) -> None:
+    def text(self, text: str, *, wrap: bool = True) -> None:
         from propledger.core.files import replacing
 
         if self.path:
             with replacing(self.path) as draft:
                 draft.write_text(text + "\n", encoding="utf-8")
         elif text:
-            say(text, sys.stdout)
+            say(text, sys.stdout, wrap=wrap and not text.startswith("{"))  # JSON stays as it is
+
+
+def _write(frame: "pl.DataFrame", stream: IO[bytes], format: "FileFormat | Literal['excel-csv']") -> None:
+    from propledger.output.files import write_table
+
+    if format == "excel-csv":  # without the mark, Excel reads a CSV in the code page of Windows
+        stream.write(codecs.BOM_UTF8)
+    write_table(frame, stream, "csv" if format == "excel-csv" else format)
 
 
 @contextmanager

@@ -119,6 +119,9 @@ def refused(because: str) -> Verdict:
 
 def as_defined(ledger: Session, arguments: Arguments, option: str) -> None:
     """For a method of a series: the option is refused, unless the definition says the same."""
+    if option == "engine":
+        no_bearing(option, "each publication records the engine that made it")
+        return
     name = arguments.get("series") or arguments.get("name")
     if not name:
         raise refusal(option, "each series takes it from its definition. Leave it out")

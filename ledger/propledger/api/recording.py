@@ -95,6 +95,7 @@ class RecordingMethods(Session):
         reason: str | None = None,
     ) -> ImportSummary:
         """Record one event."""
+        self._report_unused_start(type, period_start)
         event = {
             "entity": entity,
             "type": type,
@@ -123,6 +124,7 @@ class RecordingMethods(Session):
         known_at: Moment | None = None,
     ) -> ImportSummary:
         """Withdraw a fact from `known_at` on. Earlier cuts keep it."""
+        self._report_unused_start(type, period_start)
         moment = known_at and clock.past(known_at)
         snapshot = Snapshot.at(self._history, moment)
         fact = fact_to_retract(snapshot, entity, self._event_type(type, snapshot), date, period_start, ref)
@@ -150,6 +152,12 @@ class RecordingMethods(Session):
             reason=reason,
             reinstate=True,
         )
+
+    def _report_unused_start(self, word: str, period_start: Day | None) -> None:
+        types = self.registry.types
+        name = type_words(types).get(squash(word))
+        if period_start and name and types[name].kind == "value":
+            no_bearing("period_start", f"{name} is a value on one day")
 
     def _event_type(self, word: str, snapshot: Snapshot) -> EventType:
         types = self.registry.types

@@ -16,6 +16,7 @@ from propledger.api.options import (
     SeriesPart,
     as_defined,
     honouring,
+    no_bearing,
     noted,
     refusal,
 )
@@ -43,7 +44,6 @@ from propledger.series.selection import chosen_rows, constituent_returns
 from propledger.series.view import report_back_dating
 from propledger.store.writer import drafting
 
-_ITS_OWN_ENGINE = noted("a publication is reproduced with the engine that made it")
 _AS_STORED = noted("this shows what is stored, and calculates nothing")
 
 
@@ -215,7 +215,7 @@ class SeriesMethods(Session):
             notice(f"nothing is published {snapshot.cut}.")
         return table
 
-    @honouring(as_defined, engine=_ITS_OWN_ENGINE)
+    @honouring(as_defined)
     def reproduce(
         self,
         name: str | None = None,
@@ -265,10 +265,12 @@ class SeriesMethods(Session):
     def revisions(self, name: str, *, drift: bool = False, **options: Unpack[SeriesPart]) -> pl.DataFrame:
         """Each period as shown in each publication; or the published series beside its unfrozen twin."""
         view = self._view(name, options)
+        if options.get("engine") and not drift:
+            no_bearing("engine", "these are the figures as they were published")
         table = revisions.drift(view) if drift else revisions.triangle(view)
         return chosen_rows(view.definition, table, self._query("", options))
 
-    @honouring(as_defined, engine=_ITS_OWN_ENGINE)
+    @honouring(as_defined)
     def export_evidence(
         self, name: str, path: str | Path, *, publication: int | None = None, **cut: Unpack[Known]
     ) -> Reproduction:

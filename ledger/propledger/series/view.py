@@ -14,7 +14,6 @@ from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import with_note
 from propledger.returns.replay import Replay
-from propledger.returns.tables import returns_table
 from propledger.series import freezing
 from propledger.series.definition import Definition, definition_at
 from propledger.series.publication import Publication, publications, stored_figures, with_status
@@ -104,28 +103,6 @@ class SeriesView:
             Replay(snapshot, self.registry, query)
             for query in basis.definition.queries(basis.start, basis.end)
         ]
-
-    def constituent_returns(self) -> pl.DataFrame:
-        """Each entity's own spliced returns, on the same data as the series' figure for each period."""
-        parts = [
-            returns_table(replay).with_columns(
-                method=pl.lit(replay.rule.method.label), publication=pl.lit(basis.publication, pl.Int64)
-            )
-            for basis in self.bases(self.figures)
-            for replay in self.replays(basis)
-        ]
-        if not parts:
-            return pl.DataFrame(
-                schema={
-                    "entity": pl.String,
-                    "period_start": pl.Date,
-                    "period_end": pl.Date,
-                    "total_return": pl.Float64,
-                }
-            )
-        return (
-            pl.concat(parts, how="diagonal").sort("entity", "period_end").select(pl.exclude("note"), "note")
-        )
 
 
 def report_back_dating(snapshot: Snapshot, run: Sequence[Publication]) -> None:
