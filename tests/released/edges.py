@@ -1,5 +1,8 @@
 """Histories that chance seldom gives, each on one side of a threshold or in a rare branch of a rule."""
 
+# Each entity's `currency` attribute, by the day from which it is valid.
+CURRENCY_ATTRIBUTES = {"redenominated": {None: "GBP", "2020-04-01": "EUR"}, "mislabelled": {None: "GBP"}}
+
 # By the fund that holds them.
 ASSETS = {
     None: """
@@ -27,6 +30,10 @@ ASSETS = {
     six days early: 2020-01-25 valuation 100; 2020-03-25 valuation 103
     seven days early: 2020-01-24 valuation 100; 2020-03-24 valuation 103
     eight days early: 2020-01-23 valuation 100; 2020-03-23 valuation 103
+    plain: 2019-12-31 valuation 800; 2020-01-01/2020-03-31 capex 90; 2020-03-31 valuation 900;
+        2020-04-01/2020-06-30 capex 9; 2020-06-30 valuation 915
+    redenominated: 2019-12-31 valuation 100 -; 2020-03-31 valuation 103 -; 2020-06-30 valuation 120 -
+    mislabelled: 2019-12-31 valuation 100 USD; 2020-03-31 valuation 103 USD
     two currencies: 2019-12-31 valuation 100; 2020-03-31 valuation 90 GBP
     """,
     "delta": """
@@ -39,6 +46,16 @@ ASSETS = {
     epsilon held: 2019-12-31 valuation 600; 2020-12-31 valuation 640
     epsilon behind: 2019-12-31 valuation 300; 2020-06-30 valuation 310
     epsilon never held: 2020-03-12 sale 80
+    """,
+    "zeta": """
+    zeta: 2019-12-31 debt 100 -
+    zeta in euros: 2019-12-31 valuation 600; 2020-03-31 valuation 610
+    zeta in pounds: 2019-12-31 valuation 300 GBP; 2020-03-31 valuation 310 GBP
+    """,
+    "eta": """
+    eta: 2019-12-31 debt 500
+    eta held: 2019-12-31 valuation 600; 2020-06-30 valuation 610
+    eta late: 2020-03-31 valuation 400; 2020-06-30 valuation 410
     """,
     "no such fund": "orphan: 2019-12-31 valuation 100; 2020-03-31 valuation 102",
 }
@@ -60,6 +77,24 @@ FUNDS = """
     relaunched: 2019-12-31 nav 100; 2020-02-12 redemption 103; 2020-02-29 nav 0; 2020-05-11 contribution 80;
         2020-06-30 nav 83; 2020-07-31 nav 84
     relaunched at once: 2019-12-31 nav 100; 2020-02-10 nav 0; 2020-02-20 contribution 80; 2020-03-31 nav 83
+    closed before launch: 2019-12-31 nav 0; 2020-01-10 redemption 5; 2020-01-20 contribution 100;
+        2020-01-31 nav 0
+    income before launch: 2020-01-01/2020-03-31 net_income 3; 2020-01-31 distribution 1;
+        2020-02-01 contribution 100; 2020-03-31 nav 105
+    large on the eve: 2019-12-31 nav 1000; 2020-01-30 contribution 150; 2020-01-30 nav 1900;
+        2020-01-31 nav 2000
+    rounded income: 2019-12-31 nav 90000000; 2020-01-31 nav 91000000; 2020-01-31 gross_income 1000000;
+        2020-01-31 net_income 999999; 2020-01-31 fee 0.9999
+    redenominated: 2019-12-31 nav 100 -; 2020-03-31 nav 103 -; 2020-06-30 nav 120 -
+    mislabelled: 2019-12-31 nav 100 USD; 2020-03-31 nav 103 USD
+    held before its nav: 2019-12-15 cross_held_value 30; 2019-12-15 cross_held_units 3 -; 2019-12-31 nav 100;
+        2019-12-31 unit_nav 10; 2020-02-29 nav 103; 2020-02-29 unit_nav 10.3
+    held between navs: 2019-12-31 nav 100; 2020-01-20 contribution 80; 2020-01-20 cross_held_value 80;
+        2020-03-31 nav 185
+    held in pounds: 2019-12-31 nav 100; 2019-12-31 cross_held_value 20 GBP; 2020-01-31 nav 101
+    stale units: 2019-12-31 nav 1000; 2019-12-31 units 100 -; 2019-12-31 unit_nav 10;
+        2020-01-15 contribution 1000; 2020-01-31 nav 2020; 2020-01-31 unit_nav 10.1;
+        2020-02-15 distribution 20; 2020-02-29 nav 2030; 2020-02-29 unit_nav 10.15
     emptied by half: 2019-12-31 nav 100; 2020-01-20 redemption 50; 2020-03-31 nav 0
     emptied under half: 2019-12-31 nav 100; 2020-01-20 redemption 49; 2020-03-31 nav 0
     paid out on its zero: 2019-12-31 nav 100; 2020-02-14 redemption 104; 2020-02-14 nav 0

@@ -5,6 +5,8 @@ from datetime import date, timedelta
 
 import polars as pl
 
+from released import edges
+
 MONTHS = 24
 LOADED = "2019-12-01"
 CURRENCIES = ["EUR", "EUR", "GBP", "USD"]
@@ -25,7 +27,7 @@ class Book:
     """Events as they arrive: most within days, and some months late."""
 
     def __init__(self, seed):
-        self.chance, self.events, self.attributes = random.Random(seed), {}, []
+        self.chance, self.events, self.attributes = random.Random(seed), {}, {}
 
     def maybe(self, probability):
         return self.chance.random() < probability
@@ -52,7 +54,8 @@ class Book:
             self.add(entity, type, day, amount / 3, currency, ref="second")
 
     def describe(self, entity, valid_from=None, **attributes):
-        self.attributes.append({"entity": entity, "valid_from": valid_from and str(valid_from)} | attributes)
+        row = {"entity": entity, "valid_from": valid_from and str(valid_from)}
+        self.attributes.setdefault((entity, valid_from), row).update(attributes)
 
     def classify(self, entity, currency, **attributes):
         """`label` lets an index be split by entity, which shows whether each row counts in indexes."""
@@ -62,21 +65,30 @@ class Book:
             self.describe(entity, self.any_day(self.chance.randrange(3, 20)), sector="office")
 
     def script(self, text, **attributes):
-        """A line for each entity: `NAME: DATE TYPE AMOUNT [CURRENCY]; ...`. A date may be `FIRST/LAST`."""
+        """A line for each entity: `NAME: DATE TYPE AMOUNT [CURRENCY]; ...`. A date may be `FIRST/LAST`.
+
+        The currency is EUR unless one is given, or `-` for none.
+        """
         for line in text.replace(";\n", ";").strip().splitlines():
             entity, events = map(str.strip, line.split(":"))
             self.classify(entity, "EUR", **attributes)
             for number, event in enumerate(events.split(";")):
                 days, type, amount, currency = [*event.split(), "EUR"][:4]
+                currency = currency.strip("-") or None
                 start, _, day = days.rpartition("/")
                 ref = str(number) if type in ("purchase", "sale") else None
                 self.add(entity, type, date.fromisoformat(day), float(amount), currency, start or None, ref)
+
+    def denominate(self, currencies):
+        for entity, versions in currencies.items():
+            for valid_from, currency in versions.items():
+                self.describe(entity, valid_from, currency=currency)
 
     def event_table(self):
         return pl.DataFrame(list(self.events.values()), dict.fromkeys(COLUMNS, pl.String), orient="row")
 
     def attribute_table(self):
-        return pl.DataFrame(self.attributes, infer_schema_length=None)
+        return pl.DataFrame(list(self.attributes.values()), infer_schema_length=None)
 
 
 def add_markets(book):
@@ -248,7 +260,7 @@ def add_reporter(book, name, currency, *, tidy=False):
         book.add(name, "nav", nav_day, book.about(900), currency)
 
 
-def assets(edges):
+def assets():
     book = Book(1)
     add_markets(book)
     for number in range(30):
@@ -258,12 +270,14 @@ def assets(edges):
         for number in range(4):
             own = currency if fund == "gamma" else CURRENCIES[number]
             add_asset(book, f"{fund} {number}", own, tidy=number < 1, fund=fund)
-    for fund, text in edges.items():
+    for fund, text in edges.ASSETS.items():
         book.script(text, shape="edge", fund=fund)
+    book.describe("zeta", shape="no currency")
+    book.denominate(edges.CURRENCY_ATTRIBUTES)
     return book
 
 
-def funds(edges):
+def funds():
     book = Book(2)
     add_markets(book)
     for number in range(32):
@@ -271,5 +285,6 @@ def funds(edges):
         add_fund(book, f"fund {number:02}", CURRENCIES[number % 4], tidy=number < 6, holders=holders)
     for number in range(10):
         add_reporter(book, f"reporter {number}", CURRENCIES[number % 4], tidy=number < 3)
-    book.script(edges, shape="edge", kind="open")
+    book.script(edges.FUNDS, shape="edge", kind="open")
+    book.denominate(edges.CURRENCY_ATTRIBUTES)
     return book

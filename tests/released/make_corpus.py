@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 from propledger import Ledger
-from released import edges, histories, outputs, plan, stored, surface
+from released import histories, outputs, plan, stored, surface
 
 
 def load(ledger, book):
@@ -48,7 +48,7 @@ def live_through(ledger, book, definitions):
         ledger.define(definition, known_at=histories.LOADED)
     publish(ledger, definitions, "2020-06-30")
     correct(ledger, book, "2020-07-01", "2020-09-01")
-    excluded = book.attributes[0]["entity"]
+    excluded = book.attribute_table()["entity"][0]
     ledger.exclude(excluded, "2020-08", "2020-10", reason="under review", known_at="2020-11-05")
     ledger.record(excluded, "audit", "2020-06-30", 1, known_at="2020-11-05")
     publish(ledger, definitions, "2021-03-31")
@@ -73,8 +73,8 @@ def record_of(ledger, definitions):
 
 def write_ledgers(folder):
     for name, book in {
-        "assets": histories.assets(edges.ASSETS),
-        "funds": histories.funds(edges.FUNDS),
+        "assets": histories.assets(),
+        "funds": histories.funds(),
     }.items():
         path = folder / f"{name}.db"
         ledger = Ledger(path, stored.PLUGINS, author="corpus")
@@ -90,7 +90,7 @@ def write_figures(ledgers):
     for method, name in plan.LEDGERS.items():
         tables = []
         for call, options in plan.queries(method):
-            table = getattr(ledgers[name], call)(method, **options)
+            table = stored.ask(ledgers[name], call, method, **options)
             assert table.height, (call, method, options)
             tables.append({"ledger": name, "call": call, "options": options, "table": stored.plain(table)})
         stored.write(f"figures.{method}", tables)

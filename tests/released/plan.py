@@ -41,8 +41,8 @@ PARAMETERS = {
         {"interpolation": "equal_return", "flow_timing": "start_of_day"},
     ],
     "gips": [
-        {"sub_period": "irr", "basis": "full_gross", "estimated_transaction_cost": 0.01},
         {},
+        {"sub_period": "irr", "basis": "full_gross", "estimated_transaction_cost": 0.01},
         {"flow_timing": "start_of_day", "basis": "gross", "large_window": 10},
         {"flow_timing": "mixed", "basis": "net_of_external", "large_amount": 60},
         {"period": "quarter", "large_flow": 0.05},
@@ -62,15 +62,18 @@ INDEXES = {
         SEEDED | {"start": "2020-02-15", "to": "2021-08-20", "frequency": "quarter"},
         SEEDED | {"as_of": "2020-11-30", "params": {"interpolation": "hold"}, "to": "2020-12-31"},
         {"where": {"zone": "GBP"}, "frequency": "all", "commit": 2},
+        {"entity": "plain", "params": {"universe": "standing"}},
     ],
     "inrev": [SEEDED | {"currency": "USD", "fx": "variable", "fx_max_age": 3, "market_size": SIZES}],
     "dietz": [
         SEEDED | {"params": {"cross_holdings": "deduct"}, "by": "kind"},
         SEEDED | {"weighting": "aggregate", "params": {"basis": "gross"}},
-        TIDY | MEMBERS,
+        TIDY | MEMBERS | {"weighting": "aggregate"},
         SEEDED | MEMBERS | {"by": "sector", "fx": "variable"},
     ],
+    "bottom_up": [{"entity": "alpha", "fx_max_age": 1}],
     "gips": [
+        TIDY | {"start": "2020-02-01", "to": "2021-08-31"},
         TIDY | {"weighting": "opening", "by": "sector"},
         TIDY | {"weighting": "aggregate", "by": "kind"},
         TIDY | {"weighting": "aggregate", "params": {"basis": "gross", "estimated_transaction_cost": 0.01}},
@@ -84,9 +87,12 @@ def queries(method):
     for params in PARAMETERS[method]:
         yield "returns", {"params": params}
     yield "returns", SEEDED | {"currency": "GBP", "fx": "variable", "frequency": "quarter"}
-    yield "index", EUROS | {"by": "label"}
+    yield "index", EUROS | {"by": "label", "where": {"shape": ["tidy", "ragged", "owner", "edge"]}}
     for options in [SEEDED, *INDEXES.get(method, [])]:
         yield "index", options
+    if method == "unitized":  # a month with a split and a distribution
+        inputs = ["opening_unit_nav", "closing_unit_nav", "unit_distribution"]
+        yield "explain", {"entity": "fund 01", "period": "2020-12", "inputs": inputs}
     if method == "ipd":
         yield "activity", SEEDED | {"frequency": "quarter"}
 

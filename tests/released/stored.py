@@ -5,6 +5,8 @@ import json
 import lzma
 from pathlib import Path
 
+import polars as pl
+
 from propledger import Ledger
 from propledger.extension.registry import Registry
 
@@ -32,6 +34,15 @@ def open_copies(folder):
     for name in LEDGERS:
         (folder / f"{name}.db").write_bytes(lzma.decompress((CORPUS / f"{name}.db.xz").read_bytes()))
     return {name: Ledger(folder / f"{name}.db", registry) for name in LEDGERS}
+
+
+def ask(ledger, call, method, *, inputs=None, **options):
+    """The table that a call gives. For `explain`, these `inputs` of the formula, which no other table has."""
+    answer = getattr(ledger, call)(method=method, **options)
+    if call != "explain":
+        return answer
+    (period,) = (each for each in answer.children if each.kind == "period")
+    return pl.DataFrame({name: [period.values["inputs"][name]] for name in inputs})
 
 
 def plain(table):

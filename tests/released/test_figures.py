@@ -56,7 +56,7 @@ def in_turns():
 @pytest.mark.parametrize(("method", "number"), in_turns())
 def test_a_table_is_as_released(ledgers, method, number):
     case = TABLES[method][number]
-    table = getattr(ledgers[case["ledger"]], case["call"])(f"{method}@1", **case["options"], **AS_RELEASED)
+    table = stored.ask(ledgers[case["ledger"]], case["call"], f"{method}@1", **case["options"], **AS_RELEASED)
     assert_same(table, case["table"])
     if case["call"] == "returns":
         assert_no_note_is_lost(table, case["table"])
