@@ -28,8 +28,7 @@ from propledger.core.models import read_toml
 from propledger.core.notices import notice, once_each
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.replay import Replay
-from propledger.series import corrections, evidence, freezing, publishing, revisions
-from propledger.series.defining import define
+from propledger.series import corrections, evidence, freezing, preparation, revisions
 from propledger.series.definition import Definition, definition_at
 from propledger.series.publication import (
     Publication,
@@ -41,6 +40,7 @@ from propledger.series.publication import (
 )
 from propledger.series.reproduction import Recomputed, Reproduction, recomputed, reproduce
 from propledger.series.selection import chosen_rows, constituent_returns
+from propledger.series.versioning import define
 from propledger.series.view import report_back_dating
 from propledger.store.writer import drafting
 
@@ -158,7 +158,7 @@ class SeriesMethods(Session):
         """Append a publication, and list the open findings for its periods."""
         if restate and not (reason or "").strip():
             raise LedgerError("a restatement needs a reason. Add --reason TEXT.")
-        request = publishing.Request(
+        request = preparation.Request(
             name,
             span(through)[1],
             as_of,
@@ -168,7 +168,7 @@ class SeriesMethods(Session):
         )
         self._history.head()  # publishing never creates a ledger
         with drafting(self._database) as draft, once_each():
-            publication = publishing.prepare(draft, self.registry, request)
+            publication = preparation.prepare(draft, self.registry, request)
             snapshot = Snapshot(draft.history, publication.cut)
             run = publications(snapshot, name)
             if not dry_run:

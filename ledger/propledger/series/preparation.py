@@ -1,4 +1,4 @@
-"""Appending a publication."""
+"""Preparing the next publication: its cut, its figures and the checks that it must pass."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,11 +20,11 @@ from propledger.facts.snapshot import Snapshot
 from propledger.returns.replay import Replay
 from propledger.series import freezing, splicing
 from propledger.series.coverage import missing_constituents
-from propledger.series.defining import refuse_new_shape
 from propledger.series.definition import Definition, definition_at
 from propledger.series.publication import Publication, publications, stored_figures
 from propledger.series.reproduction import ENGINE, changed_code, recomputed, reproduce
 from propledger.series.stored_plugins import not_yet_stored
+from propledger.series.versioning import refuse_new_shape
 from propledger.store.writer import Draft
 
 
