@@ -301,7 +301,11 @@ class Trials(logging.Handler):
         def elsewhere(*_):
             raise Settled("changed")
 
+        def sketch(report, path, *parts):  # drawing the page would take most of the time
+            Path(path).write_text(repr(comparable([report.figures, str(report.view.snapshot.cut), *parts])))
+
         monkeypatch.setattr(Snapshot, "scan", watched)
+        monkeypatch.setattr("propledger.output.report.Report.write", sketch)
         monkeypatch.setattr("propledger.api.jobs.ProcessPoolExecutor", elsewhere)
         monkeypatch.setattr("propledger.api.jobs._on_dask", elsewhere)
         monkeypatch.setattr(logging.getLogger("propledger"), "handlers", [self])
@@ -323,7 +327,7 @@ class Trials(logging.Handler):
     def stored(self):
         if self.ledger._history.head() == self.commits:
             return None
-        stored = comparable([self.ledger.export(), self.ledger.log()])
+        stored = comparable([self.ledger._snapshot({}).versions(), self.ledger._history.log()])
         shutil.copy(self.original / "propledger.db", name := f"copy{len(list(Path().iterdir()))}.db")
         self.ledger = Ledger(name, REGISTRY)
         return stored
