@@ -11,10 +11,12 @@ import polars as pl
 from propledger import Ledger
 from propledger.core.errors import Faults
 from propledger.intake import limits
-from propledger.intake.conversion import Converter, Dialect
+from propledger.intake.conversion import INCOMING, Converter
 from propledger.intake.dates import DateStyle
-from propledger.intake.layout import FIELDS
+from propledger.intake.dialect import Dialect
 from propledger.intake.reading import TableReading
+from propledger.intake.scaling import Scaling
+from propledger.intake.vocabulary import FIELDS
 from propledger_cli import process
 
 
@@ -22,9 +24,11 @@ def without_detection(self: TableReading, source: int, faults: Faults) -> Iterat
     """Split in bulk, then check each cell as any importer must."""
     table = pl.read_csv(sys.argv[2], infer_schema=False, row_index_name="line", row_index_offset=2)
     absent = {name: pl.lit(None, pl.String) for name in FIELDS if name not in table.columns}
-    converter = Converter(self.name, self._layout, self._vocabulary, Dialect(".", DateStyle(), []), faults)
-    for rows in table.with_columns(**absent, column=pl.lit("amount")).iter_slices(limits.CHUNK_ROWS):
-        yield converter.events(rows, source)
+    converter = Converter(self.layout, Dialect(".", DateStyle(), []), faults)
+    table = table.with_columns(**absent, column=pl.lit("amount"), by_sign=False)
+    for rows in table.iter_slices(limits.CHUNK_ROWS):
+        events = converter.events(Scaling(self.layout).with_units(rows), source)
+        yield events.select(INCOMING.names()).cast(INCOMING)
 
 
 if __name__ == "__main__":

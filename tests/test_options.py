@@ -48,6 +48,7 @@ CALLS = {
         {"files": ["corrected.csv"], "reason": "audit"},
         {"files": ["odd.csv"], "date_order": "dmy", "decimal": ".", "signs": "signed"},
     ],
+    "suggest_mapping": [{"files": ["odd.csv"]}],
     "record": [NEW_NAV, NEW_NAV | {"type": "fee"}, NEW_NAV | {"date": "2021-06-30", "reason": "audit"}],
     "retract": [{"entity": "F", "type": "nav", "date": "2021-06-30", "reason": "audit"}],
     "exclude": [{"entity": "F", "start": "2021-01", "reason": "audit"}],
@@ -198,7 +199,8 @@ def options_of(method):
     parameters = inspect.signature(method).parameters.values()
     optional = {each.name for each in parameters if each.default is not each.empty}
     if any(each.kind is each.VAR_KEYWORD for each in parameters):
-        optional |= set(READING) if method is Ledger.import_files else SHARED | keys_of(method)
+        reads_files = method in (Ledger.import_files, Ledger.suggest_mapping)
+        optional |= set(READING) if reads_files else SHARED | keys_of(method)
     return sorted(optional - NO_OPTION)
 
 
@@ -387,6 +389,7 @@ LINES = [
     "demo",
     "import new.csv",
     "import new.csv --dry-run",
+    "import new.csv --suggest-map",
     "record F nav 2022-06-30 5",
     "retract F nav 2021-06-30 --reason audit",
     "exclude F 2021-01 --reason audit",

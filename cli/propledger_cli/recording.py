@@ -1,7 +1,7 @@
 """Commands that write events."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -52,7 +52,10 @@ def import_files(
     mapping: Annotated[
         Path | None, text("FILE.toml", "How to read this contributor's layout.", "--map")
     ] = None,
-    sheet: Annotated[str | None, text("NAME", "The worksheet, by name or number.")] = None,
+    suggest_map: Annotated[
+        bool, flag("--suggest-map", "Print a mapping for the file to start from, and store nothing.")
+    ] = False,
+    sheet: Annotated[str | None, text("NAME", "The worksheet, by name or number; * for all.")] = None,
     encoding: Annotated[str | None, text("NAME", "Such as cp1250.")] = None,
     delimiter: Annotated[str | None, text("CHAR", "The character between cells.")] = None,
     decimal: Annotated[Literal[".", ","] | None, text("CHAR", "The decimal mark: . or ,")] = None,
@@ -65,6 +68,27 @@ def import_files(
     ] = None,
 ) -> None:
     """Import files as one commit: all of it or nothing."""
+    reading: dict[str, Any] = {
+        "sheet": sheet,
+        "encoding": encoding,
+        "delimiter": "\t" if delimiter in ("\\t", "tab") else delimiter,
+        "decimal": decimal,
+        "date_order": date_order,
+        "signs": signs,
+    }
+    if suggest_map:
+        from propledger import LedgerError
+
+        importing = any(
+            [known_at, restate, reinstate, replace, append, reason, dry_run, mapping, call.globals.author]
+        )
+        if files[1:] or importing or call.output.format:
+            raise LedgerError(
+                "--suggest-map only prints a new mapping for one file. Leave out other files, --map, "
+                "--format and the options that decide what is stored."
+            )
+        call.output.text(call.installed.suggest_mapping(files[0], entities=entities, **reading))
+        return
     with progress_bar() as progress:
         summary = call.ledger.import_files(
             *files,
@@ -78,12 +102,7 @@ def import_files(
             dry_run=dry_run,
             mapping=mapping,
             progress=progress,
-            sheet=sheet,
-            encoding=encoding,
-            delimiter="\t" if delimiter in ("\\t", "tab") else delimiter,
-            decimal=decimal,
-            date_order=date_order,
-            signs=signs,
+            **reading,
         )
     if dry_run:
         say("\n".join(summary.readings))

@@ -107,8 +107,9 @@ def test_the_whole_file_settles_the_decimal_mark():
     assert amounts("5.000", "1.5") == amounts("5.000", "1.5", decimal=".") == ["5", "1.5"]
     assert amounts("5.000", "1.250.000") == ["5000", "1250000"]
     assert amounts("1.025", delimiter=",") == ["1.025"]
+    assert amounts("1,250", delimiter=",") == ["1250"]
     assert amounts("5.100", decimal=",") == ["5100"]
-    for cells, delimiter in ((["5.000", "5.100"], ";"), (["1,250"], ","), (["1.5", "2.5", "3,5"], ";")):
+    for cells, delimiter in ((["5.000", "5.100"], ";"), (["1,250"], "\t"), (["1.5", "2.5", "3,5"], ";")):
         with pytest.raises(InputError, match="--decimal"):
             amounts(*cells, delimiter=delimiter)
 

@@ -107,7 +107,7 @@ def test_the_ecbs_layout():
         ("fund,asset,date,nav\nF,A,2021-03-31,1", "could be the entity"),
         ("fund,date,nav,NAV\nF,2021-03-31,1,2", "both hold nav"),
         ("All figures in € thousands\nfund,date,nav\nF,2021-03-31,1", "scale = 1000"),
-        ("fund,date,NAV (£000)\nF,2021-03-31,1", "scale = 1000"),
+        ("fund,date,NAV ($M)\nF,2021-03-31,1", "scale = 1000"),
         ("entity,date,type,amount\nF,2021-03-31,nav,1,250", r"table\.csv:2: the row has 5 cells"),
         ("entity,date,type,amount,\nF,2021-03-31,nav,1,250", "no header"),
         ('entity,date,type,amount\n"F,2021-03-31,nav,1\nG,2021-03-31,nav,1', r"table\.csv:2.*quotes"),

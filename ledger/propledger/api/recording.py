@@ -18,9 +18,10 @@ from propledger.core.event_types import EXCLUSION, EventType
 from propledger.core.events import canonical_json
 from propledger.core.models import read_toml, validated
 from propledger.facts.snapshot import Snapshot
-from propledger.intake.layout import Vocabulary
 from propledger.intake.mapping import FileMapping
+from propledger.intake.suggestion import suggest_mapping
 from propledger.intake.template import write_template
+from propledger.intake.vocabulary import Vocabulary
 from propledger.intake.words import squash, type_words
 from propledger.recording.importing import Import, ImportSummary, Progress, Table
 from propledger.recording.reconciliation import Permissions
@@ -58,14 +59,9 @@ class RecordingMethods(Session):
     ) -> ImportSummary:
         """Import files or data frames as one commit. `reading` overrides keys of the mapping, such as
         `decimal`."""
-        values = read_toml(mapping) if isinstance(mapping, str | Path) else dict(mapping or {})
-        values |= {name: value for name, value in reading.items() if value is not None}
-        layout = validated(
-            FileMapping, values, str(mapping) if isinstance(mapping, str | Path) else "mapping"
-        )
         return Import(
             self.registry,
-            Vocabulary(layout, self.registry.types, attributes=entities),
+            self._vocabulary(mapping, reading, attributes=entities),
             Permissions(restate or reinstate, reinstate, replace, append),
             None if known_at is None else clock.past(known_at),
             reason,
@@ -73,6 +69,24 @@ class RecordingMethods(Session):
             dry_run=dry_run,
             progress=progress or (lambda *_: None),
         ).run(self._database, files)
+
+    def suggest_mapping(self, file: str | Path, *, entities: bool = False, **reading: str | None) -> str:
+        """A commented mapping for the file, as TOML, with a guess at each column. Nothing is stored."""
+        return suggest_mapping(file, self._vocabulary(None, reading, attributes=entities), self.registry)
+
+    def _vocabulary(
+        self,
+        mapping: str | Path | Mapping[str, Any] | None,
+        reading: Mapping[str, str | None],
+        *,
+        attributes: bool,
+    ) -> Vocabulary:
+        values = read_toml(mapping) if isinstance(mapping, str | Path) else dict(mapping or {})
+        values |= {name: value for name, value in reading.items() if value is not None}
+        layout = validated(
+            FileMapping, values, str(mapping) if isinstance(mapping, str | Path) else "mapping"
+        )
+        return Vocabulary(layout, self.registry.types, attributes=attributes)
 
     def _one_event(self, action: str, may: Permissions, reason: str | None) -> Import:
         vocabulary = Vocabulary(FileMapping(signs="as-given"), self.registry.types, attributes=False)

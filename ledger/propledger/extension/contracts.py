@@ -113,17 +113,34 @@ class Sheet:
     decimal: str | None = None  # the mark to assume unless the numbers show otherwise
     remarks: Sequence[str] = ()  # how the file was read, for --dry-run
     has_totals: bool = True  # whether to look out for totals rows
+    header_rows: Sequence[tuple[int, Sequence[str]]] = ()  # the header's own rows, with their lines
+    thousands: str | None = None  # the mark to assume for thousands
+    name: str = ""  # of a workbook's sheet
+    formatted: bool = False  # whether cells may carry their number format
+    further: Sequence["Sheet"] = ()  # the other sheets that were asked for
+
+
+@dataclass(frozen=True)
+class Header:
+    """One title for each column, the rows that they came from, and the text above them."""
+
+    cells: Sequence[str]
+    rows: Sequence[tuple[int, Sequence[str]]]
+    titles: Sequence[str]
+    plain: bool = True  # false if periods or entities run across it
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """`is_header` tells a header row from the titles above it."""
+    """`is_header` tells a header row from the titles above it. `header_among` also joins several rows."""
 
     name: str
     is_header: Callable[[Sequence[str]], bool]
     sheet: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
+    header_among: Callable[[Sequence[tuple[int, Sequence[str]]]], Header | None] | None = None
+    further_sheets: Sequence[str] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

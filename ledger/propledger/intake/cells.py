@@ -9,11 +9,14 @@ import polars as pl
 
 from propledger.core.errors import InputError
 from propledger.core.events import canonical_json
-from propledger.extension.contracts import ReadOptions, Sheet
+from propledger.extension.contracts import Header, ReadOptions, Sheet
 from propledger.intake import limits
 
 # Marks a cell that was a number in its file, so that no decimal mark is applied to it.
 NUMBER = "\x02"
+# Stands between a workbook's cell and its number format, where that says something.
+FORMAT = "\x03"
+SUGGEST = "--suggest-map prints a mapping to start from."
 
 Row = tuple[int, Sequence[str]]
 
@@ -31,20 +34,31 @@ def cell_text(value: object) -> str:
     return canonical_json(value) if isinstance(value, dict | list) else str(value)
 
 
-def find_header(rows: Iterable[Row], options: ReadOptions) -> tuple[Row, list[str]] | None:
-    """The header row, and the text above it."""
-    titles: list[str] = []
-    for line, cells in islice(rows, limits.TITLE_ROWS):
+def bare(cell: str) -> str:
+    """A cell's text, without the marks of its type and format."""
+    return cell.removeprefix(NUMBER).partition(FORMAT)[0].strip()
+
+
+def find_header(rows: Iterable[Row], options: ReadOptions) -> Header | None:
+    start = list(islice(rows, limits.TITLE_ROWS))
+    for _, cells in start:
         limits.check(options.name, "columns", len(cells), 20 * limits.COLUMNS)
+    if options.header_among:
+        return options.header_among(start)
+    for index, (line, cells) in enumerate(start):
         if options.is_header(cells):
-            return (line, cells), titles
-        titles += [cell for cell in cells if cell.strip()]
+            return Header(cells, [(line, cells)], texts_of(start[:index]))
     return None
+
+
+def texts_of(rows: Iterable[Row]) -> list[str]:
+    return [bare(cell) for _, cells in rows for cell in cells if cell.strip()]
 
 
 def no_header(options: ReadOptions, rows: Iterable[Row]) -> InputError:
     start = [
-        (line, [cell for cell in cells if cell.strip()]) for line, cells in islice(rows, limits.TITLE_ROWS)
+        (line, [bare(cell) for cell in cells if cell.strip()])
+        for line, cells in islice(rows, limits.TITLE_ROWS)
     ]
     line, widest = max(start, key=lambda row: len(row[1]), default=(1, []))
     if not widest:
@@ -53,7 +67,7 @@ def no_header(options: ReadOptions, rows: Iterable[Row]) -> InputError:
         f"{options.name}:{line}: no header row found; this row has: {', '.join(widest[:12])[:300]}. "
         "The columns needed are entity, date, type and amount, or entity, date and a column "
         "for each measure. "
-        "For a file of attributes add --entities; for other names, give a --map."
+        f"For a file of attributes add --entities; for other names, give a --map. {SUGGEST}"
     )
 
 
@@ -72,17 +86,15 @@ def row_chunks(rows: Iterable[Row], width: int, name: str) -> Iterator[pl.DataFr
         yield pl.DataFrame(list(zip(*padded, strict=True)), schema, orient="col")
 
 
-def sheet_of_rows(
-    rows: Callable[[], Iterable[Row]], options: ReadOptions, remark: str, decimal: str | None = None
-) -> Sheet:
-    if not (found := find_header(rows(), options)):
+def sheet_of_rows(rows: Callable[[], Iterable[Row]], options: ReadOptions, remark: str) -> Sheet:
+    if not (header := find_header(rows(), options)):
         raise no_header(options, rows())
-    (line, header), titles = found
+    line, width = header.rows[-1][0], len(header.cells)
 
     def chunks() -> Iterator[pl.DataFrame]:
-        return row_chunks((row for row in rows() if row[0] > line), len(header), options.name)
+        return row_chunks((row for row in rows() if row[0] > line), width, options.name)
 
-    return Sheet(header, chunks, line, titles, decimal, [remark])
+    return Sheet(header.cells, chunks, line, header.titles, remarks=[remark], header_rows=header.rows)
 
 
 def sheet_of_frame(frame: pl.LazyFrame, remark: str) -> Sheet:

@@ -11,6 +11,7 @@ from propledger.core.calendar import EARLIEST, MONTHS_IN, months_span
 from propledger.core.errors import InputError, LedgerError
 from propledger.intake import limits
 from propledger.intake.mapping import DateOrder
+from propledger.intake.words import PERIODS
 
 # English, German, French, Spanish, Portuguese, Italian and Dutch; any unambiguous start of three letters will
 # do.
@@ -28,6 +29,10 @@ _MONTHS = [
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dezembro dicembre",
 ]
+_PERIOD_LETTERS = {
+    **dict.fromkeys([*PERIODS["quarter"].split(), "t", "trim", "k", "kv"], "q"),
+    **dict.fromkeys([*PERIODS["half"].split(), "s", "hj", "hy"], "h"),
+}
 _TIME = re.compile(
     r"(.+?)(?:T|,? +)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([AP]M)? ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?",
     re.IGNORECASE,
@@ -74,7 +79,7 @@ class DateStyle:
             day = _serial(text).date()
         elif numeric := _NUMERIC.fullmatch(text):
             parts = dict(zip(self.order, numeric.groups(), strict=True))
-            day = date(_year(parts["y"]), int(parts["m"]), int(parts["d"]))
+            day = date(full_year(parts["y"]), int(parts["m"]), int(parts["d"]))
         elif iso := re.fullmatch(
             r"(\d{4,5})[-/. ](\d\d?)[-/. ](\d\d?)|(\d{4})(\d\d)(\d\d)|(\d{4})年(\d\d?)月(\d\d?)日", text
         ):
@@ -115,7 +120,7 @@ def _serial(text: str) -> datetime:
     return _EXCEL_EPOCH + timedelta(seconds=round(float(text.replace(",", ".")) * 86400))
 
 
-def _year(digits: str) -> int:
+def full_year(digits: str) -> int:
     if len(digits) != 2:
         return int(digits)
     if 2000 + int(digits) <= date.today().year + 1:
@@ -127,15 +132,20 @@ def _year(digits: str) -> int:
     return 1900 + int(digits)
 
 
-def _named(text: str) -> Span:
-    """Periods, and dates with the month as a word."""
+def period_tokens(text: str) -> str:
+    """Words and numbers, with `q` and `h` for a quarter and a half in any language."""
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
     plain = re.sub(
-        r"(?<=\d)(st|nd|rd|th|er)\b|\b(de|of|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?)\b",
+        r"(?<=\d)(st|nd|rd|th|er|e|eme|o)\b|\b(de|of|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?)\b",
         " ",
         plain,
     )
-    tokens = " ".join(re.findall(r"[a-z]+|\d+", plain))
+    return " ".join(_PERIOD_LETTERS.get(token, token) for token in re.findall(r"[a-z]+|\d+", plain))
+
+
+def _named(text: str) -> Span:
+    """Periods, and dates with the month as a word."""
+    tokens = period_tokens(text)
     year = r"(?P<year>\d{4}|\d\d)"
     for pattern in (
         rf"(?P<unit>[qh]) (?P<number>\d) {year}",
@@ -144,7 +154,7 @@ def _named(text: str) -> Span:
     ):
         if found := re.fullmatch(pattern, tokens):
             months = 3 if found["unit"] == "q" else 6
-            return months_span(_year(found["year"]), (int(found["number"]) - 1) * months + 1, months)
+            return months_span(full_year(found["year"]), (int(found["number"]) - 1) * months + 1, months)
     if re.fullmatch(r"\d{4}", text):
         return months_span(int(text), 1, 12)
     name, day = r"(?P<month>[a-z]{3,})", r"(?P<day>\d\d?)"
@@ -161,14 +171,14 @@ def _named(text: str) -> Span:
         *numbered,
     ):
         if found := re.fullmatch(pattern, tokens):
-            month = int(found["month"]) if found["month"].isdigit() else _month(found["month"])
-            first, last = months_span(_year(found["year"]), month, 1)
+            month = int(found["month"]) if found["month"].isdigit() else month_named(found["month"])
+            first, last = months_span(full_year(found["year"]), month, 1)
             number = found.groupdict().get("day")
             return (first.replace(day=int(number)),) * 2 if number else (first, last)
     raise ValueError(text)
 
 
-def _month(word: str) -> int:
+def month_named(word: str) -> int:
     (month,) = [
         number
         for number, names in enumerate(_MONTHS, 1)
@@ -177,10 +187,11 @@ def _month(word: str) -> int:
     return month
 
 
-def whole_period(day: date, unit: str) -> Span:
-    """The calendar month, quarter, half or year that holds the day."""
+def whole_period(day: date, unit: str, year_end: int = 12) -> Span:
+    """The month, quarter, half or year that holds the day, in years that end with the month `year_end`."""
     months = MONTHS_IN[unit]
-    return months_span(day.year, (day.month - 1) // months * months + 1, months)
+    year, month = divmod(day.year * 12 + day.month - 1 - (day.month - 1 - year_end) % months, 12)
+    return months_span(year, month + 1, months)
 
 
 class OrderSurvey:

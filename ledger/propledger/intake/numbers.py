@@ -6,6 +6,7 @@ from decimal import Decimal
 import polars as pl
 
 from propledger.core.errors import InputError
+from propledger.core.notices import notice
 from propledger.intake import limits
 from propledger.intake.cells import NUMBER
 from propledger.intake.words import CURRENCIES
@@ -17,6 +18,8 @@ _PARTS = (
     r"(?P<body>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)(?:[eE](?P<exponent>[-+]?[0-9]{1,3}))?"
     rf" ?(?P<percent>%)?(?P<after>[-) ]*)(?P<suffix>{_MONEY})?(?P<last>[-) ]*)$"
 )
+IS_NEGATIVE = r"^[^0-9]*[-−–(]|[-−–)][^0-9]*$"
+LOOKS_LIKE_AMOUNT = rf"^{NUMBER}|^[-−+( ]*({_MONEY})?[-−( ]*[0-9][0-9.,'’\s]*%?[-) ]*({_MONEY})?\)?$"
 _NEGATIVE = {"": False, "+": False, "-": True, "()": True}
 
 
@@ -99,16 +102,18 @@ class DecimalSurvey:
             ):
                 self._ambiguous.setdefault(mark, (line, amount))
 
-    def mark(self, name: str, usual: str | None) -> str:
-        """`usual` is the mark that the file's format implies, which only a written decimal comma
-        overrules."""
+    def mark(self, name: str, usual: str | None, thousands: str | None = None) -> str:
+        """`usual` and `thousands` are the marks that the file's format implies, which only a written
+        decimal comma overrules."""
         commas = self._votes[","] + (
             0 if usual and not self._votes[","] else self._votes["grouped by points"]
         )
         if commas or self._votes["."]:
             return "," if commas > self._votes["."] else "."
         for mark, (line, amount) in self._ambiguous.items():
-            if mark != usual:
+            if mark == thousands:
+                notice(f"{name}:{line}: the comma in '{amount}' marks thousands. If not, give --decimal ,")
+            elif mark != usual:
                 raise InputError(
                     f"{name}:{line}: '{amount}' could have a decimal mark or a thousands mark, "
                     "and no other amount "
@@ -120,7 +125,7 @@ class DecimalSurvey:
 def parse_amounts(rows: pl.DataFrame, mark: str) -> pl.DataFrame:
     """`exact`, `currency_sign`, `is_percent` and `amount_fault` for rows with `amount`, `type` and `shift`.
 
-    `shift` is the power of ten to scale by.
+    `shift` is the power of ten to scale by. A cell's own per cent sign replaces it.
     """
     body = pl.col("body")
     digits = (
@@ -128,11 +133,8 @@ def parse_amounts(rows: pl.DataFrame, mark: str) -> pl.DataFrame:
         .then(body)
         .otherwise(body.str.replace_all(f"[^0-9{mark}]", "").str.replace(",", ".", literal=True))
     )
-    shift = (
-        pl.col("shift")
-        + pl.col("exponent").cast(pl.Int32).fill_null(0)
-        - 2 * pl.col("percent").is_not_null().cast(pl.Int32)
-    )
+    places = pl.when(pl.col("percent").is_null()).then("shift").otherwise(-2)
+    shift = places + pl.col("exponent").cast(pl.Int32).fill_null(0)
     parts = _parts(rows["amount"]).with_columns(rows["shift"], rows["type"])
     plain = mark == "." and parts["plain"].all()
     parts = parts.with_columns(digits=body if plain else pl.when(_valid(mark)).then(digits), shift=shift)
@@ -184,3 +186,11 @@ def negated(exact: pl.Expr) -> pl.Expr:
         .then(exact.str.strip_prefix("-"))
         .otherwise("-" + exact)
     )
+
+
+def rough_sizes(amounts: pl.Series, mark: str) -> pl.Series:
+    """The amounts as floats, to compare with each other. Null where a cell is no number."""
+    if mark == "." and (plain := amounts.cast(pl.Float64, strict=False)).null_count() == amounts.null_count():
+        return plain
+    cells = amounts.to_frame("amount").with_columns(shift=0, type=pl.lit(""))
+    return parse_amounts(cells, mark)["exact"].cast(pl.Float64, strict=False)

@@ -8,6 +8,7 @@ import polars as pl
 from propledger.core.errors import InputError
 from propledger.core.event_types import EventType
 from propledger.core.notices import notice
+from propledger.intake.numbers import IS_NEGATIVE
 
 
 class SignSurvey:
@@ -24,14 +25,32 @@ class SignSurvey:
         flows = rows.filter(
             pl.col("type").is_in(list(self._directions))
             & pl.col("commit").is_null()
+            & ~pl.col("by_sign")
             & amount.str.contains("[1-9]")
         )
-        negative = amount.str.contains(r"^[^0-9]*[-−–(]|[-−–)][^0-9]*$")
+        negative = amount.str.contains(IS_NEGATIVE)
         counts = flows.group_by("type", negative=negative).agg(pl.len(), pl.col("line").min()).sort("line")
         for type, is_negative, count, line in counts.rows():
             (self._negative if is_negative else self._positive)[self._directions[type]] += count
             if is_negative:
                 self._examples.setdefault(self._directions[type], f"{line}: {type}")
+
+    def check_one_way(self, name: str, titles: Mapping[str, str], already: list[str]) -> None:
+        """Under `--signs signed`, a lone column of investors' flows with both signs holds both directions.
+
+        `titles` has the header of each type that has a column of its own.
+        """
+        for type, title in titles.items():
+            direction = self._directions.get(type, "")
+            opposite = {"in": "out", "out": "in"}.get(direction)
+            mixed = self._negative[direction] and self._positive[direction] and type not in already
+            if opposite and mixed and not self._negative[opposite] + self._positive[opposite]:
+                raise InputError(
+                    f"{name}: '{title}' has amounts of both signs, so some would be stored as a negative "
+                    f"{type}. If it holds both payments in and payouts, say so under [columns] in a --map: "
+                    f'"{title}" = {{ negative = "contribution", positive = "distribution" }}. '
+                    f'If the odd ones are reversals, give negate = ["{type}"] or --signs as-given instead.'
+                )
 
     def to_negate(self, name: str, signs: str | None, already: list[str]) -> list[str]:
         """The types whose sign must be turned. A stray reversal among them does not hide a signed file."""
@@ -54,7 +73,8 @@ class SignSurvey:
                 "direction. The type gives "
                 "the direction, so they would be read as reversals. "
                 "If the file shows direction by sign, give "
-                "--signs signed; if they are reversals, --signs as-given."
+                "--signs signed; if they are reversals, --signs as-given. For one column of flows both ways, "
+                'a --map takes "COLUMN" = { negative = "contribution", positive = "distribution" }.'
             )
         return already + [
             type for type, direction in self._directions.items() if direction in signed and signs == "signed"

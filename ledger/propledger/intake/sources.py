@@ -5,13 +5,15 @@ import hashlib
 import sys
 import zipfile
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
 from tempfile import mkdtemp
 from typing import IO
 
-from propledger.core.errors import InputError
+from propledger.core.errors import InputError, listed, unknown
+from propledger.core.notices import notice
 from propledger.core.text import decoded
 from propledger.extension.contracts import Reader
 from propledger.intake import limits
@@ -26,7 +28,8 @@ class Source:
     sha256: str
 
 
-def open_sources(file: str | Path, scratch: Path) -> list[Source]:
+def open_sources(file: str | Path, scratch: Path, wanted: Sequence[str] = ()) -> list[Source]:
+    """`wanted` has the names or patterns of the files to take from an archive; by default, all."""
     name = "stdin" if str(file) == "-" else decoded(Path(file).name)
     try:
         if str(file) == "-":
@@ -39,7 +42,7 @@ def open_sources(file: str | Path, scratch: Path) -> list[Source]:
         limits.check(name, "bytes", path.stat().st_size, limits.FILE_BYTES)
         with path.open("rb") as stream:
             digest = hashlib.file_digest(stream, "sha256").hexdigest()
-        return [Source(label, member, digest) for label, member in _unpacked(name, path, scratch)]
+        return [Source(label, member, digest) for label, member in _unpacked(name, path, scratch, wanted)]
     except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError) as error:
         raise InputError(f"{name} cannot be unpacked ({error}). Ask for the file again.") from None
     except OSError as error:
@@ -48,7 +51,7 @@ def open_sources(file: str | Path, scratch: Path) -> list[Source]:
         ) from None
 
 
-def _unpacked(name: str, path: Path, scratch: Path) -> list[tuple[str, Path]]:
+def _unpacked(name: str, path: Path, scratch: Path, wanted: Sequence[str]) -> list[tuple[str, Path]]:
     limit = limits.unpack_limit(path.stat().st_size, limits.FILE_BYTES)
     if _start(path).startswith(b"\x1f\x8b"):
         with gzip.open(path) as stream:
@@ -70,12 +73,33 @@ def _unpacked(name: str, path: Path, scratch: Path) -> list[tuple[str, Path]]:
         ]
         if not members:
             raise InputError(f"{name} holds no file. Check that it is the right archive.")
+        if wanted:
+            names = matching(name, "file", wanted, [member.filename for member in members])
+            members = [member for member in members if member.filename in names]
         limits.check(name, "files in an archive", len(members), limits.ARCHIVE_MEMBERS)
         limits.check(name, "bytes when unpacked", sum(member.file_size for member in members), limit)
         return [
             (f"{name}/{member.filename}", _spill(archive.open(member), member.filename, scratch, limit))
             for member in members
         ]
+
+
+def matching(name: str, what: str, patterns: Sequence[str], names: Sequence[str]) -> list[str]:
+    """The files or sheets that fit a name or a pattern such as `*.csv`. The others are reported."""
+    chosen: set[str] = set()
+    for pattern in patterns:
+        fitting = {
+            each
+            for each in names
+            for spelling in (each.casefold(), PurePosixPath(each).name.casefold())
+            if spelling == pattern.casefold() or fnmatchcase(spelling, pattern.casefold())
+        }
+        if not fitting:
+            raise InputError(f"{name}: {unknown(what, pattern, names)}")
+        chosen |= fitting
+    if others := [each for each in names if each not in chosen]:
+        notice(f"{name}: not read, as the mapping does not name them: {listed(others)}.")
+    return [each for each in names if each in chosen]
 
 
 def _spill(stream: IO[bytes] | gzip.GzipFile, name: str, scratch: Path, limit: int) -> Path:

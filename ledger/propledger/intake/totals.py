@@ -1,43 +1,176 @@
 """Rows that are no events: totals, and notes under a table."""
 
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
 import polars as pl
 
+from propledger.core.calendar import Bools, Ints
+from propledger.core.event_types import EventType
 from propledger.intake import words
-from propledger.intake.cells import NUMBER
+from propledger.intake.adding_up import Matrix
+
+_RESULTS = r"^(net |gross )?(x?irr|tvpi|dpi|rvpi|moic|multiple):?$"
+_LEVELS = 4  # of subtotals within subtotals
+_SLACK, _SLACK_IF_NAMED = 0.005, 0.05
 
 
-def not_events(rows: pl.DataFrame) -> pl.Series:
-    """True for such rows. An export has none, so any name in it is an entity."""
-    labels = rows["entity"].drop_nulls().unique()
-    exact, named = (
-        labels.filter(labels.str.contains(words.TOTAL)),
-        labels.filter(labels.str.contains(words.NAMES_A_TOTAL)),
-    )
-    entity, undated = pl.col("entity"), pl.col("date").is_null()
-    skip = entity.is_in(exact.implode()) | (
-        entity.is_in(named.implode()) & (undated | pl.col("type").is_null())
-    )
-    for column in ("date", "type"):
-        texts = rows[column].drop_nulls().unique()
-        skip |= pl.col(column).is_in(texts.filter(texts.str.contains(words.TOTAL)).implode())
-    only_text = undated & pl.col("type").is_null() & pl.col("amount").is_null()
-    skip |= (
-        only_text
-        & entity.str.contains(r"^[#*]|:|\w+ \w+ \w+")
-        & ~entity.str.contains(r"[,;|\t].*[,;|\t].*[,;|\t]")
-    )
-    if len(named):
-        # "Total Fund" may be a portfolio. It is a total if it adds up the rows before it, or all the others.
-        size = pl.col("amount").str.strip_prefix(NUMBER).str.replace_all(r"[^0-9.,-]", "")
-        suspect = entity.is_in(pl.concat([named, exact]).implode())
-        block = suspect.shift(fill_value=False).cum_sum().over("type")
-        for number in (size.str.replace_all(",", ""), size.str.replace_all(r"\.", "").str.replace(",", ".")):
-            value = number.cast(pl.Float64, strict=False)
-            for keys in (["type", "date"], ["type", "_block"], ["type", "date", "_block"]):
-                parts = value.filter(~suspect)
-                adds_up = (
-                    ((parts.sum() - value).abs() <= 1e-9 * value.abs()) & (parts.len() > 1) & (value != 0)
-                )
-                skip |= suspect & adds_up.over(keys)
-        rows = rows.with_columns(_block=block)
-    return rows.select((skip & pl.col("commit").is_null()).fill_null(False)).to_series()
+def by_name(lines: pl.DataFrame, spared: list[str]) -> pl.Series:
+    """True for notes, and for totals that say so. An export has none, so any name in it is an entity."""
+    entity, undated, untyped = pl.col("entity"), pl.col("date").is_null(), pl.col("type").is_null()
+    skip = pl.lit(False)
+    for column in ("entity", "date", "type"):
+        texts = lines[column].drop_nulls().unique()
+        skip |= pl.col(column).is_in(
+            texts.filter(texts.str.contains(words.TOTAL) & ~texts.is_in(spared)).implode()
+        )
+    if lines["date"].has_nulls() or lines["type"].has_nulls():
+        skip |= entity.str.contains(words.NAMES_A_TOTAL) & (undated | untyped)
+        skip |= pl.col("label").str.contains(f"{words.NAMES_A_TOTAL}|{_RESULTS}").fill_null(False)
+        is_prose = entity.str.contains(r"^[#*]|:|\w+ \w+ \w+") & ~entity.str.contains(
+            r"[,;|\t].*[,;|\t].*[,;|\t]"
+        )
+        skip |= undated & untyped & pl.col("amount").is_null() & is_prose
+    return lines.select((skip & pl.col("commit").is_null()).fill_null(False)).to_series()
+
+
+class SumFinder:
+    """Finds rows that add up their neighbours in every column.
+
+    An asset may do so by chance. So all of an entity's rows must add up, and unless its name suggests a
+    total, enough digits must agree for the size of the table. `doubtful` lists those with too few.
+    """
+
+    def __init__(
+        self, types: Mapping[str, EventType], spared: list[str], *, long: bool, by_line: bool
+    ) -> None:
+        self._additive = [
+            name
+            for name, type in types.items()
+            if (type.money and name not in words.PER_UNIT and type.kind != "marker") or name == "units"
+        ]
+        self._spared, self._long, self._keys = spared, long, ["line"] if by_line else ["entity", "date"]
+        self.doubtful: dict[str, None] = {}
+
+    def totals(self, lines: pl.DataFrame, sizes: pl.Series) -> pl.Series:
+        """True for each line of a total. `sizes` has the lines' amounts as numbers."""
+        not_pasted_again = pl.lit(True) if self._long else pl.struct("row", "position").is_first_distinct()
+        cells = lines.select(
+            "line",
+            "type",
+            pl.col("entity", "date").fill_null(""),
+            size=sizes,
+            counts=pl.col("commit").is_null() & not_pasted_again,
+        )
+        figures = cells.filter(
+            pl.col("type").is_in(self._additive), pl.col("size").is_finite(), pl.col("counts")
+        )
+        table = _Table(figures, self._keys)
+        found = np.zeros(table.rows.height, bool)
+        for _ in range(_LEVELS if table.names.len() > 2 else 0):
+            before = found.sum()
+            for by_date in (True, False):
+                found[list(self._level(table, ~found, by_date=by_date))] = True
+            if found.sum() == before:
+                break
+        if not found.any():
+            return pl.repeat(False, lines.height, eager=True)
+        rows = table.rows.filter(found)
+        gone = set(rows["entity"]) - set(table.rows.filter(~found)["entity"]) - {""}
+        self.doubtful = {name: None for name in self.doubtful if name not in gone}
+        in_total = pl.struct(self._keys).is_in(rows.select(self._keys).to_struct().implode())
+        return cells.select(in_total | pl.col("entity").is_in(list(gone))).to_series()
+
+    def _level(self, table: "_Table", remaining: Bools, *, by_date: bool) -> Iterator[int]:
+        order = np.flatnonzero(remaining)
+        order = order[np.argsort(table.dates[order], kind="stable")] if by_date else order
+        matrix = Matrix(
+            table.figures[order], table.dates[order] if by_date else np.zeros(len(order), np.int64)
+        )
+        entities = table.entities[order]
+        slack = np.where(table.named, _SLACK_IF_NAMED, _SLACK)[entities]
+        # Nearly every entity fails on its first row.
+        firsts = np.unique(entities, return_index=True)[1]
+        hopeful = table.named.copy()
+        hopeful[entities[firsts[matrix.sums(firsts, slack[firsts]).holds]]] = True
+        rows = np.flatnonzero(hopeful[entities])
+        rows = rows[np.argsort(entities[rows], kind="stable")]
+        sums = matrix.sums(rows, slack[rows])
+        if table.called_total.any():
+            loose = matrix.sums(rows, np.zeros(len(rows)), in_any_column=True)
+            taken = table.called_total[entities[rows]] & loose.holds & ~sums.holds
+            sums.holds[taken], sums.first[taken], sums.after[taken] = (
+                True,
+                loose.first[taken],
+                loose.after[taken],
+            )
+        for own in (
+            np.split(np.arange(len(rows)), np.flatnonzero(np.diff(entities[rows])) + 1) if len(rows) else []
+        ):
+            entity = int(entities[rows[own[0]]])
+            holding = own[sums.holds[own]]
+            if not len(holding) or (len(holding) < len(own) and not table.named[entity]):
+                continue
+            # An entity's own earlier figures are no neighbours.
+            runs = [
+                (int(rows[at]), int(sums.first[at]), int(sums.after[at]))
+                for at in holding
+                if np.count_nonzero(entities[sums.first[at] : sums.after[at]] == entity) == 1
+            ]
+            if self._is_total(table, entity, matrix, runs, len(own)):
+                yield from (int(order[row]) for row, _, _ in runs)
+
+    def _is_total(
+        self, table: "_Table", entity: int, matrix: Matrix, runs: list[tuple[int, int, int]], rows: int
+    ) -> bool:
+        name = table.names[entity]
+        digits = {figure: count for run in runs[:50] for figure, count in matrix.evidence(*run).items()}
+        if not digits or name in self._spared:
+            return False
+        if table.called_total[entity] or not name or (table.named[entity] and 2 * len(runs) > rows):
+            return True
+        if len(runs) < rows:
+            return False
+        columns = {table.types[column] for column, _ in digits}
+        chance = 2 * math.log10(len(table.names))
+        if self._long or len(columns) == 1:
+            chance = max(chance + 1, 2 if max(after - first for _, first, after in runs) > 3 else 4)
+        # In a list of events, a fund of funds has every right to equal the funds that it holds.
+        if sum(digits.values()) >= chance and not (self._long and "nav" in columns):
+            return True
+        if sum(digits.values()) >= 2 * math.log10(len(table.names)) - 0.5 and (
+            len(digits) > 1 or not self._long
+        ):
+            self.doubtful[name] = None
+        return False
+
+
+class _Table:
+    """The figures, with a row for each entity and date in the file's order and a column for each type."""
+
+    def __init__(self, figures: pl.DataFrame, keys: list[str]) -> None:
+        (self.names, entities), (_, dates), (self.types, columns) = (
+            _numbered(figures[name]) for name in ("entity", "date", "type")
+        )
+        key = (
+            figures["line"].to_numpy() if keys == ["line"] else entities * (dates.max(initial=0) + 1) + dates
+        )
+        distinct = pl.Series(key).is_first_distinct()
+        firsts = np.flatnonzero(distinct.to_numpy())
+        row = (
+            pl.Series(key)
+            .replace_strict(key[firsts], np.arange(len(firsts)), return_dtype=pl.Int64)
+            .to_numpy()
+        )
+        self.rows, self.entities, self.dates = figures.filter(distinct), entities[firsts], dates[firsts]
+        cell, shape = row * len(self.types) + columns, (len(firsts), len(self.types))
+        sums = np.bincount(cell, figures["size"].to_numpy(), math.prod(shape))
+        self.figures = np.where(np.bincount(cell, minlength=math.prod(shape)), sums, np.nan).reshape(shape)
+        self.called_total = self.names.str.contains(words.NAMES_A_TOTAL).to_numpy()
+        self.named = self.called_total | self.names.str.contains(words.NAMES_A_WHOLE).to_numpy()
+
+
+def _numbered(texts: pl.Series) -> tuple[pl.Series, Ints]:
+    distinct = texts.unique(maintain_order=True)
+    return distinct, texts.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(np.int64)

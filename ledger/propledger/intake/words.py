@@ -4,6 +4,20 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+# Finest first, so that "Year and quarter" is a quarter.
+PERIODS = {
+    "month": "month monat mois mes mese maand manad mth",
+    "quarter": "quarter qtr qrtr quartal trimestre kwartaal kvartal kwartal q",
+    "half": "half halfyear halbjahr semester semestre halfjaar",
+    "year": "year yr jahr annee ano anno jaar fy geschaftsjahr exercice ejercicio esercizio boekjaar",
+}
+FISCAL = r"\b(fiscal|financial|fy|fq|geschaftsjahr|exercice|ejercicio|esercizio|boekjaar)\b"
+_MORE_PERIOD_HEADERS = [
+    *["quarter ending", "quarter ended", "reporting period", "year quarter", "year month", "half year"],
+    *[f"{kind} {unit}" for kind in ("fiscal", "financial", "reporting", "calendar") for unit in PERIODS],
+    *[word for words in PERIODS.values() for word in words.split() if word not in PERIODS],
+    *["année", "año", "mês", "månad", "geschäftsjahr", "half"],
+]
 # In order of preference, where a file has several.
 _COLUMNS = {
     "entity": "entity, entity id, entity name, asset id, property id, asset, property, asset "
@@ -13,7 +27,7 @@ _COLUMNS = {
     "date": "date, period end, period end date, end date, valuation date, value date, transaction date, "
     "reporting date, effective date, event date, as at, as at date, as of date, as of, "
     "quarter end, month end, "
-    "period, quarter, month, year",
+    "period, quarter, month, year, " + ", ".join(_MORE_PERIOD_HEADERS),
     "type": "type, event type, event, measure, transaction type, flow type, cash flow type, metric",
     "amount": "amount, value",
     "currency": "currency, ccy, currency code",
@@ -48,7 +62,19 @@ _TYPES = {
     "purchase_cost": "acquisition cost",
     "sale_cost": "disposal cost, selling cost",
     "fx_rate": "exchange rate",
+    "passing_rent": "rent passing, contracted rent, contract rent, contractual rent, current rent, "
+    "in place rent, gross passing rent",
+    "market_rent": "erv, estimated rental value, market rental value, rental value, open market rent, "
+    "total erv, mrv",
+    "vacant_rent": "vacant erv, void erv, vacancy erv, erv vacant, erv of vacant space, erv of vacant units, "
+    "vacant market rent, vacant rental value",
+    "purchaser_costs": "purchaser's costs, purchaser cost, purchaser's cost, buyer's costs, "
+    "notional purchaser's costs",
 }
+# Values that are amounts for a year, so that "p.a." in their header says nothing new.
+YEARLY = ("passing_rent", "market_rent", "vacant_rent", "purchaser_costs")
+PER_UNIT = ("unit_nav", "unit_distribution")
+UNIT_HEADERS = ("unit", "scale", "denomination", "einheit", "unité", "unidad", "unità", "eenheid")
 CURRENCIES = (
     "AED|AUD|BGN|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|EUR|GBP|HKD|HUF|IDR|ILS|INR|ISK|JPY|KRW|MXN|MYR|NOK|NZD|PHP|PLN|"
     "RON|RUB|SAR|SEK|SGD|THB|TRY|TWD|USD|VND|ZAR"
@@ -59,10 +85,26 @@ TOTAL = (
     r"g[ée]n[ée]ral)\s*:?$"
 )
 NAMES_A_TOTAL = r"(?i)^(grand |sub ?-?)?totals?\b|\btotals?:?$"
-IN_THOUSANDS = re.compile(
-    r"(?i)thousands|millions|\b(tsd|teur|keur|meur|mio|mn)\b|(?<![\d.,'’ ]) ?['’]000|[€£$] ?['’]?(000s?|"
-    r"[km])\b|\(000s?\)|\b000s\b"
+# Names that a total may have, and so may a real fund.
+NAMES_A_WHOLE = (
+    r"(?i)^(the |whole |entire |combined )?(portfolio|portefeuille|portafoglio|cartera|carteira|funds?|fonds|"
+    r"group|combined|consolidated|aggregate|overall|ensemble|insgesamt|razem|yhteensä|"
+    r"summa|suma|somme|i alt)$|^(all|alle|tous|todos|tutti|sum of)\b|^gesamt|summe\b|\btota(al|le|lt)\b|^$"
 )
+BUDGET = (
+    r"(?i)\b(budget(ed)?|forecast|plan|projected|projection|prognose|soll|prévision|presupuesto|begroting)\b"
+)
+# What stands for no figure: dashes, the accountant's `£-`, and the marks of statistical offices.
+NO_FIGURE = (
+    rf"(?i)^((\p{{Sc}}|R\$|US\$|{CURRENCIES})?\s*[-–—−]+\s*(\p{{Sc}}|{CURRENCIES})?|\.{{1,3}}|…|:|"
+    r"n[./]? ?[ad]\.?|k\. ?a\.?|n\.?v\.?t\.?|s/d)$"
+)
+
+
+def folded(text: str) -> str:
+    """In lower case, without accents."""
+    letters = unicodedata.normalize("NFKD", text).lower()
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 def squash(text: str) -> str:
@@ -80,6 +122,7 @@ ROLES = {
 
 def type_words(types: Iterable[str]) -> dict[str, str]:
     """Every accepted spelling of each type, plurals too."""
-    words = {squash(word): type for type, words in _TYPES.items() for word in words.split(",")}
+    types = list(types)
+    words = {squash(word): type for type in types for word in _TYPES.get(type, type).split(",")}
     words |= {squash(type): type for type in types}
     return {word + "s": type for word, type in words.items()} | words

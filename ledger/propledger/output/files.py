@@ -16,6 +16,10 @@ from propledger.output.columns import is_percentage
 
 FileFormat = Literal["csv", "json", "xlsx", "parquet"]
 _XLSX_ROWS = 1_048_575
+# Spelt as in JSON, so that exported details read back the same. Tabs and line ends are CSV's own.
+_CONTROLS = {
+    chr(code): f"\\u{code:04x}" for code in [*range(0x20), *range(0x7F, 0xA0)] if chr(code) not in "\t\n\r"
+}
 
 
 def write_table(frame: pl.DataFrame, target: str | Path | IO[bytes], format: FileFormat) -> None:
@@ -32,13 +36,17 @@ def _with_iso_times(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.with_columns(pl.selectors.datetime().dt.to_string("%Y-%m-%dT%H:%M:%S%.fZ"))
 
 
+def _safe_text(text: pl.Expr) -> pl.Expr:
+    return escape_formula(text).str.replace_many(_CONTROLS)
+
+
 def _csv(frame: pl.DataFrame, stream: IO[bytes]) -> None:
     text = [name for name, dtype in frame.schema.items() if dtype == pl.String and name != "amount"]
     frame = _with_iso_times(
-        frame.with_columns(escape_formula(pl.nth(frame.columns.index(name))) for name in text)
+        frame.with_columns(_safe_text(pl.nth(frame.columns.index(name))) for name in text)
     )
     frame.columns = (
-        pl.Series("name", frame.columns).to_frame().select(escape_formula(pl.col("name")))["name"].to_list()
+        pl.Series("name", frame.columns).to_frame().select(_safe_text(pl.col("name")))["name"].to_list()
     )
     stream.write(frame.clear().write_csv().encode())
     for rows in frame.iter_slices(200_000):

@@ -12,10 +12,10 @@ from propledger.core.errors import Faults, InputError, LedgerError, counted, lis
 from propledger.core.notices import notice
 from propledger.extension.contracts import Sheet
 from propledger.extension.registry import Registry
-from propledger.intake.cells import sheet_of_frame
-from propledger.intake.layout import Vocabulary
-from propledger.intake.reading import TableReading, open_sheet
+from propledger.intake.cells import SUGGEST, sheet_of_frame
+from propledger.intake.reading import TableReading, open_sheets, read_options
 from propledger.intake.sources import open_sources
+from propledger.intake.vocabulary import Vocabulary
 from propledger.recording.reconciliation import PREVIEW_ROWS, Permissions, Reconciliation
 from propledger.recording.spool import Spool
 from propledger.recording.versions import Objections
@@ -41,12 +41,20 @@ class ImportSummary:
     new_entities: tuple[str, ...]
     readings: tuple[str, ...]
     preview: pl.DataFrame = field(repr=False, compare=False)
+    unread_amounts: tuple[str, ...] = ()  # columns that hold amounts, and were not understood
 
     @property
     def changes(self) -> int:
         return self.new + self.corrected + self.retracted + self.confirmed
 
     def __str__(self) -> str:
+        warning = (
+            f"\nWARNING: {counted(len(self.unread_amounts), 'column')} of amounts NOT imported: "
+            f'{listed(self.unread_amounts, 12)}. Give each a meaning, or "ignore", in a --map. {SUGGEST}'
+        )
+        return self._outcome() + (warning if self.unread_amounts else "")
+
+    def _outcome(self) -> str:
         if not self.changes:
             return (
                 "Nothing changed: the ledger already holds "
@@ -105,22 +113,21 @@ class Import:
             elif isinstance(table, pl.DataFrame):
                 yield sheet_of_frame(table.lazy(), "data frame"), {"name": "frame", "sha256": ""}
             else:
-                for source in open_sources(table, scratch):
-                    yield (
-                        open_sheet(source, self.vocabulary, self.registry),
-                        {"name": source.name, "sha256": source.sha256},
-                    )
+                for source in open_sources(table, scratch, self.vocabulary.mapping.files):
+                    options = read_options(source.name, self.vocabulary)
+                    for name, sheet in open_sheets(source, self.registry, options).items():
+                        yield sheet, {"name": name, "sha256": source.sha256}
 
     def _read(
         self, tables: Sequence[Table | Sheet], scratch: Path
-    ) -> tuple[Spool, list[dict[str, str]], list[str]]:
+    ) -> tuple[Spool, list[dict[str, str]], list[TableReading]]:
         sheets = list(self._sheets(tables, scratch))
         readings = [TableReading(source["name"], sheet, self.vocabulary) for sheet, source in sheets]
         spool, faults = self._spooled(readings, scratch)
         if any(reading.misjudged for reading in readings):
             spool, faults = self._spooled(readings, scratch)
         faults.refuse_if_any()
-        return spool, [source for _, source in sheets], [reading.describe() for reading in readings]
+        return spool, [source for _, source in sheets], readings
 
     def _spooled(self, readings: Sequence[TableReading], scratch: Path) -> tuple[Spool, Faults]:
         spool, faults = Spool(scratch), Faults()
@@ -137,7 +144,12 @@ class Import:
         return spool, faults
 
     def _store(
-        self, draft: Draft, spool: Spool, sources: list[dict[str, str]], readings: list[str], seen: int
+        self,
+        draft: Draft,
+        spool: Spool,
+        sources: list[dict[str, str]],
+        readings: list[TableReading],
+        seen: int,
     ) -> ImportSummary:
         faults = Faults()
         objections = Objections(faults, [source["name"] for source in sources])
@@ -172,8 +184,9 @@ class Import:
             counts[3],
             counts[4],
             tuple(created),
-            tuple(readings),
+            tuple(reading.describe() for reading in readings),
             preview,
+            tuple(dict.fromkeys(title for reading in readings for title in reading.unread_amounts)),
         )
 
 

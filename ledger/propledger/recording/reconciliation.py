@@ -14,7 +14,14 @@ from propledger.core.event_types import EventType
 from propledger.core.events import EVENT, FIRST_DAY, IDENTITY, TIME, describe
 from propledger.core.notices import notice
 from propledger.recording import double_counting
-from propledger.recording.versions import RETRACTED, Objections, compared, held_versions, incoming_versions
+from propledger.recording.versions import (
+    RETRACTED,
+    Objections,
+    compared,
+    held_versions,
+    in_words,
+    incoming_versions,
+)
 from propledger.store.history import Scan, read
 from propledger.store.writer import STORAGE_ORDER, Draft
 
@@ -181,6 +188,9 @@ class Reconciliation:
                 changes.sort("source", "line", "type")
                 .group_by("change", maintain_order=True)
                 .head(PREVIEW_ROWS)
+            )
+            shown = shown.with_columns(
+                pl.Series(name, map(in_words, shown[name]), pl.String) for name in ("old", "content")
             )
             self.preview.append(shown.select("change", *IDENTITY, "known_at", "old", new="content"))
 

@@ -1,7 +1,10 @@
 """Comparing the versions of facts that an import brings with those that the ledger holds."""
 
+import json
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
@@ -32,8 +35,18 @@ class Objections:
     def against(self, rows: pl.DataFrame, complaint: str, advice: str) -> None:
         """`complaint` is filled in from each row's columns."""
         shown = rows.sort("source", "line", "date").head(MAX_LISTED).iter_rows(named=True)
-        lines = [f"{self.place(row)}: {describe(row)} {complaint.format(**row)}" for row in shown]
+        lines = [f"{self.place(row)}: {describe(row)} {complaint.format(**_in_words(row))}" for row in shown]
         self.faults.add(lines, rows.height, advice)
+
+
+def in_words(content: str | None) -> str | None:
+    """An attribute's version as its value in quotes, and any other as it is."""
+    found = re.fullmatch(r'1 (?:[A-Z]{3} )?\{"value":("(?:[^"\\]|\\.)*")\}', content or "")
+    return f"'{json.loads(found[1])}'" if found else content
+
+
+def _in_words(row: dict[str, Any]) -> dict[str, Any]:
+    return row | {name: in_words(row[name]) for name in ("content", "old", "other") if name in row}
 
 
 def _versions(rows: pl.DataFrame, by: str, keep: Sequence[str]) -> pl.DataFrame:

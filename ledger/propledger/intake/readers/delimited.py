@@ -33,21 +33,31 @@ def read_delimited(path: Path, options: ReadOptions) -> Sheet:
     if not found:
         likeliest = max(delimiters, key="".join(start).count)
         raise no_header(options, _rows(start, likeliest, 0, options.name, strict=False))
-    delimiter, ((line, header), titles) = max(found, key=lambda each: len(each[1][0][1]))
-    limits.check(options.name, "columns", len(header), limits.COLUMNS)
+    delimiter, header = max(found, key=lambda each: len(each[1].cells))
+    limits.check(options.name, "columns", len(header.cells), limits.COLUMNS)
+    line, last_row = header.rows[-1]
+    above_body = line + sum(cell.count("\n") for cell in last_row)
 
     def chunks() -> Iterator[pl.DataFrame]:
         with path.open(encoding=encoding) as stream:
-            for _ in range(line + sum(cell.count("\n") for cell in header)):
+            for _ in range(above_body):
                 stream.readline()
-            for chunk in _body(
-                stream, delimiter, len(header), line + sum(cell.count("\n") for cell in header), options.name
-            ):
+            for chunk in _body(stream, delimiter, len(header.cells), above_body, options.name):
                 escaped = [each.name for each in chunk.drop("line") if each.str.starts_with("'").any()]
                 yield chunk.with_columns(unescape_formula(pl.col(escaped)))
 
     remark = f"{encoding} text, split at {_DELIMITERS.get(delimiter, repr(delimiter))}"
-    return Sheet(header, chunks, line, titles, "." if delimiter == "," else None, [remark])
+    decimal, thousands = (".", ",") if delimiter == "," else (None, None)
+    return Sheet(
+        header.cells,
+        chunks,
+        line,
+        header.titles,
+        decimal,
+        [remark],
+        header_rows=header.rows,
+        thousands=thousands,
+    )
 
 
 def _lines(stream: TextIO, name: str) -> Iterator[str]:

@@ -1,0 +1,166 @@
+"""What would count twice: a row pasted again, a second table, a purchase price on every row."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from propledger.core.errors import MAX_LISTED, Faults, InputError, listed
+from propledger.core.event_types import EventType
+from propledger.core.events import FIRST_DAY, IDENTITY, describe
+from propledger.core.notices import notice
+
+_FACT = [*IDENTITY, "known_at"]
+_IN_FILE = pl.col("batch").is_null()  # an export says exactly what its ledger holds
+_COVERS_PERIOD = (pl.col("kind") == "flow") & pl.col("period_start").is_not_null()
+_ONE_OFF = ["purchase", "sale", "purchase_cost", "sale_cost"]
+
+
+class RepeatedRows:
+    """A row with a value or a period's amount counts once. Two like payments on one day are two."""
+
+    def __init__(self, *, long: bool) -> None:
+        self._long = long
+        self._seen = np.array([], np.uint64)
+        self.lines: list[int] = []
+
+    def first_only(self, events: pl.DataFrame) -> pl.DataFrame:
+        once = _COVERS_PERIOD if self._long else _COVERS_PERIOD | pl.col("kind").is_in(["value", "figure"])
+        rows = events.select("line", "row", once=once & _IN_FILE).filter("once")
+        rows = rows if self._long else rows.filter(pl.col("line").is_first_distinct())
+        hashes = rows["row"].to_numpy()
+        again = ~rows["row"].is_first_distinct().to_numpy()
+        if len(self._seen):
+            again |= self._seen[np.searchsorted(self._seen, hashes).clip(max=len(self._seen) - 1)] == hashes
+        self._seen = np.sort(np.concatenate([self._seen, np.sort(hashes)]), kind="stable")
+        if not again.any():
+            return events
+        lines = rows["line"].filter(again)
+        self.lines += lines.to_list()
+        return events.filter(~pl.col("line").is_in(lines.implode()))
+
+    def report(self, name: str) -> None:
+        if self.lines:
+            notice(
+                f"{name}: counted once, as a repeat of an earlier row: "
+                f"line {listed(list(map(str, self.lines)))}. "
+                "If they are separate amounts, give each a ref."
+            )
+
+
+def refuse_second_table(
+    name: str, events: pl.DataFrame, types: Mapping[str, EventType], faults: Faults
+) -> None:
+    """Flows add up, so a budget under the actuals would be added to them.
+
+    A header that only repeats at a page break has few facts on both sides. Payments on one day under two
+    headings, such as two investors' names, are two payments.
+    """
+    flows = events.filter(pl.col("kind") == "flow", _IN_FILE).with_columns(
+        other=pl.col("line").first().over(_FACT),
+        again=pl.col("table") != pl.col("table").first().over(_FACT),
+        beside_budget=pl.col("budget") != pl.col("budget").first().over(_FACT),
+    )
+    payment = pl.col("type").is_in([each for each, type in types.items() if type.direction in ("in", "out")])
+    earned = pl.col("type").is_in([each for each, type in types.items() if not type.direction])
+    mostly = pl.col("again").mean().over("table") >= 0.5
+    same_period = pl.col("again") & (
+        ((_COVERS_PERIOD | earned) & (pl.col("headed") | mostly)) | (~payment & mostly & pl.col("headed"))
+    )
+    twice = flows.filter(same_period | pl.col("beside_budget"))
+    faults.add(
+        [
+            f"{name}:{row['line']}: {describe(row)} is also on line {row['other']}, in another table"
+            for row in twice.head(MAX_LISTED).iter_rows(named=True)
+        ],
+        twice.height,
+        "A second table for the same periods, such as a budget, would be added to the first. "
+        "Remove it, or give separate amounts their own ref.",
+    )
+
+
+def report_added_periods(name: str, events: pl.DataFrame) -> None:
+    """With a column for each measure, one row for each period is the rule."""
+    flows = events.filter(_COVERS_PERIOD).select(*_FACT, "position", "line")
+    for row in flows.filter(~pl.struct(*_FACT, "position").is_first_distinct()).head(1).iter_rows(named=True):
+        notice(f"{name}:{row['line']}: {describe(row)} is on several rows, and they were added up.")
+
+
+def without_period_totals(name: str, events: pl.DataFrame) -> pl.DataFrame:
+    """Leaves out a year that adds up its own quarters or months."""
+    days = (pl.col("date") - pl.col("period_start")).dt.total_days()
+    flows = (
+        events.select(*_FACT, "kind", "batch", "line", "amount")
+        .with_row_index()
+        .filter(_COVERS_PERIOD, _IN_FILE)
+    )
+    lengths = flows.select(days.min().alias("least"), days.max()).row(0)
+    if not flows.height or lengths[1] < 1.9 * lengths[0]:
+        return events
+    flows = flows.with_columns(
+        size=pl.col("amount").cast(pl.Float64), days=days + 1, year=FIRST_DAY.dt.year()
+    )
+    series = ["entity", "type", "ref", "known_at"]
+    wholes = flows.filter(pl.col("days") >= 1.9 * pl.col("days").min().over(series))
+    wholes = wholes.with_columns(
+        year=pl.int_ranges("year", pl.col("date").dt.year() + 1, dtype=pl.Int32)
+    ).explode("year")
+    inside = (pl.col("period_start_part") >= pl.col("period_start")) & (pl.col("date_part") <= pl.col("date"))
+    totals = (
+        wholes.join(flows, on=[*series, "year"], nulls_equal=True, suffix="_part")
+        .filter(inside, pl.col("days_part") < pl.col("days"))
+        .filter(pl.col("days_part") < 1.9 * pl.col("days_part").min().over("index"))
+        .group_by("index", "line", "size")
+        .agg(pl.col("size_part").sum(), parts=pl.len())
+        .filter(
+            pl.col("parts") > 1, (pl.col("size_part") - pl.col("size")).abs() <= 1e-9 * pl.col("size").abs()
+        )
+    )
+    if totals.height:
+        lines = listed([str(line) for line in totals["line"].unique().sort()])
+        notice(f"{name}: not imported, as totals of shorter periods: amounts on line {lines}.")
+    return events.filter(~pl.int_range(pl.len(), dtype=pl.UInt32).is_in(totals["index"].implode()))
+
+
+class RepeatedPrices:
+    """A purchase price that stands on each of an asset's rows describes the asset, and is no payment."""
+
+    def __init__(self) -> None:
+        self._prices: list[pl.DataFrame] = []
+        self._others: list[pl.DataFrame] = []
+
+    def add(self, events: pl.DataFrame) -> None:
+        one_off = pl.col("type").is_in(_ONE_OFF)
+        prices = events.filter(one_off, pl.col("ref").is_null(), pl.col("amount") != "0")
+        if prices.height or self._prices:
+            self._prices.append(prices.select("entity", "type", "column", "amount", "date", "line", "first"))
+            self._others.append(
+                events.filter(~one_off, pl.col("kind") != "marker").select("entity", "date").unique()
+            )
+
+    def check(self, name: str) -> None:
+        if not self._prices:
+            return
+        repeated = (
+            pl.concat(self._prices)
+            .group_by("entity", "type", "amount", maintain_order=True)
+            .agg(
+                pl.col("column").first(),
+                pl.col("line").max(),
+                dates=pl.col("date").unique(),
+                periodic=(pl.col("first") < pl.col("date")).sum() > 2,
+            )
+            .filter(pl.col("dates").list.len() > 1)
+        )
+        others = pl.concat(self._others).unique().group_by("entity").agg(rows="date")
+        for row in repeated.join(others, on="entity", how="left", maintain_order="left").iter_rows(
+            named=True
+        ):
+            since = {day for day in row["rows"] or [] if day >= min(row["dates"])}
+            if (len(since) > 1 and since <= set(row["dates"])) or (row["periodic"] and not since):
+                raise InputError(
+                    f"{name}:{row['line']}: '{row['column']}' is {row['amount']} on each of "
+                    f"{len(row['dates'])} rows of {row['entity']}, and each would be a {row['type']}. "
+                    'Keep it on the row of its date alone, or map the column to "ignore". '
+                    "If they are instalments, give each a ref."
+                )
