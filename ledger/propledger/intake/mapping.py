@@ -58,7 +58,7 @@ class ColumnRule(Settings):
 
 
 class FileMapping(Settings):
-    sheet: Names = Field(default_factory=list)
+    sheet: Names | None = None
     sheets: Names = Field(default_factory=list)
     sheet_name: Literal["entity", "date", "type"] | None = None
     files: Names = Field(default_factory=list)
