@@ -8,7 +8,9 @@ import sys
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
+from propledger.extension.registry import Registry
 from propledger.series.corrections import errata_table
+from propledger.steps.recipe import Recipe
 
 PART = re.compile(r"(<!-- generated: (\w+) ?(\S*) -->\n).*?(<!-- end -->)", re.S)
 
@@ -24,7 +26,32 @@ def errata(_: str) -> str:
     return table(["Erratum", "Engine", "Methods", "What was wrong"], errata_table().rows())
 
 
-KINDS: dict[str, Callable[[str], str]] = {"errata": errata}
+def steps(method: str) -> str:
+    rows = [
+        (
+            f"`{each.name}`",
+            f"`{each.text}`",
+            each.sentence + (f" Note: '{each.note}'." if each.note else ""),
+            each.clause,
+        )
+        for each in recipe(method).steps.values()
+    ]
+    return table(["Step", "Formula", "Meaning", "Source"], rows)
+
+
+def quantities(method: str) -> str:
+    return table(
+        ["Quantity", "Meaning"], ((f"`{name}`", text) for name, text in recipe(method).given().items())
+    )
+
+
+def recipe(method: str) -> Recipe:
+    found = Registry().method(method).recipe
+    assert found
+    return found
+
+
+KINDS: dict[str, Callable[[str], str]] = {"errata": errata, "steps": steps, "quantities": quantities}
 
 
 def regenerated(text: str) -> str:

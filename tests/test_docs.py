@@ -90,11 +90,11 @@ def test_the_generated_parts_of_pages_are_current():
 
 
 def test_the_references_name_everything_public():
-    for page, names in (
-        ("plugins.md", propledger.plugin.__all__),
-        ("python.md", [name for name in dir(Ledger) if not name.startswith("_")]),
+    for pages, names in (
+        (["plugins.md", "building-blocks.md"], propledger.plugin.__all__),
+        (["python.md"], [name for name in dir(Ledger) if not name.startswith("_")]),
     ):
-        text = (ROOT / "docs" / page).read_text("utf-8")
+        text = "".join((ROOT / "docs" / page).read_text("utf-8") for page in pages)
         assert [name for name in names if not re.search(rf"`{name}\b", text)] == []
 
 

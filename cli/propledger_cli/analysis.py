@@ -52,11 +52,6 @@ def check(
     say(f"{counted(errors, 'error')} and {counted(found.height - errors, 'warning')}.")
     for rule_name, remedy, count in found.group_by("rule", "remedy", maintain_order=True).len().rows():
         say(f"  {rule_name} ({count:,}): {remedy}")
-    if gips or method == "gips":
-        say(
-            "These checks cover some valuation provisions only. "
-            "They cannot show compliance with the GIPS standards."
-        )
     if errors:
         raise typer.Exit(1)
 

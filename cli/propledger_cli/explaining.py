@@ -1,6 +1,7 @@
 """Commands that say why a figure is what it is."""
 
 from collections.abc import Iterator
+from itertools import groupby
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -53,8 +54,8 @@ def explain(
 
 def _branches(node: "Explanation", indent: str, everything: bool) -> Iterator[str]:
     yield indent + node.text.replace("\n", " ")
-    for kind in dict.fromkeys(child.kind for child in node.children):
-        alike = [child for child in node.children if child.kind == kind]
+    for kind, children in groupby(node.children, lambda child: child.kind):
+        alike = list(children)
         limit = _LARGEST if kind in ("constituent", "left_out") and not everything else len(alike)
         for child in alike[:limit]:
             yield from _branches(child, indent + "  ", everything)
@@ -96,7 +97,7 @@ def diff(
 
 
 def _changes(table: "pl.DataFrame", everything: bool) -> Iterator[str]:
-    from propledger.analysis.explanation import percent
+    from propledger.core.text import percent
 
     keys = table.columns[: table.columns.index("level")]
     for (*group, start, end), rows in table.group_by(keys, maintain_order=True):

@@ -140,6 +140,14 @@ def cut(
     return {"as_of": as_of, "commit": commit}
 
 
+def engine(
+    engine: Annotated[
+        int | None, text("N", "Calculate with this earlier engine. See `propledger errata`.")
+    ] = None,
+) -> dict[str, Any]:
+    return {"engine": engine}
+
+
 def dates(
     start: Annotated[
         str | None, text("DATE", "The first day or period, such as 2024-01-01 or 2024-Q1.", "--from")
@@ -266,7 +274,7 @@ def output(
 
 
 QUERY = (cut, output)
-RETURNS = (parameters, selection, dates, periods, currency, members)
+RETURNS = (parameters, selection, dates, periods, currency, members, engine)
 INDEX = (*RETURNS, grouping, weights)
 
 

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from textwrap import dedent, indent
+from textwrap import dedent, fill, indent
 from typing import TYPE_CHECKING, Annotated, get_args
 
 import typer
@@ -14,6 +14,7 @@ from propledger_cli.terminal import no_bearing, say
 
 if TYPE_CHECKING:
     from propledger.extension.registry import Registry
+    from propledger.steps.recipe import Recipe
 
 app = typer.Typer()
 plugin = typer.Typer(help="Start a new rule, and test it.", no_args_is_help=True)
@@ -79,7 +80,7 @@ def _described(registry: "Registry", name: str) -> Iterator[str]:
         f"Source: {method.source}",
         "",
         "Formula",
-        indent(dedent(method.formula).strip(), "  "),
+        *(_steps(method.recipe) if method.recipe else [indent(dedent(method.formula).strip(), "  ")]),
         "",
         "Parameters",
     )
@@ -93,8 +94,26 @@ def _described(registry: "Registry", name: str) -> Iterator[str]:
             f"  (or {', '.join(others)})" if others else ""
         )
         yield from [f"      {field.description}"] if field.description else []
+    if method.recipe:
+        yield from ("", "Quantities that a step can also use")
+        for quantity, sentence in method.recipe.given().items():
+            yield from (f"  {quantity}", _sentence(sentence))
     yield from ("", "Event types")
     yield from (f"  {type:24}{registry.types[type].description}" for type in method.reads)
+
+
+def _steps(recipe: "Recipe") -> Iterator[str]:
+    if recipe.period != "month":
+        yield f"  Each period is a {recipe.period}."
+    for step in recipe.steps.values():
+        yield f"  {step!r}"
+        yield _sentence(
+            step.sentence, step.note and f"Note: '{step.note}'.", step.clause and f"({step.clause})"
+        )
+
+
+def _sentence(*parts: str | None) -> str:
+    return fill(" ".join(filter(None, parts)), 80, initial_indent=" " * 6, subsequent_indent=" " * 6)
 
 
 @command(plugin)

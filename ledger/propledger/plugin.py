@@ -5,7 +5,6 @@ from pydantic import Field
 from propledger.core.calendar import (
     FAR_FUTURE,
     FAR_PAST,
-    GRACE_DAYS,
     Bools,
     Floats,
     Ints,
@@ -16,6 +15,7 @@ from propledger.core.calendar import (
     month_number,
     month_of,
     month_start,
+    numbers_of,
 )
 from propledger.core.engine import before, correctable
 from propledger.core.errors import LedgerError
@@ -23,9 +23,9 @@ from propledger.core.event_types import EventType
 from propledger.core.events import detail, in_force
 from propledger.core.notices import notice
 from propledger.core.sums import Groups, floats, sum_by, total
+from propledger.core.thresholds import GRACE_DAYS
 from propledger.extension.contracts import (
     Check,
-    Methodology,
     Parameters,
     Reader,
     ReadOptions,
@@ -33,6 +33,7 @@ from propledger.extension.contracts import (
     Sheet,
 )
 from propledger.extension.hooks import hookimpl
+from propledger.extension.methodology import Methodology
 from propledger.facts.amounts import Amounts, entity_day
 from propledger.facts.facts import Facts
 from propledger.intake.cells import cell_text
@@ -41,19 +42,38 @@ from propledger.kernels.periods import NO_CAPITAL, combine_months, merged_notes,
 from propledger.kernels.roots import continuous_rates
 from propledger.kernels.runs import Runs, changes, expand
 from propledger.kernels.spells import Spells, near_month_end, to_month_end
+from propledger.record.assets import AssetRecord
+from propledger.record.funds import FUND_FLOWS, FlowTiming, FundRecord, at_start_of_day, recent_net_flow
+from propledger.steps.formula import linked, missing
+from propledger.steps.per_entity import Entity, Event, per_entity
+from propledger.steps.step import Step, step
+from propledger.timelines.assets import AssetMonths
+from propledger.timelines.funds import FundMonths
+from propledger.timelines.portfolios import PortfolioMonths
+from propledger.timelines.reported import ReportedPeriods
+from propledger.timelines.units import UnitMonths
+from propledger.timelines.valued import ValuedPeriods
 
 __all__ = [
     "FAR_FUTURE",
     "FAR_PAST",
+    "FUND_FLOWS",
     "GRACE_DAYS",
     "NO_CAPITAL",
     "Amounts",
+    "AssetMonths",
+    "AssetRecord",
     "Bools",
     "Check",
+    "Entity",
+    "Event",
     "EventType",
     "Facts",
     "Field",
     "Floats",
+    "FlowTiming",
+    "FundMonths",
+    "FundRecord",
     "Groups",
     "Ints",
     "LedgerError",
@@ -61,12 +81,18 @@ __all__ = [
     "MonthGrid",
     "Parameters",
     "Pieces",
+    "PortfolioMonths",
     "ReadOptions",
     "Reader",
+    "ReportedPeriods",
     "Runs",
     "Screening",
     "Sheet",
     "Spells",
+    "Step",
+    "UnitMonths",
+    "ValuedPeriods",
+    "at_start_of_day",
     "before",
     "cell_text",
     "changes",
@@ -82,7 +108,9 @@ __all__ = [
     "floats",
     "hookimpl",
     "in_force",
+    "linked",
     "merged_notes",
+    "missing",
     "month_end",
     "month_number",
     "month_of",
@@ -90,6 +118,10 @@ __all__ = [
     "near_month_end",
     "notes",
     "notice",
+    "numbers_of",
+    "per_entity",
+    "recent_net_flow",
+    "step",
     "sum_by",
     "to_month_end",
     "total",

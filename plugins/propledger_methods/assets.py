@@ -1,46 +1,17 @@
-"""The monthly asset return that `ipd` and `inrev` share. They differ only in how they estimate values."""
+"""The steps that `ipd` and `inrev` share. The two differ only in how they estimate values."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
 import polars as pl
 
-from propledger.plugin import (
-    Facts,
-    Field,
-    Floats,
-    Groups,
-    MonthGrid,
-    Parameters,
-    Pieces,
-    dates_of,
-    merged_notes,
-    notes,
-    total,
-    with_note,
-)
-from propledger_methods.ownership import Ownership
+from propledger.plugin import AssetMonths, Field, Parameters, step
 
-FLOWS = (
-    "purchase",
-    "capex",
-    "development",
-    "purchase_cost",
-    "sale",
-    "capital_receipt",
-    "sale_cost",
-    "net_income",
-)
-READS = ("valuation", *FLOWS)
+_FORMULA = "IPD 2004, 4; INREV, 1"
+
+READS = AssetMonths.TYPES
+FLOWS = READS[1:]
 AMOUNTS = ("expenditure", "receipts")
-FORMULA = """
-    gain = closing_value - opening_value - expenditure + receipts + income
-    capital_employed = opening_value + expenditure
-    total_return = gain / capital_employed
-"""
-ACTIVITY = pl.Enum(["standing", "developed", "purchased", "sold"])  # a period's status is its highest
+COLUMNS = ("improvements", "part_sales")
 
 
 class AssetParameters(Parameters):
@@ -52,141 +23,116 @@ class AssetParameters(Parameters):
     )
 
 
-@dataclass(frozen=True)
-class Estimation:
-    """How the months between two actual values are filled in: see `MonthGrid.estimate`."""
+@step(_FORMULA)
+def total_return(gain: float, capital_employed: float) -> float:
+    """The gain as a share of the capital employed."""
+    return gain / capital_employed
 
-    progress: Callable[[MonthGrid], Floats] | None
-    growth: Callable[[MonthGrid], Floats] | None = None
-    held_to: int | None = None
+
+@step("IPD 2004, 5; INREV, 2")
+def income_return(income: float, capital_employed: float) -> float:
+    """The income as a share of the same capital."""
+    return income / capital_employed
+
+
+@step(_FORMULA)
+def gain(
+    closing_value: float, opening_value: float, expenditure: float, receipts: float, income: float
+) -> float:
+    """The change in value that spending and receipts do not explain, plus the income."""
+    return closing_value - opening_value - expenditure + receipts + income
+
+
+@step(_FORMULA)
+def capital_employed(opening_value: float, expenditure: float) -> float:
+    """Expenditure counts from the start of the month. Receipts and income come at its end."""
+    return opening_value + expenditure
+
+
+@step(_FORMULA)
+def expenditure(purchase: float, improvements: float, purchase_cost: float) -> float:
+    """All capital spending, with purchases and their costs."""
+    return purchase + improvements + purchase_cost
+
+
+@step(_FORMULA)
+def receipts(sale: float, sale_cost: float, part_sales: float) -> float:
+    """Sales after their costs, and other capital receipts."""
+    return sale - sale_cost + part_sales
+
+
+@step(_FORMULA)
+def improvements(capex: float, development: float) -> float:
+    """Capital spending on the asset once it is held."""
+    return capex + development
+
+
+@step(_FORMULA)
+def part_sales(capital_receipt: float) -> float:
+    """Capital receipts short of a sale of the whole asset."""
+    return capital_receipt
+
+
+@step(_FORMULA)
+def income(net_income: float) -> float:
+    """Income after costs."""
+    return net_income
+
+
+@step("IPD 2004, 3; INREV, 5")
+def estimated_value(projected_value: float, residual: float, residual_share: float) -> float:
+    """A month with no valuation gets a share of the change that the next valuation reveals."""
+    return projected_value + residual * residual_share
+
+
+@step("INREV, 5")
+def expected_change(purchase: float, improvements: float, sale: float, part_sales: float) -> float:
+    """Capital flows change the value by their amount. The costs of a trade add none."""
+    return purchase + improvements - sale - part_sales
+
+
+@step("IPD 2004, 6")
+def in_universe(universe: str, standing: bool) -> bool:
+    """Market indexes use standing investments, and portfolio benchmarks all assets."""
+    return universe == "all" or standing
+
+
+@step("IPD 2004, 6")
+def standing(between_valuations: bool, major_works: bool, development_between_valuations: float) -> bool:
+    """Held from one valuation to the next, with no trade, development or major capex."""
+    return between_valuations and not major_works and development_between_valuations == 0
+
+
+@step("Our convention")
+def major_works(capex_between_valuations: float, major_capex: float, last_valuation: float) -> bool:
+    """Capex is major above a share of the valuation before it."""
+    return capex_between_valuations > major_capex * last_valuation
+
+
+@step("Our convention")
+def developed(development: float, major_works: bool, capex: float) -> bool:
+    """For `activity`, major capex counts as development."""
+    return development != 0 or (major_works and capex != 0)
+
+
+RETURN = (
+    total_return,
+    income_return,
+    gain,
+    capital_employed,
+    expenditure,
+    receipts,
+    improvements,
+    part_sales,
+    income,
+)
+ESTIMATION = (estimated_value, expected_change)
+STANDING = (in_universe, standing, major_works, developed)
+FORMULA = "\n".join(map(repr, (gain, capital_employed, total_return)))
 
 
 def asset_return(months: pl.DataFrame) -> pl.DataFrame:
-    """Expenditure is taken at the start of the month; receipts and income at its end."""
-    opening, closing, expenditure = pl.col("opening_value"), pl.col("closing_value"), pl.col("expenditure")
+    """Adds `gain` and `capital_employed`, for a rule with a `compute` function of its own."""
     return months.with_columns(
-        gain=closing - opening - expenditure + pl.col("receipts") + pl.col("income"),
-        capital_employed=opening + expenditure,
-    )
-
-
-def asset_months(facts: Facts, rule: AssetParameters, estimation: Estimation) -> pl.DataFrame:
-    """Each month's values, expenditure, receipts and income."""
-    ownership = Ownership(facts, estimation.held_to)
-    grid = MonthGrid(facts, ownership.spells)
-    amounts = {type: facts.amounts(type) for type in FLOWS}
-    pieces = {type: grid.spread(each, "days") for type, each in amounts.items()}
-    purchase, capex, development, purchase_cost, sale, receipt, sale_cost, income = (
-        each.total() for each in pieces.values()
-    )
-    improvements = capex + development
-
-    # Purchase and sale costs add no value, so they are lost in the month they are paid.
-    change = purchase + improvements - sale - receipt
-    actual = grid.actual.copy()
-    for type, sign in {"purchase": 1, "capex": 1, "development": 1, "capital_receipt": -1}.items():
-        if pieces[type].dated.any():
-            actual += sign * grid.after_value(pieces[type])
-    closing = grid.estimate(
-        actual,
-        change,
-        estimation.progress and estimation.progress(grid),
-        estimation.growth and estimation.growth(grid),
-    )
-    not_held = ownership.not_held[grid.spell]
-    closing[not_held] = np.nan
-    opening = grid.openings(closing)
-
-    runs = grid.intervals
-    major = _between_values(grid, pieces["capex"]) > rule.major_capex * grid.interval_openings(grid.actual)
-    standing = (
-        grid.valued[runs.last] & ~major & ~grid.opens_from_zero[runs.first] & ~grid.closes_to_zero[runs.last]
-    )
-    for type in ("purchase", "capital_receipt", "development"):
-        standing &= _between_values(grid, pieces[type]) == 0
-    developed = (development != 0) | (major[runs.ids] & (capex != 0))
-    activity = np.select(
-        [grid.closes_to_zero | (receipt != 0), grid.opens_from_zero | (purchase != 0), developed],
-        [np.uint32(3), np.uint32(2), np.uint32(1)],
-        np.uint32(0),
-    )
-
-    valued_after_sale = grid.last & ownership.valued_after_sale[grid.spell]
-    first_day = grid.since + 1
-    columns = {
-        # The formula takes a trade at the month's start or end, so its month is a whole one.
-        "period_start": dates_of(np.where(grid.opens_from_zero, grid.month_start, first_day)),
-        "period_end": dates_of(np.where(grid.closes_to_zero, grid.month_end, grid.until)),
-        "held_from": dates_of(first_day),
-        "opening_value": opening,
-        "closing_value": closing,
-        "expenditure": purchase + improvements + purchase_cost,
-        "receipts": sale - sale_cost + receipt,
-        "income": income,
-        "improvements": improvements,
-        "part_sales": receipt,
-        "estimated": ~grid.valued,
-        "activity": pl.Series(ACTIVITY.categories, dtype=ACTIVITY)[activity],
-        "in_index": ~grid.part_period,
-        "doubtful": valued_after_sale,
-        "note": notes(
-            {
-                "purchased": grid.opens_from_zero & ~not_held,
-                "sold": grid.closes_to_zero & ~not_held,
-                "part period": grid.part_period,
-                "amounts before the first valuation are not measured": grid.first_reported
-                & ownership.has_earlier(amounts.values())[grid.spell],
-                "no level of the market series for these months": np.isnan(opening + closing) & ~not_held,
-                "a purchase while already held counts as expenditure": grid.spread(
-                    ownership.repeat_purchases, "days"
-                ).present(),
-                "later valuations are ignored: record a part sale as capital_receipt": valued_after_sale,
-            }
-            | {
-                f"includes {type} dated outside ownership": each.moved()
-                for type, each in pieces.items()
-                if len(each.moved_rows)
-            }
-        ),
-    }
-    months = grid.frame(columns, keep=standing[runs.ids] | not_held if rule.universe == "standing" else None)
-    if ownership.not_held.any():
-        message = pl.format(
-            "the sale on {} is of an asset not held: record its purchase or a valuation", "held_from"
-        )
-        months = months.with_columns(
-            with_note(
-                message,
-                pl.col("closing_value").is_nan()
-                & (pl.col("activity") == "sold")
-                & (pl.col("opening_value") == 0),
-            )
-        )
-    rebought = grid.first[1:] & (grid.entity[1:] == grid.entity[:-1]) & (grid.month[1:] == grid.month[:-1])
-    return _one_row_a_month(months) if rebought.any() else months
-
-
-def _between_values(grid: MonthGrid, pieces: Pieces) -> Floats:
-    """The amount that falls between each interval's two valuation days."""
-    runs = grid.intervals
-    if not pieces.dated.any():
-        return total(runs.ids[pieces.row], pieces.amount, runs.size)
-    row = np.where(pieces.dated & (pieces.day > grid.valued_on[pieces.row]), pieces.row + 1, pieces.row)
-    inside = (row == pieces.row) | ~grid.last[pieces.row]
-    return total(runs.ids[row[inside]], pieces.amount[inside], runs.size)
-
-
-def _one_row_a_month(months: pl.DataFrame) -> pl.DataFrame:
-    """An asset sold and bought again within a month has one return for it."""
-    groups = Groups(months.with_columns(_month=pl.col("period_end").dt.month_end()), ["entity", "_month"])
-    merged = groups.table(
-        {name: groups.last(name) for name in months.columns[1:]}
-        | {name: groups.first(name) for name in ("period_start", "held_from", "opening_value")}
-        | {name: groups.sum(name) for name in (*AMOUNTS, "income", "improvements", "part_sales")}
-        | {"note": merged_notes(groups), "in_index": pl.Series(groups.sum(~pl.col("in_index")) == 0)}
-    )
-    # An unknown closing value marks a sale of an asset not held, whichever row it was on.
-    unknown = pl.Series(np.isnan(groups.sum("closing_value")))
-    return merged.drop("_month").with_columns(
-        closing_value=pl.when(unknown).then(np.nan).otherwise("closing_value")
+        **{each.name: each.function(*map(pl.col, each.needs)) for each in (gain, capital_employed)}
     )

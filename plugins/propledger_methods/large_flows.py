@@ -1,8 +1,9 @@
 """Which external cash flows are large (GIPS 22.A.20). The standards leave the level to the asset owner."""
 
-import numpy as np
+from propledger.plugin import Amounts, Bools, Field, Floats, Parameters, recent_net_flow, step
 
-from propledger.plugin import Amounts, Bools, Field, Floats, Parameters, entity_day, expand, total
+# Keeps a flow of exactly the level large, whichever way the product rounds.
+ROUNDING = 1 - 1e-12
 
 
 class LargeFlowPolicy(Parameters):
@@ -17,13 +18,15 @@ class LargeFlowPolicy(Parameters):
     )
 
 
+@step("GIPS 22.A.20")
+def large(flow_size: float, starting_value: float, large_flow: float, large_amount: float | None) -> bool:
+    """A flow is large from a set amount, or else from a share of the value at the period's start."""
+    level = large_flow * abs(starting_value) if large_amount is None else large_amount
+    return abs(flow_size) >= level * ROUNDING
+
+
 def large_flows(flows: Amounts, opening: Floats, policy: LargeFlowPolicy) -> Bools:
     """`flows` are signed, and `opening` is the opening value of each one's period."""
-    size = flows.amount
-    if policy.large_window:
-        first = np.searchsorted(flows.key, entity_day(flows.entity, flows.day - policy.large_window), "right")
-        flow, step = expand(np.searchsorted(flows.key, flows.key, "right") - first)
-        size = total(flow, flows.amount[first[flow] + step], len(flows))
-    level = policy.large_amount or policy.large_flow * np.abs(opening)
-    # The margin keeps a flow of exactly the level large, whichever way the product rounds.
-    return np.asarray((np.abs(size) >= level * (1 - 1e-12)) & (flows.amount != 0))
+    size = recent_net_flow(flows, policy.large_window)
+    found: Bools = large(size, opening, policy.large_flow, policy.large_amount) & (flows.amount != 0)
+    return found

@@ -6,34 +6,10 @@ It needs no dated flows, but it is only as right as the unit splits are recorded
 from collections.abc import Callable
 from typing import Literal
 
-import numpy as np
-import polars as pl
-
-from propledger.plugin import (
-    NO_CAPITAL,
-    Amounts,
-    Facts,
-    Field,
-    Floats,
-    Ints,
-    Methodology,
-    MonthGrid,
-    Parameters,
-    Pieces,
-    Runs,
-    Spells,
-    changes,
-    correctable,
-    hookimpl,
-    month_end,
-    month_of,
-    notes,
-)
+from propledger.plugin import NO_CAPITAL, Field, Methodology, Parameters, UnitMonths, hookimpl, missing, step
 from propledger_methods import EXAMPLES
-from propledger_methods.cross_holdings import cross_held
 
-# Amounts per unit that come this near to a total are that total: units change, and rates are rounded.
-SAME_PAYMENT = 0.05
+_PAPER, _OURS = "MSCI 2019, appendix", "Our convention"
 
 
 class UnitizedParameters(Parameters):
@@ -45,127 +21,132 @@ class UnitizedParameters(Parameters):
     )
 
 
-def compute(facts: Facts, rule: UnitizedParameters) -> pl.DataFrame:
-    # Everything is worked in units as they were before any split, and restated at the end.
-    split = _split_factor(facts.amounts("unit_split"))
-    navs, units, prices = facts.amounts("nav"), facts.amounts("units"), facts.amounts("unit_nav")
-    units = units.times(1 / split(units.entity, units.day))
-    prices = prices.times(split(prices.entity, prices.day))
-    prices = prices.merged(_nav_per_unit(navs, units, prices, facts.amounts("contribution", "redemption")))
-    grid = MonthGrid(facts, Spells.of_values(prices))
-
-    stated, paid = facts.amounts("unit_distribution"), facts.amounts("distribution")
-    paid = paid[paid.amount != 0]
-    stated = stated.times(split(stated.entity, stated.day))
-    per_unit = grid.spread(stated, "months")
-    derived = not_stated_per_unit(grid, paid, stated, units)
-    is_stated = per_unit.present()
-    distribution = np.where(is_stated, per_unit.total(), derived.total())
-    paid_after_value = np.where(is_stated, grid.after_value(per_unit), grid.after_value(derived))
-
-    progress = grid.progress(np.ones(grid.size, np.int64)) if rule.interpolation == "linear" else None
-    closing = grid.estimate(grid.actual - paid_after_value, np.zeros(grid.size), progress)
-    opening = grid.openings(closing)
-    opening_units = units.at(grid.entity, grid.since)
-
-    def value(price: Floats, held: Floats, day: Ints) -> Floats:
-        missing = np.flatnonzero(np.isnan(held))
-        value = price * held
-        value[missing] = navs.at(grid.entity[missing], day[missing])
-        return value
-
-    capital = value(opening, opening_units, grid.since)
-    defined = (opening > 0) & ~(capital <= 0)
-    total_return = np.where(defined, (closing - opening + distribution) / opening, np.nan)
-    income_return = np.where(defined, distribution / opening, np.nan)
-    restated = split(grid.entity, grid.until)
-    columns = {
-        "opening_unit_nav": opening / restated,
-        "closing_unit_nav": closing / restated,
-        "unit_distribution": distribution / restated,
-        "opening_value": capital,
-        "closing_value": value(closing, units.at(grid.entity, grid.until), grid.until),
-        "capital_employed": capital,
-        "total_return": total_return,
-        "income_return": income_return,
-        "estimated": ~grid.valued,
-        "in_index": ~grid.part_period,
-        "note": notes(
-            {
-                "part period": grid.part_period,
-                "unit split": restated != split(grid.entity, grid.since),
-                "the opening unit NAV is not positive": opening <= 0,
-                NO_CAPITAL: (opening > 0) & (capital <= 0),
-                "the closing unit NAV is negative": defined & (closing < 0),
-                "the closing unit NAV is zero": defined & (closing == 0),
-                "a distribution has no units recorded before it": ~np.isfinite(distribution + opening),
-            }
-        ),
-    }
-    if rule.cross_holdings == "deduct":
-        columns["cross_held"] = cross_held(
-            grid,
-            "cross_held_units",
-            lambda held, rows: held.amount / split(held.entity, held.day) / opening_units[rows],
-        )
-    return grid.frame(columns)
+@step(_PAPER)
+def total_return(
+    closing_unit_nav: float, opening_unit_nav: float, unit_distribution: float, measurable: bool
+) -> float | None:
+    """What one unit gained and was paid, as a share of its opening NAV."""
+    return (
+        (closing_unit_nav - opening_unit_nav + unit_distribution) / opening_unit_nav if measurable else None
+    )
 
 
-@correctable
-def not_stated_per_unit(grid: MonthGrid, paid: Amounts, stated: Amounts, units: Amounts) -> Pieces:
-    """Per unit, the part of each total that the distributions stated per unit in its months leave over."""
-    in_money = grid.spread(stated.times(units.at(stated.entity, stated.day - 1)), "months")
-    return grid.spread_rest(paid, in_money, SAME_PAYMENT).times(1 / units.at(paid.entity, paid.day - 1))
+@step(_PAPER)
+def income_return(unit_distribution: float, opening_unit_nav: float, measurable: bool) -> float | None:
+    """What it was paid, as a share of the same."""
+    return unit_distribution / opening_unit_nav if measurable else None
 
 
-def _split_factor(splits: Amounts) -> Callable[[Ints, Ints], Floats]:
-    """How many units one original unit has become by a day."""
-    runs = Runs(changes(splits.entity))
-    product = runs.scan(np.ones(runs.size), lambda factor, rows: factor * splits.amount[rows])
-    factors = Amounts(splits.entity, splits.day, splits.day, product)
-    return lambda entity, day: factors.at(entity, day, default=1.0)
+@step(_PAPER)
+def capital_employed(opening_value: float) -> float:
+    """In an index, a fund weighs as much as its opening NAV."""
+    return opening_value
 
 
-def _nav_per_unit(navs: Amounts, units: Amounts, prices: Amounts, dealing: Amounts) -> Amounts:
-    """NAV over units, for months with no unit NAV. Units are out of date once any have been dealt since."""
+@step(_PAPER)
+def opening_value(opening_price: float, opening_original_units: float, opening_nav: float) -> float:
+    """The price times the units, else the NAV."""
+    return opening_nav if missing(opening_original_units) else opening_price * opening_original_units
 
-    def last_day(events: Amounts, day: Ints) -> Floats:
-        return np.append(events.day, -np.inf)[events.position_at(navs.entity, day)]
 
-    month = month_of(navs.day)
-    count = units.at(navs.entity, navs.day)
-    has_price = last_day(prices, month_end(month)) > month_end(month - 1)
-    current = last_day(dealing[dealing.amount != 0], navs.day) <= last_day(units, navs.day)
-    usable = ~has_price & current & (count > 0)
-    return navs[usable].times(1 / count[usable])
+@step(_PAPER)
+def closing_value(closing_price: float, closing_original_units: float, closing_nav: float) -> float:
+    """The same at the period's end."""
+    return closing_nav if missing(closing_original_units) else closing_price * closing_original_units
+
+
+@step(_OURS)
+def opening_unit_nav(opening_price: float, split_factor: float) -> float:
+    """Restated for any split, in the units of the period's end."""
+    return opening_price / split_factor
+
+
+@step(_OURS)
+def closing_unit_nav(closing_price: float, split_factor: float) -> float:
+    """In the same units."""
+    return closing_price / split_factor
+
+
+@step(_OURS)
+def unit_distribution(paid_per_unit: float, split_factor: float) -> float:
+    """In the same units."""
+    return paid_per_unit / split_factor
+
+
+@step(_PAPER)
+def estimated_value(projected_value: float, residual: float, residual_share: float) -> float:
+    """A month with no price gets a share of the change that the next price reveals."""
+    return projected_value + residual * residual_share if residual_share else projected_value
+
+
+@step(_PAPER)
+def residual_share(interpolation: str, months_elapsed: int, months_between_values: int) -> float:
+    """Each month gets an equal share. A price that is held gets none until the next one."""
+    return months_elapsed / months_between_values if interpolation == "linear" else 0
+
+
+@step(_PAPER)
+def expected_change() -> float:
+    """Dealing does not change the price of a unit."""
+    return 0
+
+
+@step(_PAPER)
+def growth() -> float:
+    """No market series shapes the price."""
+    return 1
+
+
+@step(_OURS)
+def measurable(opening_price: float, lacks_capital: bool) -> bool:
+    """A return needs a positive price to start from."""
+    return opening_price > 0 and not lacks_capital
+
+
+@step(_OURS, note="the opening unit NAV is not positive")
+def lacks_price(opening_price: float) -> bool:
+    """The units were worth nothing, or less."""
+    return opening_price <= 0
+
+
+@step(_OURS, note=NO_CAPITAL)
+def lacks_capital(opening_price: float, opening_value: float) -> bool:
+    """There is a price, but there are no units."""
+    return opening_price > 0 and opening_value <= 0
+
+
+@step(_OURS, note="the closing unit NAV is negative")
+def closes_below_zero(measurable: bool, closing_price: float) -> bool:
+    """The return is below -100%."""
+    return measurable and closing_price < 0
+
+
+@step(_OURS, note="the closing unit NAV is zero")
+def closes_at_zero(measurable: bool, closing_price: float) -> bool:
+    """The units have lost all their value."""
+    return measurable and closing_price == 0
+
+
+UNITIZED = Methodology(
+    name="unitized",
+    version=1,
+    title="Monthly return per unit of a fund",
+    source="MSCI, consultation on time-weighted returns for property fund indexes (November 2019), appendix",
+    timeline=UnitMonths,
+    steps=[
+        *(total_return, income_return, capital_employed, opening_value, closing_value),
+        *(opening_unit_nav, closing_unit_nav, unit_distribution),
+        *(estimated_value, residual_share, expected_change, growth),
+        *(measurable, lacks_price, lacks_capital, closes_below_zero, closes_at_zero),
+    ],
+    parameters=UnitizedParameters,
+    columns=["opening_unit_nav", "closing_unit_nav", "unit_distribution"],
+    usual_for="unit_nav",
+    examples=EXAMPLES / "unitized.toml",
+)
+compute = UNITIZED.compute
 
 
 @hookimpl
 def register_methodologies(register: Callable[[Methodology], None]) -> None:
-    register(
-        Methodology(
-            name="unitized",
-            version=1,
-            title="Monthly return per unit of a fund",
-            source="MSCI, consultation on time-weighted returns for property fund indexes "
-            "(November 2019), appendix",
-            formula="""
-                total_return = (closing_unit_nav - opening_unit_nav + unit_distribution) / opening_unit_nav
-                income_return = unit_distribution / opening_unit_nav
-            """,
-            reads=[
-                "unit_nav",
-                "units",
-                "nav",
-                "unit_distribution",
-                "distribution",
-                "unit_split",
-                "cross_held_units",
-                "contribution",
-                "redemption",
-            ],
-            compute=compute,
-            parameters=UnitizedParameters,
-            examples=EXAMPLES / "unitized.toml",
-        )
-    )
+    register(UNITIZED)

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from propledger.core.calendar import GRACE_DAYS
 from propledger.core.event_types import ATTRIBUTE, EXCLUSION, EventType
 from propledger.core.events import FIRST_DAY
+from propledger.core.thresholds import GRACE_DAYS
 
 _ANCHORS = ["nav", "valuation", "unit_nav", "sale", "purchase"]
 

@@ -29,14 +29,15 @@ FINDINGS = schema_of(
     | dict.fromkeys(["finding", "remedy", "provision"], pl.String)
     | {"period_start": pl.Date, "period_end": pl.Date}
 )
-_USUAL_METHODS = {"unit_nav": "unitized", "nav": "dietz", "valuation": "ipd", "weighted_equity": "reported"}
+_FIRST_CHOICES = ("unit_nav", "nav", "valuation")  # for an entity that has several types of value
 
 
 def usual_replays(snapshot: Snapshot, registry: Registry, scope: Query) -> list[Replay]:
     """With no method named, each entity is screened under the first that fits its data."""
     chosen, replays = selected_entities(snapshot, scope), []
     taken = np.empty(0, np.int64)
-    for type, method in _USUAL_METHODS.items():
+    usual = registry.declaring("usual_for")
+    for type in filter(usual.__contains__, dict.fromkeys([*_FIRST_CHOICES, *sorted(usual)])):
         having = np.setdiff1d(Batches(snapshot, [type], chosen).entities, taken)
         taken = np.union1d(taken, having)
         if len(having):
@@ -44,20 +45,28 @@ def usual_replays(snapshot: Snapshot, registry: Registry, scope: Query) -> list[
                 Replay(
                     snapshot,
                     registry,
-                    scope.but(method=method, entity=snapshot.names.gather(having).to_list()),
+                    scope.but(method=usual[type], entity=snapshot.names.gather(having).to_list()),
                 )
             )
     return replays
 
 
-def chosen_checks(registry: Registry, rules: Sequence[str], *, gips: bool) -> list[Check]:
+def chosen_checks(
+    registry: Registry, replays: Sequence[Replay], rules: Sequence[str] = (), families: Sequence[str] = ()
+) -> list[Check]:
+    """Those named; else the checks of quality, of `families`, and those that the methods ask for."""
+    families = [
+        "quality",
+        *families,
+        *(family for each in replays for family in each.rule.method.check_families),
+    ]
     for name in rules:
         if name not in registry.checks:
             raise LedgerError(unknown("check", name, registry.checks))
     return [
         check
         for name, check in registry.checks.items()
-        if (name in rules if rules else gips or check.family != "gips")
+        if (name in rules if rules else check.family in families)
     ]
 
 

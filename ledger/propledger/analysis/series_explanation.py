@@ -6,10 +6,12 @@ from datetime import date
 
 import polars as pl
 
-from propledger.analysis.explanation import Explanation, explain_entity, explain_index, narrowed, percent
+from propledger.analysis.entity_explanation import explain_entity
+from propledger.analysis.explanation import Explanation, explain_index, narrowed
 from propledger.core.calendar import MONTHS_IN, months_span
 from propledger.core.errors import LedgerError
 from propledger.core.notices import muted
+from propledger.core.text import percent
 from propledger.series.view import SeriesView
 
 

@@ -14,7 +14,8 @@ from propledger.analysis.attribution import Relative, attribution
 from propledger.analysis.bridge import bridge
 from propledger.analysis.comparison import compare
 from propledger.analysis.differences import Side, differences
-from propledger.analysis.explanation import Explanation, explain_entity, explain_index, narrowed
+from propledger.analysis.entity_explanation import explain_entity
+from propledger.analysis.explanation import Explanation, explain_index, narrowed
 from propledger.analysis.series_explanation import explain_series
 from propledger.analysis.value_changes import value_changes
 from propledger.api.base import CutOptions, Day, Session, Where
@@ -267,10 +268,13 @@ class AnalysisMethods(Session):
             )
         if not replays:
             raise LedgerError(f"there is nothing to check: no selected entity has a value {snapshot.cut}.")
-        gips = gips or any(replay.rule.method.name == "gips" for replay in replays)
-        return screening.findings(
-            replays, screening.chosen_checks(self.registry, rules, gips=gips), limits or {}
-        )
+        checks = screening.chosen_checks(self.registry, replays, rules, ["gips"] if gips else [])
+        if any(check.family == "gips" for check in checks):
+            notice(
+                "these checks cover some valuation provisions only. "
+                "They cannot show compliance with the GIPS standards."
+            )
+        return screening.findings(replays, checks, limits or {})
 
     @staticmethod
     def exclusions(findings: pl.DataFrame) -> pl.DataFrame:
@@ -339,12 +343,15 @@ class AnalysisMethods(Session):
         """From the fund's direct property return to its own. `benchmark` selects assets to gear alike; {}
         is all of them."""
         unconverted = {**options, **dict.fromkeys(names(Currency)), "entity": fund}
-        bottom_up = self._replay("bottom_up", unconverted, frequency="all")
+        method_for = self.registry.declaring("bridge_role")
+        bottom_up = self._replay(method_for["built_up"], unconverted, frequency="all")
         if options.get("currency") or options.get("fx") == "variable":
             _keep_to_own_currency(bottom_up, options)
         snapshot, query = bottom_up.snapshot, bottom_up.query
         monthly = Replay(
-            snapshot, self.registry, query.but(method="dietz", params={"interpolation": "linear"})
+            snapshot,
+            self.registry,
+            query.but(method=method_for["monthly_fund"], params={"interpolation": "linear"}),
         )
         top_down = Replay(snapshot, self.registry, query.but(method=fund_method, params={}))
         market = None
@@ -359,7 +366,12 @@ class AnalysisMethods(Session):
                     snapshot,
                     self.registry,
                     Query.of(
-                        "ipd", params=params, where=benchmark, start=query.start, to=query.to, **conversion
+                        method_for["asset"],
+                        params=params,
+                        where=benchmark,
+                        start=query.start,
+                        to=query.to,
+                        **conversion,
                     ),
                 )
             return bridge(bottom_up, monthly, top_down, market)

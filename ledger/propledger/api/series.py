@@ -198,8 +198,7 @@ class SeriesMethods(Session):
                 Replay(snapshot, self.registry, query)
                 for query in publication.definition.queries(start, publication.through)
             ]
-            gips = any(replay.rule.method.name == "gips" for replay in replays)
-            return screening.findings(replays, screening.chosen_checks(self.registry, [], gips=gips), {})
+            return screening.findings(replays, screening.chosen_checks(self.registry, replays), {})
         except LedgerError as error:  # the publication stands, whatever a check does
             notice(f"findings are not shown: {error}")
             return screening.FINDINGS.to_frame()

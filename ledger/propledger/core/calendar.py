@@ -17,8 +17,6 @@ Frequency = Literal["month", "quarter", "half", "year", "all"]
 
 MONTHS_IN = {"month": 1, "quarter": 3, "half": 6, "year": 12}
 EARLIEST = date(1900, 1, 1)
-# A value this close to a month end stands for it: a last business day, or a quarter day.
-GRACE_DAYS = 7
 
 _EPOCH = date(1970, 1, 1)
 _FIRST_MONTH = -12 * 80
@@ -40,9 +38,13 @@ def month_end(months: Ints) -> Ints:
     return np.take(_STARTS, months + (1 - _FIRST_MONTH)) - 1
 
 
+def numbers_of(column: pl.Series) -> Ints:
+    """The numbers behind a column, such as the positions of its entities."""
+    return column.to_physical().to_numpy().astype(np.int64)
+
+
 def days_of(dates: pl.Series) -> Ints:
-    numbers = dates.cast(pl.Int32) if dates.dtype == pl.Date else dates.to_physical()  # the cast is quicker
-    return numbers.to_numpy().astype(np.int64)
+    return numbers_of(dates.cast(pl.Int32) if dates.dtype == pl.Date else dates)  # the cast is quicker
 
 
 def dates_of(days: Ints) -> pl.Series:

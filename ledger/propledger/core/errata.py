@@ -24,4 +24,18 @@ ERRATA = (
         ("unitized",),
         "A distribution given both per unit and as a total for a longer period was counted twice.",
     ),
+    Erratum(
+        2,
+        2,
+        ("ipd", "inrev"),
+        "A plugin's quarter or year was joined across months that were not measured, and took the attributes "
+        "of its first day rather than of the day of purchase.",
+    ),
+    Erratum(
+        3,
+        2,
+        ("dietz",),
+        "Under equal_return, a fund that had paid everything out had a return on the rounding error that was "
+        "left.",
+    ),
 )

@@ -27,6 +27,19 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
+def percent(value: float | None) -> str:
+    return "no return" if value is None else f"{value:.4%}"
+
+
+def number_text(value: object) -> str:
+    """A figure in a line of workings."""
+    if isinstance(value, list):
+        return ", ".join(map(number_text, value))
+    if not isinstance(value, float):
+        return "unknown" if value is None else str(value)
+    return f"{value + 0.0:,.2f}".removesuffix(".00") if abs(value) >= 1000 else f"{value + 0.0:.8g}"
+
+
 def escape_formula(text: pl.Expr) -> pl.Expr:
     return text.str.replace(f"^({_FORMULA})", "'${1}")
 

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import pluggy
 
-from propledger.extension.contracts import Check, Methodology, Reader
+from propledger.extension.contracts import Check, Reader
+from propledger.extension.methodology import Methodology
 
 PROJECT = "propledger"
 

@@ -14,9 +14,11 @@ from propledger.core.errors import LedgerError, nearest, unknown
 from propledger.core.event_types import CORE_TYPES, EventType
 from propledger.core.notices import notice
 from propledger.extension import hooks
-from propledger.extension.contracts import Check, Methodology, Reader
+from propledger.extension.contracts import Check, Reader
 from propledger.extension.loose import load_file
-from propledger.extension.sources import Source, import_root
+from propledger.extension.methodology import Methodology
+from propledger.extension.sources import BUILT_IN, Source, import_root
+from propledger.steps.workings import StepError
 
 _HOOKS = {"register_methodologies": Methodology, "register_checks": Check, "register_readers": Reader}
 
@@ -132,12 +134,26 @@ class Registry:
         faults = [f" Plugin {plugin} failed: {self.faults[plugin]}" for plugin in broken or self.faults]
         raise LedgerError(message + "".join(faults))
 
+    def declaring(self, field: str) -> dict[str, str]:
+        """The name of the method that declares each value of a field. A built-in keeps its place."""
+        declared = [each for each in self.methods.values() if getattr(each, field)]
+        declared.sort(key=lambda each: (BUILT_IN in self._modules.get(each.label, Path()).parts, each.name))
+        return {getattr(each, field): each.name for each in declared}
+
     def _with_known_types(self, method: Methodology) -> Methodology:
         for type in method.reads:
             if type not in self.types:
                 raise LedgerError(
                     f"{method.label} reads an {unknown('event type', type, self.types)} New "
                     "types go in `declares`."
+                )
+        for name, prefix, type in method.recipe.events_used() if method.recipe else ():
+            is_value = self.types[type].kind == "value"
+            if prefix != "has_" and is_value != bool(prefix):
+                right = f"opening_{type} or closing_{type}" if is_value else type
+                raise LedgerError(
+                    f"in {method.label}, a step needs {name}, "
+                    f"but {type} is a {self.types[type].kind}. Use {right}."
                 )
         return method
 
@@ -174,7 +190,7 @@ def _registered(plugin: Any) -> list[Any]:
 
 def cause(error: BaseException) -> str:
     """An exception in one line, with its place in the plugin's own code."""
-    if isinstance(error, LedgerError):
+    if isinstance(error, LedgerError | StepError):
         return str(error)
     if isinstance(error, pluggy.PluginValidationError):
         return " ".join(str(error).splitlines()[1:])

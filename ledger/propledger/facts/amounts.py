@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import Bools, Floats, Ints, days_of
+from propledger.core.calendar import FAR_PAST, Bools, Floats, Ints, days_of, numbers_of
 from propledger.core.events import FIRST_DAY
-from propledger.core.sums import floats
+from propledger.core.sums import floats, total
 
 
 def entity_day(entity: Ints, day: Ints) -> Ints:
@@ -39,7 +39,7 @@ class Amounts:
         day = days_of(events["date"])
         dated = events["period_start"].null_count() == events.height
         first_day = day if dated else days_of(events.select(FIRST_DAY).to_series())
-        return cls(days_of(events["entity"]), day, first_day, floats(events["amount"]))
+        return cls(numbers_of(events["entity"]), day, first_day, floats(events["amount"]))
 
     def __len__(self) -> int:
         return len(self.day)
@@ -68,6 +68,27 @@ class Amounts:
             return np.full(len(day), -1)
         return last_on_or_before(self.entity, self.day, entity, day)
 
-    def at(self, entity: Ints, day: Ints, default: float = np.nan) -> Floats:
-        """Each entity's last amount on or before `day`."""
-        return np.append(self.amount, default)[self.position_at(entity, day)]
+    def at(self, entity: Ints, day: Ints, default: float = np.nan, since: Ints | None = None) -> Floats:
+        """Each entity's last amount on or before `day`, unless it is older than `since`."""
+        found = self.position_at(entity, day)
+        if since is not None:
+            found = np.where(np.append(self.day, FAR_PAST)[found] >= since, found, -1)
+        return np.append(self.amount, default)[found]
+
+    def last_day(self, entity: Ints, day: Ints) -> Ints:
+        """The day of that amount, or FAR_PAST."""
+        return np.append(self.day, FAR_PAST)[self.position_at(entity, day)]
+
+    def total_to(self, entity: Ints, day: Ints) -> Floats:
+        """The sum of each entity's amounts up to its `day`. The entities are distinct."""
+        limit = np.full(max(self.entity.max(initial=0), entity.max(initial=0)) + 1, FAR_PAST)
+        limit[entity] = day
+        earlier = self[self.day <= limit[self.entity]]
+        return total(earlier.entity, earlier.amount, len(limit))[entity]
+
+    def firsts(self) -> "Amounts":
+        """Each entity's first amount."""
+        return self[np.flatnonzero(np.diff(self.entity, prepend=-1))]
+
+    def lasts(self) -> "Amounts":
+        return self[np.flatnonzero(np.diff(self.entity, append=-1))]

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import Ints, days_of
+from propledger.core.calendar import Ints, days_of, numbers_of
 from propledger.core.errors import LedgerError, unknown
 from propledger.core.events import detail
 from propledger.facts.amounts import last_on_or_before
@@ -39,14 +39,14 @@ class Attributes:
     def on(self, name: str, entity: Ints, day: Ints) -> pl.Series:
         """The attribute of each entity on each day; null before it has one."""
         history = self._history(name)
-        found = last_on_or_before(days_of(history["entity"]), days_of(history["date"]), entity, day)
+        found = last_on_or_before(numbers_of(history["entity"]), days_of(history["date"]), entity, day)
         values = history["value"].cast(pl.Enum(self.values(name))).extend_constant(None, 1)
         return values.gather(found).alias(name)
 
     def ever_matching(self, where: Mapping[str, Sequence[str]]) -> Ints:
         """The entities that have each of the attributes, at some time."""
         matches = [
-            days_of(self._history(name).filter(pl.col("value").is_in(list(values)))["entity"].unique())
+            numbers_of(self._history(name).filter(pl.col("value").is_in(list(values)))["entity"].unique())
             for name, values in where.items()
         ]
         entities, counts = np.unique(np.concatenate(matches), return_counts=True)

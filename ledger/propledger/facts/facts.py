@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import FAR_FUTURE, Ints, dates_of, days_of
+from propledger.core.calendar import FAR_FUTURE, Ints, dates_of, numbers_of
 from propledger.core.engine import Engine
 from propledger.core.errors import LedgerError
 from propledger.facts.amounts import Amounts
@@ -134,8 +134,8 @@ class Facts:
             message = pl.format(
                 "in two currencies: {}, and {} on {}; correct one of them", "currency", "other", "day"
             )
-            currency.scatter(days_of(pairs["entity"]), pairs["currency"])
-            conflict.scatter(days_of(pairs["entity"]), pairs.select(message).to_series())
+            currency.scatter(numbers_of(pairs["entity"]), pairs["currency"])
+            conflict.scatter(numbers_of(pairs["entity"]), pairs.select(message).to_series())
         if currency.null_count() and "currency" in self.attribute_names:
             everyone = np.arange(len(self.names))
             currency = currency.fill_null(

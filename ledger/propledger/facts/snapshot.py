@@ -7,7 +7,7 @@ from functools import cached_property
 import polars as pl
 
 from propledger.core import clock
-from propledger.core.calendar import Ints, days_of
+from propledger.core.calendar import Ints, numbers_of
 from propledger.core.clock import Cut, Moment
 from propledger.core.engine import Engine
 from propledger.core.errors import LedgerError, unknown
@@ -56,7 +56,7 @@ class Snapshot:
         found = wanted.cast(self.entities, strict=False)
         for missing in wanted.filter(found.is_null()):
             raise LedgerError(unknown("entity", missing, self.names))
-        return days_of(found)
+        return numbers_of(found)
 
     def scan(self, types: Collection[str] | None = None, entities: Sequence[str] | None = None) -> Scan:
         return Scan(self.cut.commit, self.cut.as_of, types, entities)

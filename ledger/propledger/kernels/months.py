@@ -104,11 +104,11 @@ class MonthGrid:
         self.until[self.last] = np.where(spells.to_zero, spells.until, to_month_end(spells.until))[
             spells.measured
         ]
-        opens_late = ~spells.from_zero & near_month_end(spells.since)
-        self.reported: Bools = (self.until > self.since) & ~(self.first & opens_late[self.spell])
+        self.opens_late: Bools = ~spells.from_zero & near_month_end(spells.since)
+        self.reported: Bools = (self.until > self.since) & ~(self.first & self.opens_late[self.spell])
         self.opens_from_zero: Bools = self.first & spells.from_zero[self.spell]
         self.closes_to_zero: Bools = self.last & spells.to_zero[self.spell]
-        self._place_values(~spells.from_zero & ~opens_late)
+        self._place_values(~spells.from_zero & ~self.opens_late)
 
     def _place_values(self, opens_early: Bools) -> None:
         values = self.spells.values
@@ -220,13 +220,19 @@ class MonthGrid:
         late = dated[pieces.day[dated] > self.valued_on[pieces.row[dated]]]
         return total(pieces.row[late], pieces.amount[late], self.size)
 
+    def elapsed(self, weights: Ints | Bools) -> Ints:
+        """The running sum of `weights` through each interval."""
+        runs, reached = self.intervals, np.cumsum(weights, dtype=np.int64)
+        return np.asarray(reached - (reached[runs.first] - weights[runs.first])[runs.ids])
+
+    def whole_interval(self, elapsed: Ints) -> Ints:
+        """What `elapsed` comes to by the end of each month's interval, and at least 1."""
+        return np.maximum(elapsed[self.intervals.last], 1)[self.intervals.ids]
+
     def progress(self, weights: Ints | Bools) -> Floats:
         """How far each month's end is through its interval, from 0 to 1."""
-        runs, reached = self.intervals, np.cumsum(weights, dtype=np.int64)
-        before = (reached - weights)[runs.first]
-        return np.asarray(
-            (reached - before[runs.ids]) / np.maximum(reached[runs.last] - before, 1)[runs.ids], np.float64
-        )
+        elapsed = self.elapsed(weights)
+        return np.asarray(elapsed / self.whole_interval(elapsed), np.float64)
 
     def interval_openings(self, actual: Floats) -> Floats:
         """The value from which each interval starts."""
@@ -241,17 +247,54 @@ class MonthGrid:
         The residual is what that leaves unexplained at the next actual value. `progress` is its
         running share; with None, it all falls in the month of that value.
         """
+        path = self.projected(actual, change, 1 if growth is None else growth)
+        return self.settled(
+            actual, path if progress is None else path + self.residual(actual, path) * progress
+        )
+
+    def projected(self, actual: Floats, change: Floats | float, growth: Floats | float) -> Floats:
+        """Each interval's first value, rolled forward by growth and change alone."""
         runs, start = self.intervals, self.interval_openings(actual)
-        if growth is None:
-            path = runs.scan(start, lambda value, rows: value + change[rows])
-        else:
-            path = runs.scan(start, lambda value, rows: value * growth[rows] + change[rows])
-        if progress is not None:
-            residual = np.where(self.valued[runs.last], actual[runs.last] - path[runs.last], 0)
-            path += residual[runs.ids] * progress
+        added, factor = np.broadcast_to(change, self.size), np.broadcast_to(growth, self.size)
+        if np.ndim(growth) == 0 and growth == 1:
+            return runs.scan(start, lambda value, rows: value + added[rows])
+        return runs.scan(start, lambda value, rows: value * factor[rows] + added[rows])
+
+    def residual(self, actual: Floats, projected: Floats) -> Floats:
+        """What the projection leaves unexplained at the end of each month's interval."""
+        last = self.intervals.last
+        return np.where(self.valued[last], actual[last] - projected[last], 0)[self.intervals.ids]
+
+    def settled(self, actual: Floats, estimates: Floats) -> Floats:
+        """The actual value where there is one, else the estimate."""
+        closing = np.where(self.valued, actual, estimates)
         # Rounding dust left by flows that cancel would pass for capital.
-        path[np.abs(path) < (1e-12 * np.abs(start))[runs.ids]] = 0
-        return np.where(self.valued, actual, path)
+        dust = np.abs(closing) < (1e-12 * np.abs(self.interval_openings(actual)))[self.intervals.ids]
+        closing[dust & ~self.valued] = 0
+        return closing
+
+    def at_equal_returns(self, actual: Floats, change: Floats, weighted_flow: Floats, earns: Bools) -> Floats:
+        """Values that give every month of an interval one capital return, by Newton's method."""
+        runs, start = self.intervals, self.interval_openings(actual)
+        target, rate = actual[runs.last], np.zeros(runs.size)
+        scale = np.abs(start) + np.abs(target) + runs.total(np.abs(change))
+
+        def path(rate: Floats) -> Floats:
+            monthly = rate[runs.ids] * earns
+            return runs.scan(
+                start, lambda nav, rows: nav + change[rows] + monthly[rows] * (nav + weighted_flow[rows])
+            )
+
+        for _ in range(100):
+            navs = path(rate)
+            unsolved = ~(np.abs(navs[runs.last] - target) <= 1e-14 * scale) & (runs.lengths > 1)
+            if not unsolved.any():
+                break
+            slope = (path(rate + 1e-7)[runs.last] - navs[runs.last]) / 1e-7
+            better = np.clip(rate - (navs[runs.last] - target) / slope, (rate - 1) / 2, 2 * rate + 2)
+            rate = np.where(unsolved, better, rate)
+        failed = ~(np.abs(navs[runs.last] - target) <= 1e-9 * scale)
+        return np.where(failed[runs.ids], np.nan, navs)
 
     def openings(self, closing: Floats) -> Floats:
         """Each month's opening value, given the closing ones."""

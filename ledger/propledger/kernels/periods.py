@@ -6,9 +6,12 @@ import numpy as np
 import polars as pl
 
 from propledger.core.calendar import Bools, Frequency, period_number
+from propledger.core.engine import correctable
 from propledger.core.sums import Groups
+from propledger.kernels.runs import ends
 
 NO_CAPITAL = "capital employed is zero or negative"
+_DAY = pl.duration(days=1)
 
 
 def notes(flags: Mapping[str, Bools]) -> pl.Series:
@@ -48,24 +51,61 @@ def merged_notes(groups: Groups) -> pl.Series:
     )
 
 
+def joined_notes(*columns: pl.Series | None) -> pl.Series:
+    """Several `note` columns as one."""
+    first, *others = (each for each in columns if each is not None)
+    for other in others:
+        if other.null_count() < len(other):
+            first = pl.DataFrame({"note": first, "more": other}).select(with_note(pl.col("more"))).to_series()
+    return first
+
+
+def calendar_periods(months: pl.DataFrame, frequency: Frequency) -> Groups:
+    number = period_number(pl.col("period_end"), frequency)
+    return Groups(months.with_columns(_period=number), ["entity", "_period"])
+
+
+@correctable
+def period_labels(periods: Groups, frequency: Frequency) -> pl.DataFrame:
+    """The dates, note and `in_index` of months that are joined into calendar periods.
+
+    A period that is cut short by the start or end of the record, and not by a trade, stays out of indexes.
+    One with a break in it is `broken`: its first and last values do not belong to one unbroken record.
+    """
+    goes_on = pl.lit(pl.Series(~ends(periods.ids)))
+    gap = pl.col("period_start").shift(-1) > pl.col("period_end") + _DAY
+    closing = pl.col("closing_value").fill_null(np.nan)
+    breaks = (gap & (closing != 0)) | (closing.is_nan() & (pl.col("opening_value").shift(-1) == 0))
+    labels = plain_labels(periods, frequency).with_columns(broken=periods.sum(goes_on & breaks) > 0)
+    if "held_from" in periods.frame.columns:
+        labels = labels.with_columns(periods.first("held_from"))
+    return labels.with_columns(
+        with_note("some months are not measured", pl.col("broken") & (frequency != "month"))
+    )
+
+
+def plain_labels(periods: Groups, frequency: Frequency) -> pl.DataFrame:
+    labels = periods.table(
+        {name: periods.first(name) for name in ("period_start", "opening_value")}
+        | {name: periods.last(name) for name in ("period_end", "closing_value")}
+        | {"note": merged_notes(periods), "in_index": pl.Series(periods.sum(~pl.col("in_index")) == 0)}
+    )
+    starts = period_number(pl.col("period_start") - _DAY, frequency) < pl.col("_period")
+    closes = period_number(pl.col("period_end") + _DAY, frequency) > pl.col("_period")
+    whole = (starts | (pl.col("opening_value") == 0)) & (closes | (pl.col("closing_value") == 0))
+    unsaid = ~pl.col("note").str.contains("part period").fill_null(False)
+    labels = labels.with_columns(
+        with_note("part period", ~whole & unsaid), in_index=pl.col("in_index") & whole
+    )
+    return labels.drop("_period")
+
+
 def combine_months(months: pl.DataFrame, frequency: Frequency, sums: Sequence[str]) -> pl.DataFrame:
     """Join each entity's months into calendar periods, for a rule whose formula spans several months.
 
-    A period opens with its first month, closes with its last, and adds up `sums`. One that is cut
-    short by the start or end of the record, and not by a trade, stays out of indexes.
+    A period opens with its first month, closes with its last, and adds up `sums`.
     """
-    groups = Groups(
-        months.with_columns(_period=period_number(pl.col("period_end"), frequency)), ["entity", "_period"]
-    )
-    periods = groups.table(
-        {name: groups.first(name) for name in ("period_start", "opening_value")}
-        | {name: groups.last(name) for name in ("period_end", "closing_value")}
-        | {name: groups.sum(name) for name in sums}
-        | {"note": merged_notes(groups), "in_index": pl.Series(groups.sum(~pl.col("in_index")) == 0)}
-    )
-    starts = period_number(pl.col("period_start") - pl.duration(days=1), frequency) < pl.col("_period")
-    ends = period_number(pl.col("period_end") + pl.duration(days=1), frequency) > pl.col("_period")
-    whole = (starts | (pl.col("opening_value") == 0)) & (ends | (pl.col("closing_value") == 0))
-    return periods.with_columns(with_note("part period", ~whole), in_index=pl.col("in_index") & whole).drop(
-        "_period"
-    )
+    periods = calendar_periods(months, frequency)
+    closing = pl.when("broken").then(np.nan).otherwise("closing_value")
+    totals = [pl.Series(name, periods.sum(name), nan_to_null=True) for name in sums]
+    return period_labels(periods, frequency).with_columns(*totals, closing_value=closing).drop("broken")

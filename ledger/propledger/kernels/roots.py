@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from propledger.core.calendar import Floats
+from propledger.core.sums import total
 
 TOLERANCE = 1e-10
 
@@ -70,6 +71,15 @@ def has_one_root(amounts: Floats) -> bool:
     if turns(amounts) == 1:
         return True
     return bool(amounts.sum() != 0 and turns(np.cumsum(amounts)) + turns(np.cumsum(amounts[::-1])) == 1)
+
+
+def period_rate(opening: float, closing: float, flows: Floats, weights: Floats) -> float:
+    """The R nearest zero for which closing = opening x (1 + R) + the sum of flow x (1 + R) ^ weight."""
+    times, group = np.unique(np.append(1 - weights, [0, 1]), return_inverse=True)
+    amounts = total(group, np.append(flows, [opening, -closing]), len(times))
+    rates = np.expm1(continuous_rates(times[amounts != 0], amounts[amounts != 0]))
+    lost = -1.0 if (amounts >= 0).all() and closing == 0 else np.nan
+    return float(min(rates, key=abs, default=lost))
 
 
 def continuous_rates(times: Floats, amounts: Floats) -> list[float]:

@@ -2,11 +2,15 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any, TypeVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from propledger.core.calendar import Bools, Floats, Ints
 from propledger.core.sums import total
+
+Column = TypeVar("Column", bound=NDArray[Any])
 
 
 def changes(key: Ints) -> Bools:
@@ -14,6 +18,21 @@ def changes(key: Ints) -> Bools:
     starts = np.ones(len(key), bool)
     starts[1:] = key[1:] != key[:-1]
     return starts
+
+
+def ends(key: Ints) -> Bools:
+    """True where `key` differs from the row after."""
+    return following(changes(key))
+
+
+def previous(column: Column) -> Column:
+    """The row before each. The first row gets the last, so test `changes` as well."""
+    return cast(Column, np.roll(column, 1))
+
+
+def following(column: Column) -> Column:
+    """The row after each. The last row gets the first."""
+    return cast(Column, np.roll(column, -1))
 
 
 def expand(counts: Ints) -> tuple[Ints, Ints]:

@@ -1,19 +1,19 @@
 """Spells: the unbroken stretches over which an entity can be measured."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from propledger.core.calendar import (
     FAR_FUTURE,
     FAR_PAST,
-    GRACE_DAYS,
     Bools,
     Floats,
     Ints,
     month_end,
     month_of,
 )
+from propledger.core.thresholds import GRACE_DAYS
 from propledger.facts.amounts import Amounts
 from propledger.kernels.runs import Runs, changes
 
@@ -45,6 +45,20 @@ class Spells:
     owned_to: Ints
     measured: Bools  # false until a value has arrived
     values: Amounts  # the actual values, with the spell's number as `entity`
+
+    def after_unmeasured(self, firsts: Amounts) -> "Spells":
+        """With a spell that is never measured before each of these first values, to take earlier amounts."""
+        if not len(firsts):
+            return self
+        at = np.searchsorted(self.entity, firsts.entity)
+        owned_from = np.where(np.isin(self.entity, firsts.entity), self.since + 1, self.owned_from)
+        added = {"entity": firsts.entity, "opening": firsts.amount, "owned_from": FAR_PAST}
+        added |= dict.fromkeys(["since", "until", "owned_to"], firsts.day)
+        added |= dict.fromkeys(["from_zero", "to_zero", "measured"], False)
+        columns = vars(self) | {"owned_from": owned_from}
+        spell = self.values.entity + np.searchsorted(at, self.values.entity, "right")
+        inserted = {name: np.insert(columns[name], at, np.asarray(value)) for name, value in added.items()}
+        return Spells(**inserted, values=replace(self.values, entity=spell))
 
     @classmethod
     def of_values(cls, values: Amounts) -> "Spells":

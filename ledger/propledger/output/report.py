@@ -89,7 +89,7 @@ class Report:
             narrowed(replay, replay.query.start or start, replay.query.to or through, None, self.group)
             for replay in view.replays(view.today(start, through))
         ]
-        found = screening.findings(now, screening.chosen_checks(view.registry, [], gips=False), {})
+        found = screening.findings(now, screening.chosen_checks(view.registry, ()), {})
         # A finding quotes values, and a value next to a withheld period would give its return away.
         found = found.with_columns(
             _first=pl.coalesce("period_start", "date").dt.offset_by("-1mo"),

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import days_of
+from propledger.core.calendar import days_of, numbers_of
 from propledger.core.errors import LedgerError, listed
 from propledger.core.models import validated
-from propledger.extension.contracts import Methodology, Parameters
+from propledger.extension.contracts import Parameters
+from propledger.extension.methodology import Methodology
 from propledger.extension.registry import Registry, cause
 from propledger.facts.amounts import entity_day
 from propledger.facts.facts import Facts
@@ -102,7 +103,7 @@ class BoundRule:
 
     def _in_order(self, periods: pl.DataFrame) -> pl.DataFrame:
         for attempt in ("as it came", "sorted"):
-            entity, start, end = (days_of(periods[name]) for name in ("entity", *_DATES))
+            entity, (start, end) = numbers_of(periods["entity"]), (days_of(periods[name]) for name in _DATES)
             wrong = (end < start) | np.append(
                 False, entity_day(entity, start)[1:] <= entity_day(entity, end)[:-1]
             )[: len(end)]
@@ -133,7 +134,7 @@ class BoundRule:
         periods = periods.with_columns(pl.when(pl.col(name).is_finite()).then(name) for name in numbers)
         conflict = facts.currencies["conflict"]
         if conflict.null_count() < len(conflict):
-            fault = pl.lit(conflict.gather(days_of(periods["entity"])))
+            fault = pl.lit(conflict.gather(numbers_of(periods["entity"])))
             periods = periods.with_columns(
                 with_note(fault), total_return=pl.when(fault.is_null()).then(total)
             )

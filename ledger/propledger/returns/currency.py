@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from propledger.core.calendar import Ints, days_of, month_end, month_of, month_start
-from propledger.extension.contracts import Methodology
+from propledger.extension.methodology import Methodology
 from propledger.facts.rates import Rates
 from propledger.kernels.periods import with_note
 from propledger.returns.query import Scope

@@ -5,10 +5,11 @@ from datetime import date
 
 import polars as pl
 
-from propledger.core.calendar import GRACE_DAYS, days_of, period_number
+from propledger.core.calendar import days_of, period_number
 from propledger.core.event_types import EXCLUSION
 from propledger.core.events import FIRST_DAY, schema_of
 from propledger.core.sums import Groups
+from propledger.core.thresholds import GRACE_DAYS
 from propledger.facts.batches import Batches
 from propledger.facts.facts import Facts
 from propledger.returns.replay import Replay

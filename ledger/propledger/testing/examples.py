@@ -12,7 +12,7 @@ from propledger.api import Ledger
 from propledger.core.errors import LedgerError, unknown
 from propledger.core.models import Settings, read_toml, validated
 from propledger.core.notices import muted
-from propledger.extension.contracts import Methodology
+from propledger.extension.methodology import Methodology
 from propledger.extension.registry import Registry
 from propledger.store.database import MEMORY
 from propledger.testing.outcome import Outcome
@@ -77,5 +77,5 @@ def _mismatch(example: Example, returns: pl.DataFrame) -> str | None:
                 ", ".join(f"{name} {row[name]}" for name in wanted) if row else "no row"
                 for row in (wanted, closest)
             )
-            return f"expected {expected}\n   found {found}"
+            return f"expected {expected}\n   found {found}\n(the tolerance is {example.tolerance:g})"
     return None if example.rows in (None, len(rows)) else f"expected {example.rows} rows, found {len(rows)}"

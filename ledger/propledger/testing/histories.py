@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from propledger.core.calendar import months_span
 from propledger.core.event_types import EventType
-from propledger.extension.contracts import Methodology
+from propledger.extension.methodology import Methodology
 
 FIRST_YEAR, MONTHS = 2020, 9
 LAST_DAY = date(2020, 12, 31)

@@ -1,28 +1,32 @@
 """The laws that every methodology keeps. A failure shows the smallest ledger found that breaks one."""
 
+import math
 import random
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
 
+import numpy as np
 import polars as pl
 import time_machine
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis.errors import Flaky
 
-from propledger.core.calendar import EARLIEST
+from propledger.core.calendar import EARLIEST, Floats
 from propledger.core.clock import Cut
 from propledger.core.errors import LedgerError
 from propledger.core.event_types import ATTRIBUTE
 from propledger.core.events import VERSION, canonical_json
 from propledger.core.notices import muted
-from propledger.extension.contracts import Methodology
+from propledger.core.sums import floats
+from propledger.extension.methodology import Methodology
 from propledger.extension.registry import Registry
 from propledger.facts.batches import Batches
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.contract import RETURNS, BoundRule, BrokenMethodError
 from propledger.returns.query import Rule
+from propledger.steps.written import disagree, worked_lines
 from propledger.store.history import MemoryHistory
 from propledger.testing.histories import LAST_DAY, Event, parameter_sets, records
 from propledger.testing.outcome import Outcome
@@ -74,21 +78,37 @@ class _Trial:
         return "\n".join([f"smallest ledger found{options}:", "entity,date,type,amount,period_start", *lines])
 
 
-def _differ(first: pl.DataFrame, second: pl.DataFrame) -> bool:
-    return (first.height or second.height) > 0 and first.write_json() != second.write_json()
+def _difference(first: pl.DataFrame, second: pl.DataFrame, problem: str) -> str | None:
+    """`problem`, with the first cell in which the two differ."""
+    if not (first.height or second.height) or first.write_json() == second.write_json():
+        return None
+    if first.shape != second.shape:
+        return f"{problem}: {first.height} periods, and {second.height}"
+    for one, other in zip(first.iter_rows(named=True), second.iter_rows(named=True), strict=True):
+        for name in (name for name in one if repr(one[name]) != repr(other.get(name))):
+            values: Any = one[name], other.get(name)
+            rounding = all(isinstance(each, float) for each in values) and math.isclose(
+                *values, abs_tol=1e-15
+            )
+            advice = (
+                ". Only the last digits differ: add up with `sum_by`, in a fixed order" if rounding else ""
+            )
+            return (
+                f"{problem}: {name} of {one['entity']} to {one['period_end']} "
+                f"is {values[0]!r}, and {values[1]!r}{advice}"
+            )
+    return problem
 
 
 def _same_bytes(trial: _Trial) -> str | None:
     shuffled = replace(trial, events=random.Random(1).sample(trial.events, len(trial.events)))
-    return "the same events gave two results" if _differ(trial.run(), shuffled.run()) else None
+    return _difference(trial.run(), shuffled.run(), "the same events gave two results")
 
 
 def _independent(trial: _Trial) -> str | None:
     alone = replace(trial, events=[event for event in trial.events if event.entity == "A"])
-    return (
-        "A's result changes when B is in the ledger"
-        if _differ(alone.run(), trial.run().filter(entity="A"))
-        else None
+    return _difference(
+        alone.run(), trial.run().filter(entity="A"), "A's result changes when B is in the ledger"
     )
 
 
@@ -115,7 +135,7 @@ def _any_time(trial: _Trial) -> str | None:
     for today in (datetime(2020, 5, 5, 1, tzinfo=UTC), datetime(2047, 11, 23, 17, 30, 9, tzinfo=UTC)):
         with time_machine.travel(today):
             results.append(trial.run())
-    return "the result depends on today's date" if _differ(*results) else None
+    return _difference(results[0], results[1], "the result depends on today's date")
 
 
 def _finite(trial: _Trial) -> str | None:
@@ -130,6 +150,24 @@ def _finite(trial: _Trial) -> str | None:
     return None
 
 
+def _true_formula(trial: _Trial) -> str | None:
+    periods = trial.run()
+    for line, name, values in _worked_formula(trial, periods):
+        if values is not None and name in periods.columns:
+            for row in np.flatnonzero(disagree(values, floats(periods[name])))[:1].tolist():
+                return (
+                    f"`{line}` gives {values[row]:.12g} for {periods['entity'][row]} to "
+                    f"{periods['period_end'][row]}, but the rule gives {periods[name][row]:.12g}. "
+                    "Correct `formula`, or write the rule as steps"
+                )
+    return None
+
+
+def _worked_formula(trial: _Trial, periods: pl.DataFrame) -> Iterator[tuple[str, str, Floats | None]]:
+    parameters = trial.method.parameters.model_validate(trial.params).model_dump()
+    return worked_lines(trial.method.formula if periods.height else "", periods, parameters)
+
+
 def _well_formed(trial: _Trial) -> str | None:
     trial.run()  # raises BrokenMethodError for wrong columns, and for periods that overlap
     return None
@@ -142,6 +180,7 @@ LAWS: dict[str, Callable[[_Trial], str | None]] = {
     "no dependence on the scale of amounts": _any_scale,
     "no dependence on the clock": _any_time,
     "no NaN or infinity": _finite,
+    "the formula gives the figures": _true_formula,
 }
 
 
@@ -151,18 +190,25 @@ class _BrokenLawError(Exception):
 
 def run_laws(registry: Registry, method: Methodology, histories: int) -> Iterator[Outcome]:
     measured: list[bool] = []
+    unreadable: dict[str, None] = {}
 
-    def has_rows(trial: _Trial) -> None:
-        measured.append(bool(trial.run().height))
+    def survey(trial: _Trial) -> None:
+        measured.append(bool((periods := trial.run()).height))
+        lines = [] if method.recipe else _worked_formula(trial, periods)
+        unreadable.update({line: None for line, _, values in lines if values is None})
 
+    with muted():
+        _search(registry, method, survey, min(histories, 15))
     for name, law in LAWS.items():
+        if (law is _independent and method.related) or (law is _true_formula and method.recipe):
+            continue
         with muted():
             failure = _search(registry, method, law, histories)
+        if law is _true_formula and (unreadable or not method.formula.strip()):
+            name += f" (not checked: {'; '.join(unreadable) or 'there is no formula'})"
         yield Outcome(f"law: {name}", failure)
         if failure and law is _well_formed:
             return  # the others cannot be judged
-    with muted():
-        _search(registry, method, has_rows, min(histories, 15))
     if not any(measured):
         yield Outcome(
             "law: the histories exercise the rule",

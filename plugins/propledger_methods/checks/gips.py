@@ -20,6 +20,7 @@ from propledger.plugin import (
     month_end,
     month_number,
     month_of,
+    numbers_of,
 )
 from propledger_methods import funds
 from propledger_methods.large_flows import LargeFlowPolicy, large_flows
@@ -114,7 +115,7 @@ def external_valuation(screening: Screening, policy: Policy) -> pl.DataFrame:
         (pl.col("until") > date) | ((pl.col("until") == date) & ~pl.col("renewed") & ~pl.col("sold"))
     )
     fund = (
-        facts.attribute("fund", days_of(late["entity"]), days_of(late["date"]))
+        facts.attribute("fund", numbers_of(late["entity"]), days_of(late["date"]))
         if "fund" in facts.attribute_names
         else None
     )
@@ -187,7 +188,9 @@ def counted_once(screening: Screening, _: Policy) -> pl.DataFrame:
     if "fund" in facts.attribute_names:
         navs = facts.of("nav").unique("entity", keep="last")
         parents = navs.select(
-            "entity", "date", holder=facts.attribute("fund", days_of(navs["entity"]), days_of(navs["date"]))
+            "entity",
+            "date",
+            holder=facts.attribute("fund", numbers_of(navs["entity"]), days_of(navs["date"])),
         )
         held = pl.concat([held, parents.drop_nulls("holder")])
     twice = held.filter(

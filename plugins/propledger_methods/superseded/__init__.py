@@ -1,5 +1,7 @@
-"""The methods' arithmetic as it was before each erratum. It runs only for an earlier engine's figures."""
+"""The methods' steps as they were before each erratum. They run only for an earlier engine's figures."""
 
-from propledger_methods.superseded import unitized
+from importlib import import_module
+from pkgutil import iter_modules
 
-__all__ = ["unitized"]
+for _module in iter_modules(__path__):
+    import_module(f"{__name__}.{_module.name}")

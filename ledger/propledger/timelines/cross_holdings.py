@@ -5,7 +5,9 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from propledger.plugin import Amounts, Floats, Ints, MonthGrid, dates_of
+from propledger.core.calendar import Floats, Ints, dates_of
+from propledger.facts.amounts import Amounts
+from propledger.kernels.months import MonthGrid
 
 
 def cross_held(grid: MonthGrid, type: str, share: Callable[[Amounts, Ints], Floats]) -> pl.Series:

@@ -1,0 +1,129 @@
+"""A methodology: the rule that turns one entity's facts into its periods' returns."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
+
+import polars as pl
+
+from propledger.core.errors import LedgerError
+from propledger.core.event_types import EventType
+from propledger.extension.contracts import Parameters
+from propledger.facts.facts import Facts
+from propledger.steps.periods import BySteps
+from propledger.steps.recipe import Recipe
+from propledger.steps.step import Step
+from propledger.steps.variants import varied_parameters, varied_steps
+from propledger.timelines.timeline import Timeline
+
+Period = Literal["month", "quarter", "half", "year"]
+Role = Literal["built_up", "monthly_fund", "asset"]
+
+
+def _from_steps(facts: Facts, parameters: Any) -> pl.DataFrame:
+    raise LedgerError("a methodology needs `steps` and a `timeline`, or `compute`.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Methodology:
+    """A rule, as `steps` over a `timeline` or as a `compute` function. A released version never changes its
+    figures. The plugin reference describes each field."""
+
+    name: str
+    version: int
+    title: str
+    source: str
+    timeline: type[Timeline] | None = None
+    steps: Sequence[Step] = ()
+    period: Period = "month"
+    columns: Sequence[str] = ()
+    formula: str = ""
+    reads: Sequence[str] = ()
+    compute: Callable[[Facts, Any], pl.DataFrame] = _from_steps
+    parameters: type[Parameters] = Parameters
+    declares: Sequence[EventType] = ()
+    amounts: Sequence[str] = ()
+    yields: Mapping[str, str] = field(default_factory=dict)
+    fixed_rate_day: Literal["previous_month_end", "first_day"] = "previous_month_end"
+    pooled_value: str | None = None
+    related: bool = False
+    check_families: Sequence[str] = ()
+    usual_for: str | None = None
+    bridge_role: Role | None = None
+    examples: Path | None = None
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[a-z][a-z0-9_-]*", self.name):
+            raise ValueError(f"the name {self.name!r} must be lower-case letters, digits, _ and -")
+        if not isinstance(self.version, int) or self.version < 1:
+            raise ValueError(f"the version of {self.name} must be a whole number from 1")
+        if self.compute is not _from_steps and not isinstance(self.compute, BySteps):
+            return
+        if not self.timeline:
+            raise LedgerError(
+                f"{self.label} needs `steps` and a `timeline`, or `compute`. Or vary a built-in."
+            )
+        reads = tuple(
+            dict.fromkeys([*self.timeline.TYPES, *self.reads, *(each.name for each in self.declares)])
+        )
+        shown = [*self.columns, *self.amounts, *self.yields.values()]
+        try:
+            parameters = varied_parameters(self.parameters, None, self.steps, {})
+            recipe = Recipe(self.timeline, self.steps, parameters, reads, shown, self.period)
+        except LedgerError as error:
+            raise LedgerError(f"in {self.label}, {error}") from None
+        vars(self).update(compute=BySteps(recipe), formula=str(recipe), reads=reads, parameters=parameters)
+
+    @property
+    def label(self) -> str:
+        return f"{self.name}@{self.version}"
+
+    @property
+    def recipe(self) -> Recipe | None:
+        """None unless it is written as steps."""
+        return self.compute.recipe if isinstance(self.compute, BySteps) else None
+
+    def variant(
+        self,
+        *,
+        name: str,
+        version: int,
+        title: str,
+        source: str,
+        steps: Sequence[Step] = (),
+        parameters: type[Parameters] | None = None,
+        defaults: Mapping[str, Any] | None = None,
+        period: Period | None = None,
+        reads: Sequence[str] = (),
+        declares: Sequence[EventType] = (),
+        amounts: Sequence[str] = (),
+        examples: Path | None = None,
+        **fields: Any,
+    ) -> "Methodology":
+        """This rule, with `steps` in place of those that have their names.
+
+        `parameters`, `reads`, `declares` and `amounts` add to the rule's own, and `defaults` changes the
+        default of a parameter. With `period="quarter"` the steps work on quarters.
+        """
+        if not self.recipe:
+            raise LedgerError(f"{self.label} is not written as steps, so it has no variants.")
+        if period and "period" in self.parameters.model_fields:
+            defaults, period = {"period": period, **(defaults or {})}, None
+        own: dict[str, Any] = {"usual_for": None, "bridge_role": None, **fields}
+        return replace(
+            self,
+            **own,
+            name=name,
+            version=version,
+            title=title,
+            source=source,
+            examples=examples,
+            steps=varied_steps(self.recipe, steps),
+            parameters=varied_parameters(self.parameters, parameters, steps, defaults or {}),
+            period=period or self.period,
+            reads=[*self.reads, *reads],
+            declares=[*self.declares, *declares],
+            amounts=list(dict.fromkeys([*self.amounts, *amounts])),
+        )

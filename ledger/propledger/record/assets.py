@@ -1,0 +1,118 @@
+"""When each asset was owned, from its purchases, valuations and sales. docs/record.md gives the rules."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from propledger.core.calendar import FAR_FUTURE, FAR_PAST, Bools, Floats, Ints
+from propledger.facts.amounts import Amounts, entity_day
+from propledger.facts.facts import Facts
+from propledger.kernels.runs import Runs, changes, previous
+from propledger.kernels.spells import Spells
+
+ASSET_FLOWS = (
+    "purchase",
+    "capex",
+    "development",
+    "purchase_cost",
+    "sale",
+    "capital_receipt",
+    "sale_cost",
+    "net_income",
+)
+_PURCHASE, _SALE, _VALUATION = 0, 1, 2  # the order within a day
+
+
+class AssetRecord:
+    """`held_to` carries the last valuation of each unsold asset forward to that day.
+
+    Per spell, three flags mark trades that do not fit: `not_held` (a sale of an asset not held),
+    `valued_after_sale`, and, as events, `repeat_purchases` (of an asset already held).
+    """
+
+    def __init__(self, facts: Facts, held_to: int | None = None) -> None:
+        events = _Milestones.of(facts)
+        kind, day, is_first = events.kind, events.day, changes(events.entity)
+        # An asset is held after a purchase or a first valuation, and until a sale.
+        decides = is_first | (kind != _VALUATION)
+        last_deciding = np.maximum.accumulate(np.where(decides, np.arange(len(day)), 0))
+        held = ~is_first & (previous(kind[last_deciding]) != _SALE)
+        runs, owned = Runs(decides & ~held), held | decides
+        values = Amounts(runs.ids, day, day, np.where(kind == _SALE, 0, events.amount))
+        self.spells = _spells(events, runs, values[owned & (kind != _PURCHASE)], held_to)
+        self.not_held: Bools = kind[runs.first] == _SALE
+        self.valued_after_sale = runs.any(~owned & (events.amount != 0) & (day > day[last_deciding]))
+        self.repeat_purchases = Amounts(events.entity, day, day, np.ones(len(day)))[
+            held & (kind == _PURCHASE)
+        ]
+
+    def has_earlier(self, flows: Iterable[Amounts]) -> Bools:
+        """For each spell that opens on a valuation, whether the asset has amounts dated before it."""
+        spells, found = self.spells, np.zeros(len(self.spells.entity), bool)
+        for amounts in flows:
+            found |= amounts.firsts().position_at(spells.entity, spells.since - 1) >= 0
+        return found & ~spells.from_zero
+
+
+@dataclass(frozen=True)
+class _Milestones:
+    """Purchases, sales and valuations, by asset and day."""
+
+    entity: Ints
+    day: Ints
+    amount: Floats
+    kind: Ints
+
+    @classmethod
+    def of(cls, facts: Facts) -> "_Milestones":
+        groups = [_trades(facts.amounts("purchase")), _trades(facts.amounts("sale")), _valuations(facts)]
+        entity, day, amount = (
+            np.concatenate([getattr(group, name) for group in groups]) for name in ("entity", "day", "amount")
+        )
+        kind = np.repeat([_PURCHASE, _SALE, _VALUATION], [len(group) for group in groups])
+        order = np.argsort(entity_day(entity, day), kind="stable")
+        return cls(entity[order], day[order], amount[order], kind[order])
+
+
+def _spells(events: _Milestones, runs: Runs, values: Amounts, held_to: int | None) -> Spells:
+    first_day, last = events.day[runs.first], values.lasts()
+    sold, bought = runs.any(events.kind == _SALE), events.kind[runs.first] != _VALUATION
+    until = np.full(runs.size, FAR_PAST)
+    until[last.entity] = last.day
+    if held_to is not None:
+        until = np.where(sold, until, np.maximum(until, held_to))
+    return Spells(
+        entity=events.entity[runs.first],
+        since=first_day - bought,
+        until=until,
+        opening=np.where(bought, 0, events.amount[runs.first]),
+        from_zero=bought,
+        to_zero=sold,
+        owned_from=np.where(bought, first_day, FAR_PAST),
+        owned_to=np.where(sold, until, FAR_FUTURE),
+        measured=until >= first_day,
+        values=values,
+    )
+
+
+def _trades(amounts: Amounts) -> Amounts:
+    """A trade for each day with one, unless it is reversed. A price may be zero."""
+    days = Runs(changes(amounts.key))
+    stands = (days.total(amounts.amount) > 0) | ~days.any(amounts.amount < 0)
+    return amounts[days.first[stands]]
+
+
+def _valuations(facts: Facts) -> Amounts:
+    """Without the zeros that contributors put against an asset before they buy it."""
+    values = facts.amounts("valuation")
+    if values.amount.all():
+        return values
+    first_seen, first_bought = np.full((2, len(facts.names)), FAR_FUTURE)
+    real, purchases = values[values.amount != 0], facts.amounts("purchase")
+    np.minimum.at(first_seen, real.entity, real.day)
+    np.minimum.at(first_bought, purchases.entity, purchases.day)
+    placeholders_until = np.where(
+        (first_bought <= first_seen) & (first_bought < FAR_FUTURE), first_bought, FAR_PAST
+    )
+    return values[values.day >= placeholders_until[values.entity]]

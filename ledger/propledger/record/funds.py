@@ -1,0 +1,173 @@
+"""A fund's life, from its NAVs and its investors' flows. docs/record.md gives the rules in words."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from propledger.core.calendar import FAR_FUTURE, FAR_PAST, Bools, Floats, Ints, month_of
+from propledger.core.sums import total
+from propledger.core.thresholds import LAUNCH_FACTOR, WIND_UP_SHARE
+from propledger.facts.amounts import Amounts
+from propledger.facts.facts import Facts
+from propledger.kernels.runs import Runs, changes, ends, expand, following
+from propledger.kernels.spells import Spells, to_month_end
+
+FlowTiming = Literal["end_of_day", "start_of_day", "mixed"]
+FUND_FLOWS = ("contribution", "redemption", "distribution")
+
+LAUNCH = "launch: measured from the first contribution"
+WIND_UP = "closed at a zero NAV"
+MOVED = "includes an amount dated outside the fund's life"
+UNMEASURED = "flows before the first NAV are not measured"
+FROM_NOTHING = "value appears after a zero NAV with no contribution"
+
+
+class FundRecord:
+    """Each fund's NAVs as spells: a zero NAV ends one, and the next contribution launches another.
+
+    `joins_after` is, for each spell, the month of its first actual NAV that is not zero.
+    """
+
+    def __init__(self, facts: Facts) -> None:
+        self.paid_in = facts.amounts("contribution")
+        self.paid_out = facts.amounts("redemption", "distribution")
+        navs = facts.amounts("nav")
+        first, flows = navs.firsts(), self.paid_in.merged(self.paid_out.times(-1))
+        launched = explained_by_flows(first, flows)
+        self._unmeasured = np.zeros(len(facts.names), bool)
+        self._unmeasured[first.entity] = ~launched & (flows.position_at(first.entity, first.day - 1) >= 0)
+        self.spells = self._spells(navs.merged(_zeros_long_ago(first.entity[launched])))
+        valued = self.spells.values[self.spells.values.amount != 0]
+        self.joins_after: Ints = np.full(len(self.spells.entity), FAR_FUTURE)
+        np.minimum.at(self.joins_after, valued.entity, month_of(valued.day))
+
+    def _spells(self, navs: Amounts) -> Spells:
+        stretches = _Stretches.of(navs, self.paid_in)
+        lives = stretches.where(stretches.launched | stretches.holds_value)
+        spells = _measured_spells(navs, lives, _closing_days(navs, self.paid_out))
+        # Whatever precedes a first, zero NAV belongs to an earlier life, which cannot be measured.
+        opens_on_zero = changes(navs.entity) & (navs.amount == 0) & (navs.day > FAR_PAST)
+        earlier = opens_on_zero[stretches.first] & (stretches.launched | ~stretches.holds_value)
+        return spells.after_unmeasured(navs[stretches.first[earlier]])
+
+    def has_unmeasured_flows(self, entity: Ints) -> Bools:
+        return self._unmeasured[entity]
+
+    def from_nothing(self, spell: Ints, month: Ints) -> Bools:
+        """Months in which value appeared after a zero NAV without any contribution."""
+        appears = (self.spells.opening == 0) & ~self.spells.from_zero
+        return np.asarray(appears[spell] & (month <= self.joins_after[spell]))
+
+
+def explained_by_flows(first: Amounts, flows: Amounts) -> Bools:
+    """Whether each fund's first NAV is what its earlier net flows became, so that they launched it."""
+    paid = flows.total_to(first.entity, first.day - 1)
+    return (paid > 0) & (first.amount <= paid * LAUNCH_FACTOR) & (paid <= first.amount * LAUNCH_FACTOR)
+
+
+def _zeros_long_ago(entity: Ints) -> Amounts:
+    long_ago = np.full(len(entity), FAR_PAST)
+    return Amounts(entity, long_ago, long_ago, np.zeros(len(entity)))
+
+
+@dataclass(frozen=True)
+class _Stretches:
+    """From a fund's first NAV, or a zero one, to its next zero or its last NAV.
+
+    `first` and `last` are positions among the NAVs, so a zero NAV closes one stretch and opens the next.
+    """
+
+    first: Ints
+    last: Ints
+    closed: Bools
+    holds_value: Bools
+    launch_day: Ints
+
+    @classmethod
+    def of(cls, navs: Amounts, paid_in: Amounts) -> "_Stretches":
+        runs = Runs(changes(navs.entity) | (navs.amount == 0))
+        closed = ~ends(navs.entity)[runs.last]
+        launch_day = _first_contributions(navs, paid_in)[runs.first]
+        launch_day[navs.amount[runs.first] != 0] = FAR_FUTURE
+        return cls(runs.first, runs.last + closed, closed, navs.amount[runs.last] != 0, launch_day)
+
+    @property
+    def launched(self) -> Bools:
+        return self.launch_day < FAR_FUTURE
+
+    def where(self, chosen: Bools) -> "_Stretches":
+        return _Stretches(*(column[chosen] for column in vars(self).values()))
+
+
+def _measured_spells(navs: Amounts, lives: _Stretches, closing_days: Ints) -> Spells:
+    entity, opened, launched = navs.entity[lives.first], navs.day[lives.first], lives.launched
+    since = np.where(launched, np.maximum(lives.launch_day - 1, opened), opened)
+    relaunch = np.where(~ends(entity) & following(launched), following(since), FAR_FUTURE)
+    closing_day = np.clip(closing_days[lives.last], since + 1, relaunch)
+    until = np.where(lives.closed, closing_day, navs.day[lives.last])
+    measured = (lives.last > lives.first) | ~launched
+    return Spells(
+        entity=entity,
+        since=since,
+        until=until,
+        opening=navs.amount[lives.first],
+        from_zero=launched,
+        to_zero=lives.closed,
+        owned_from=np.where(changes(entity) & ~launched, FAR_PAST, since + 1),
+        owned_to=np.where(lives.closed, until, FAR_FUTURE),
+        measured=measured,
+        values=_values(navs, lives, until),
+    )
+
+
+def _values(navs: Amounts, lives: _Stretches, until: Ints) -> Amounts:
+    """Each life's NAVs, without the zero before a launch, and with a final zero on the closing day."""
+    first = lives.first + lives.launched
+    life, step = expand(lives.last - first + 1)
+    nav = first[life] + step
+    is_final_zero = lives.closed[life] & (nav == lives.last[life])
+    day = np.where(is_final_zero, until[life], np.minimum(navs.day[nav], until[life]))
+    return Amounts(life, day, day, navs.amount[nav])
+
+
+def _first_contributions(navs: Amounts, paid_in: Amounts) -> Ints:
+    """For each NAV, the day of the first contribution between it and the next."""
+    paid = paid_in[paid_in.amount > 0]
+    after = navs.position_at(paid.entity, paid.day - 1)
+    first_day = np.full(len(navs), FAR_FUTURE)
+    np.minimum.at(first_day, after[after >= 0], paid.first_day[after >= 0])
+    return first_day
+
+
+def _closing_days(navs: Amounts, paid_out: Amounts) -> Ints:
+    """For each NAV, the day on which the fund closed, if that NAV is a zero."""
+    paid = paid_out[(paid_out.amount > 0) & (paid_out.first_day == paid_out.day)]
+    before = navs.position_at(paid.entity, paid.day - 1)
+    paid, closing = paid[before >= 0], before[before >= 0] + 1
+    last_paid = np.full(len(navs) + 1, FAR_PAST)
+    np.maximum.at(last_paid, closing, paid.day)
+    last_paid = last_paid[:-1]
+    # In an earlier month, only payments of much of the fund show that it closed then.
+    emptied = total(closing, paid.amount, len(navs) + 1) >= np.append(0, navs.amount) * WIND_UP_SHARE
+    closes = (last_paid > FAR_PAST) & ((month_of(last_paid) == month_of(navs.day)) | emptied[:-1])
+    return np.where(closes, last_paid, to_month_end(navs.day))
+
+
+def at_start_of_day(timing: FlowTiming, *, inflow: bool) -> bool:
+    return timing == "start_of_day" or (timing == "mixed" and inflow)
+
+
+def clock(timing: FlowTiming, since: Ints, until: Ints, launch: Bools, wind_up: Bools) -> tuple[Ints, Ints]:
+    """A period's start and end for weighting: a launch starts, and a wind-up ends, with the flow itself."""
+    start = since + (launch & (not at_start_of_day(timing, inflow=True)))
+    return start, until - (wind_up & at_start_of_day(timing, inflow=False))
+
+
+def recent_net_flow(flows: Amounts, days: int) -> Floats:
+    """For each signed flow, the net sum of its entity's flows over the last `days` days; for 0, itself."""
+    if not days:
+        return flows.amount
+    first = np.searchsorted(flows.key, flows.key - days, "right")
+    flow, step = expand(np.searchsorted(flows.key, flows.key, "right") - first)
+    return total(flow, flows.amount[first[flow] + step], len(flows))

@@ -1,0 +1,55 @@
+"""From a rule's workings to its entity periods."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from propledger.facts.facts import Facts
+from propledger.kernels.periods import NO_CAPITAL, joined_notes, notes
+from propledger.steps.recipe import Recipe
+from propledger.steps.workings import Workings, workings_of
+
+
+@dataclass(frozen=True)
+class BySteps:
+    """The `compute` of a rule that is written as steps."""
+
+    recipe: Recipe
+
+    def __call__(self, facts: Facts, parameters: Any) -> pl.DataFrame:
+        with np.errstate(all="ignore"):
+            return _periods(workings_of(self.recipe, facts, parameters))
+
+
+def _periods(workings: Workings) -> pl.DataFrame:
+    recipe, labels = workings.recipe, workings.labels()
+    columns = {name: column for name in recipe.columns if (column := workings.column(name)) is not None}
+    flags = {str(each.note): workings.column(each.name).astype(bool) for each in recipe.notes}
+    result, void = "gain" if recipe.divides else "total_return", workings["void"]
+    if not recipe.divides and "capital_employed" in recipe.needs(result):
+        flags[NO_CAPITAL] = columns["capital_employed"] <= 0
+        void = void | flags[NO_CAPITAL]
+    undefined = np.isnan(columns[result] * 1.0) | (
+        np.isnan(columns["capital_employed"] * 1.0) & recipe.divides
+    )
+    if undefined.any():
+        flags |= _lacking(
+            workings, undefined & labels["note"].is_null().to_numpy() & ~np.any([*flags.values()], axis=0)
+        )
+    if np.any(void):
+        columns[result] = np.where(void, np.nan, columns[result])
+    note = joined_notes(labels["note"], notes(flags) if flags else None)
+    return labels.drop("note").hstack(pl.DataFrame(columns | {"note": note})).filter(workings.column("kept"))
+
+
+def _lacking(workings: Workings, unexplained: Any) -> dict[str, Any]:
+    """Notes for the periods that have no return and no reason yet."""
+    flags = {}
+    for name, prefix, type in workings.recipe.events_used() if unexplained.any() else ():
+        if prefix in ("opening_", "closing_"):
+            flags[f"no {prefix.rstrip('_')} {type} is recorded"] = unexplained & np.isnan(
+                workings.column(name)
+            )
+    return flags | {"the return cannot be computed": unexplained & ~np.any([*flags.values()], axis=0)}

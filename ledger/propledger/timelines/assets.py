@@ -1,0 +1,166 @@
+"""The months in which each asset was owned."""
+
+import numpy as np
+import polars as pl
+
+from propledger.core.calendar import Bools, Floats, Ints, dates_of, day_of, month_of
+from propledger.core.sums import total
+from propledger.facts.amounts import Amounts
+from propledger.facts.facts import Facts
+from propledger.kernels.periods import joined_notes, notes
+from propledger.record.assets import ASSET_FLOWS, AssetRecord
+from propledger.timelines.months import EstimatedMonths
+from propledger.timelines.timeline import quantity
+
+ACTIVITY = pl.Enum(["standing", "developed", "purchased", "sold"])  # a period's status is its highest
+_ADD_VALUE = {"purchase": 1, "capex": 1, "development": 1, "capital_receipt": -1}
+
+
+class AssetMonths(EstimatedMonths):
+    """An amount that covers a period is spread by days owned. With `held_over`, an unsold asset's months run
+    past its last valuation."""
+
+    TYPES = ("valuation", *ASSET_FLOWS)
+    COLUMNS = ("held_from", "estimated", "activity", "doubtful")
+    SPREAD_BY = "days"
+
+    def __init__(self, facts: Facts, held_over: bool) -> None:
+        horizon = (facts.to or facts.last_date("valuation")) if held_over else None
+        self.record = AssetRecord(facts, day_of(horizon) if horizon else None)
+        super().__init__(facts, self.record.spells)
+
+    def repeats_a_month(self) -> bool:
+        """An asset sold and bought again within a month has one return for it."""
+        grid = self.grid
+        return bool((grid.first[1:] & (np.diff(grid.entity) == 0) & (np.diff(grid.month) == 0)).any())
+
+    # The formula takes a trade at the month's start or end, so its month is a whole one.
+    def period_start(self) -> Ints:
+        return np.where(self.grid.opens_from_zero, self.grid.month_start, self.grid.since + 1)
+
+    def period_end(self) -> Ints:
+        return np.where(self.grid.closes_to_zero, self.grid.month_end, self.grid.until)
+
+    @quantity("first", internal=True)
+    def held_from(self) -> pl.Series:
+        return dates_of(self.grid.since + 1)
+
+    @quantity("last", estimating=True)
+    def actual_value(self) -> Floats:
+        """The month's last valuation, with the capital flows dated after it."""
+        actual = self.grid.actual.copy()
+        for type, sign in _ADD_VALUE.items():
+            if self.pieces(type).dated.any():
+                actual += sign * self.grid.after_value(self.pieces(type))
+        return actual
+
+    @quantity("last")
+    def closing_value(self, actual_value: Floats, estimated_value: Floats) -> Floats:
+        """The actual value if the period has one, else the estimated value. It is zero after a sale."""
+        closing = self.grid.settled(actual_value, estimated_value)
+        closing[self._not_held()] = np.nan
+        return closing
+
+    @quantity("first")
+    def opening_value(self, closing_value: Floats) -> Floats:
+        """The closing value of the period before. It is zero before a purchase."""
+        return self.grid.openings(closing_value)
+
+    @quantity("last", estimating=True)
+    def market_level(self, shape: str) -> Floats:
+        """The level of the market series `shape` in this month."""
+        return _level(self.facts.reference(shape, "market_index"), self.grid.month)
+
+    @quantity("first", estimating=True)
+    def previous_market_level(self, shape: str) -> Floats:
+        """Its level in the month before."""
+        return _level(self.facts.reference(shape, "market_index"), self.grid.month - 1)
+
+    @quantity("first")
+    def last_valuation(self) -> Floats:
+        """The last valuation before the month, as it was given."""
+        return self.grid.interval_openings(self.grid.actual)[self.grid.intervals.ids]
+
+    @quantity("all")
+    def between_valuations(self) -> Bools:
+        """Whether the month lies between two valuations, with no trade or capital receipt between."""
+        grid, runs = self.grid, self.grid.intervals
+        valued = grid.valued[runs.last] & ~grid.opens_from_zero[runs.first] & ~grid.closes_to_zero[runs.last]
+        traded = (self._between_values("purchase") != 0) | (self._between_values("capital_receipt") != 0)
+        return np.asarray((valued & ~traded)[runs.ids])
+
+    @quantity("last")
+    def capex_between_valuations(self) -> Floats:
+        """The capex between the valuations around the month."""
+        return self._between_values("capex")[self.grid.intervals.ids]
+
+    @quantity("last")
+    def development_between_valuations(self) -> Floats:
+        """The development spending between them."""
+        return self._between_values("development")[self.grid.intervals.ids]
+
+    def _between_values(self, type: str) -> Floats:
+        grid, runs, pieces = self.grid, self.grid.intervals, self.pieces(type)
+        if not pieces.dated.any():
+            return total(runs.ids[pieces.row], pieces.amount, runs.size)
+        row = np.where(pieces.dated & (pieces.day > grid.valued_on[pieces.row]), pieces.row + 1, pieces.row)
+        inside = (row == pieces.row) | ~grid.last[pieces.row]
+        return total(runs.ids[row[inside]], pieces.amount[inside], runs.size)
+
+    @quantity("any")
+    def purchased(self, purchase: Floats) -> Bools:
+        """Whether the asset was bought in the period."""
+        return np.asarray(self.grid.opens_from_zero | (purchase != 0))
+
+    @quantity("any")
+    def sold(self) -> Bools:
+        """Whether the whole asset was sold in the period."""
+        return self.grid.closes_to_zero
+
+    @quantity("largest", internal=True)
+    def activity(self, purchased: Bools, sold: Bools, capital_receipt: Floats, developed: Bools) -> pl.Series:
+        status = np.select(
+            [sold | (capital_receipt != 0), purchased, developed],
+            [np.uint32(3), np.uint32(2), np.uint32(1)],
+            np.uint32(0),
+        )
+        return pl.Series(ACTIVITY.categories, dtype=ACTIVITY)[status]
+
+    @quantity("all", internal=True)
+    def kept(self, in_universe: Bools) -> Bools:
+        return self.grid.reported & (in_universe | self._not_held())
+
+    @quantity("any", internal=True)
+    def doubtful(self) -> Bools:
+        return self.grid.last & self.record.valued_after_sale[self.grid.spell]
+
+    def _not_held(self) -> Bools:
+        return self.record.not_held[self.grid.spell]
+
+    @quantity("last", internal=True)
+    def note(self, opening_value: Floats, closing_value: Floats, doubtful: Bools) -> pl.Series:
+        grid, record, held = self.grid, self.record, ~self._not_held()
+        has_earlier = record.has_earlier(map(self.facts.amounts, ASSET_FLOWS))[grid.spell]
+        bought_again = grid.spread(record.repeat_purchases, "days").present()
+        flags = {
+            "purchased": grid.opens_from_zero & held,
+            "sold": grid.closes_to_zero & held,
+            "part period": grid.part_period,
+            "amounts before the first valuation are not measured": grid.first_reported & has_earlier,
+            "no level of the market series for these months": np.isnan(opening_value + closing_value) & held,
+            "a purchase while already held counts as expenditure": bought_again,
+            "later valuations are ignored: record a part sale as capital_receipt": doubtful,
+        }
+        for type in ASSET_FLOWS:
+            if len(self.pieces(type).moved_rows):
+                flags[f"includes {type} dated outside ownership"] = self.pieces(type).moved()
+        if held.all():
+            return notes(flags)
+        advice = "the sale on {} is of an asset not held: record its purchase or a valuation"
+        stray_sales = pl.when(~pl.Series(held)).then(pl.format(advice, pl.lit(self.held_from())))
+        return joined_notes(notes(flags), pl.select(stray_sales).to_series())
+
+
+def _level(market: Amounts, month: Ints) -> Floats:
+    by_month = Amounts(market.entity, month_of(market.day), market.day, market.amount)
+    return by_month.at(month * 0, month, since=month)

@@ -1,0 +1,130 @@
+"""The months of each fund's life, with its investors' flows."""
+
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from propledger.core.calendar import Bools, Floats, Ints
+from propledger.core.engine import correctable
+from propledger.facts.facts import Facts
+from propledger.kernels.periods import notes
+from propledger.kernels.runs import previous
+from propledger.record import funds
+from propledger.record.funds import FUND_FLOWS, FlowTiming, FundRecord
+from propledger.timelines.cross_holdings import cross_held
+from propledger.timelines.months import EstimatedMonths
+from propledger.timelines.timeline import FLOW_QUANTITIES, Flows, quantity
+
+_INCOME = ("net_income", "gross_income", "fee")
+
+
+class FundMonths(EstimatedMonths):
+    """An amount that covers a period is spread equally over its months."""
+
+    TYPES = ("nav", *FUND_FLOWS, *_INCOME, "cross_held_value")
+    COLUMNS = ("estimated", "doubtful", "cross_held")
+    FLOWS = FLOW_QUANTITIES
+
+    def __init__(self, facts: Facts, flow_timing: FlowTiming) -> None:
+        self.record, self._timing = FundRecord(facts), flow_timing
+        super().__init__(facts, self.record.spells)
+        grid = self.grid
+        self._start, self._end = funds.clock(
+            flow_timing, grid.since, grid.until, grid.opens_from_zero, grid.closes_to_zero
+        )
+
+    @cached_property
+    def _earning(self) -> Bools:
+        """A launch at the very end of a month has no time in that month to earn anything."""
+        return (self._end > self._start) | self.grid.valued
+
+    @quantity("sum")
+    def days(self) -> Ints:
+        """The days in the period. A launch's period starts, and a wind-up's ends, with the flow itself."""
+        return self._end - self._start
+
+    @quantity("last", internal=True)
+    def flows(self) -> Flows:
+        kinds = [self.pieces(type) for type in FUND_FLOWS]
+        row, day, amount, dated, event = (
+            np.concatenate([getattr(each, name) for each in kinds])
+            for name in ("row", "day", "amount", "dated", "event")
+        )
+        counts = [len(each.row) for each in kinds]
+        kind = np.repeat(np.arange(len(kinds)), counts)
+        inflow, start = kind == 0, self._start[row]
+        early = np.where(
+            inflow, *(funds.at_start_of_day(self._timing, inflow=each) for each in (True, False))
+        )
+        first, last = np.where(dated, day - start, 0.0), np.where(dated, day, self._end[row]) - start
+        columns = {
+            "flow": np.where(inflow, amount, -amount),
+            "inflow": inflow,
+            "dated": dated,
+            "at_start_of_day": early & dated,
+        }
+        starts = (np.cumsum(counts) - counts).tolist()
+        return Flows(row, day, event * len(kinds) + kind, first, last.astype(float), columns, starts)
+
+    @quantity("last", estimating=True)
+    def actual_value(self) -> Floats:
+        """The month's last NAV, with the flows dated after it."""
+        paid_in, redeemed, distributed = (self.grid.after_value(self.pieces(type)) for type in FUND_FLOWS)
+        return self.grid.actual + paid_in - redeemed - distributed
+
+    @quantity("last")
+    @correctable
+    def closing_value(self, actual_value: Floats, estimated_value: Floats) -> Floats:
+        """The actual NAV if the period has one, else the estimated value."""
+        return self.grid.settled(actual_value, estimated_value)
+
+    @quantity("first")
+    def opening_value(self, closing_value: Floats) -> Floats:
+        """The closing value of the period before. It is zero before a launch."""
+        return self.grid.openings(closing_value)
+
+    @quantity("last", estimating=True)
+    def value_at_equal_returns(
+        self, actual_value: Floats, expected_change: Floats, weighted_flow: Floats
+    ) -> Floats:
+        """The NAV that gives every month between two actual NAVs the same capital return."""
+        return self.grid.at_equal_returns(actual_value, expected_change, weighted_flow, self._earning)
+
+    @quantity("all")
+    def in_index(self) -> Bools:
+        """Whether the period counts in indexes: from the first whole month after the first actual NAV."""
+        return (self.grid.month > self.record.joins_after[self.grid.spell]) & ~self.grid.part_period
+
+    @quantity("all", internal=True)
+    def kept(self) -> Bools:
+        return self.grid.reported & self._earning
+
+    @quantity("any", internal=True)
+    def void(self) -> Bools:
+        return self.record.from_nothing(self.grid.spell, self.grid.month)
+
+    @quantity("first", internal=True)
+    def cross_held(self, cross_holdings: str) -> pl.Series | None:
+        if cross_holdings == "ignore":
+            return None
+        navs = self.facts.amounts("nav")
+        return cross_held(
+            self.grid, "cross_held_value", lambda held, _: held.amount / navs.at(held.entity, held.day)
+        )
+
+    @quantity("last", internal=True)
+    def note(self, opening_value: Floats, closing_value: Floats, void: Bools) -> pl.Series:
+        grid = self.grid
+        launch = np.where(grid.first, grid.opens_from_zero, previous(grid.opens_from_zero & ~self._earning))
+        return notes(
+            {
+                funds.LAUNCH: launch,
+                funds.WIND_UP: grid.closes_to_zero,
+                "part period": grid.part_period,
+                "no equal capital return joins the two NAVs": np.isnan(closing_value + opening_value),
+                funds.FROM_NOTHING: void,
+                funds.UNMEASURED: self.record.has_unmeasured_flows(grid.entity) & grid.first_reported,
+                funds.MOVED: np.any([self.pieces(type).moved() for type in (*FUND_FLOWS, *_INCOME)], axis=0),
+            }
+        )

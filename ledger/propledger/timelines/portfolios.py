@@ -1,0 +1,144 @@
+"""Each fund's months, from those of the assets that name it."""
+
+from typing import ClassVar
+
+import numpy as np
+import polars as pl
+
+from propledger.core.calendar import FAR_FUTURE, Bools, Floats, Ints, days_of, month_end, month_of, numbers_of
+from propledger.core.notices import notice
+from propledger.core.sums import Groups, floats, total
+from propledger.facts.amounts import Amounts
+from propledger.facts.facts import Facts
+from propledger.kernels.periods import notes
+from propledger.kernels.spells import Spells
+from propledger.timelines.assets import AssetMonths
+from propledger.timelines.months import Months
+from propledger.timelines.timeline import quantity
+
+
+class PortfolioMonths(Months):
+    """`assets` are the assets' months. A balance that was never recorded, such as debt, is nil."""
+
+    TYPES: ClassVar[tuple[str, ...]] = AssetMonths.TYPES
+    COLUMNS = ("estimated",)
+
+    def __init__(self, facts: Facts, assets: pl.DataFrame, fund_attribute: str) -> None:
+        held = _in_fund_currency(facts, _with_funds(facts, assets.filter("in_index"), fund_attribute))
+        month = month_of(days_of(held["period_end"]))
+        funds = Groups(held.with_columns(month=month), ["fund"])
+        entity = numbers_of(funds.keys["fund"])
+        first = (-funds.largest(-pl.col("month"))).astype(np.int64)
+        complete_to = _last_complete_month(facts, held, fund_attribute)[entity]
+        last = np.minimum(funds.largest("month").astype(np.int64), complete_to)
+        ends = month_end(np.column_stack([first - 1, np.maximum(last, first - 1)]).ravel())
+        super().__init__(
+            facts, Spells.of_values(Amounts(np.repeat(entity, 2), ends, ends, np.zeros(len(ends))))
+        )
+        inside = month <= last[funds.ids]
+        self._held = held.filter(inside)
+        self._row = self.grid.row_of(funds.ids, month_end(month))[inside]
+
+    def _added(self, column: str) -> Floats:
+        return total(self._row, floats(self._held[column]), self.size)
+
+    def opening(self, type: str) -> Floats:
+        return np.nan_to_num(super().opening(type))
+
+    def closing(self, type: str) -> Floats:
+        return np.nan_to_num(super().closing(type))
+
+    @quantity("first")
+    def opening_gav(self) -> Floats:
+        """The sum of the assets' opening values."""
+        return self._added("opening_value")
+
+    @quantity("last")
+    def closing_gav(self) -> Floats:
+        """The sum of their closing values."""
+        return self._added("closing_value")
+
+    @quantity("sum")
+    def expenditure(self) -> Floats:
+        """The sum of their expenditure."""
+        return self._added("expenditure")
+
+    @quantity("sum")
+    def receipts(self) -> Floats:
+        """The sum of their receipts."""
+        return self._added("receipts")
+
+    @quantity("sum")
+    def property_income(self) -> Floats:
+        """The sum of their net income."""
+        return self._added("income")
+
+    @quantity("last")
+    def estimated(self) -> Bools:
+        """Whether any asset's closing value is estimated."""
+        return self._added("estimated") > 0
+
+    @quantity("last", internal=True)
+    def note(self, closing_gav: Floats) -> pl.Series:
+        return notes({"an asset's value is unknown: see its own returns": np.isnan(closing_gav)})
+
+
+def _with_funds(facts: Facts, held: pl.DataFrame, attribute: str) -> pl.DataFrame:
+    names = facts.attribute(attribute, numbers_of(held["entity"]), days_of(held["held_from"]))
+    held = held.with_columns(fund=names.cast(facts.names.dtype, strict=False))
+    if strays := held.filter(pl.col("fund").is_null())["entity"].unique().sort().cast(pl.String).to_list():
+        notice(
+            f"{len(strays)} assets are in no fund's return, as their '{attribute}' attribute is missing or "
+            f"names no entity in the ledger: {', '.join(strays[:8])}."
+        )
+    return held.drop_nulls("fund")
+
+
+def _last_complete_month(facts: Facts, held: pl.DataFrame, attribute: str) -> Ints:
+    """By fund. The whole of its debt against only some of its assets would overstate the gearing."""
+    limit = np.full(len(facts.names), FAR_FUTURE)
+    final = held.unique("entity", keep="last")
+    unsold = final.filter(pl.col("closing_value") != 0, pl.col("closing_value").is_not_nan())
+    np.minimum.at(limit, numbers_of(unsold["fund"]), month_of(days_of(unsold["period_end"])))
+    measured_to = np.full(len(facts.names), -FAR_FUTURE)
+    measured_to[numbers_of(final["entity"])] = days_of(final["period_end"])
+    purchases = facts.amounts("purchase")
+    unvalued = purchases[(purchases.day > measured_to[purchases.entity]) & (purchases.amount > 0)]
+    buyer = facts.attribute(attribute, unvalued.entity, unvalued.day).cast(facts.names.dtype, strict=False)
+    np.minimum.at(
+        limit, numbers_of(buyer.drop_nulls()), month_of(unvalued.day[buyer.is_not_null().to_numpy()]) - 1
+    )
+    return limit
+
+
+def _in_fund_currency(facts: Facts, held: pl.DataFrame) -> pl.DataFrame:
+    """At month-end rates: what is in the capital at the opening rate, the rest at the closing one."""
+    own, target = (facts.currencies["currency"].gather(numbers_of(held[name])) for name in ("entity", "fund"))
+    held = held.with_columns(own=own, target=target)
+    held = held.with_columns(
+        target=pl.coalesce("target", pl.when(pl.col("own").n_unique().over("fund") == 1).then("own"))
+    )
+    unknown = pl.col("target").is_null() & pl.col("own").is_not_null()
+    for fund in held.filter(unknown)["fund"].unique().sort():
+        notice(
+            f"{fund} has assets in several currencies and none of its own: give it a `currency` attribute."
+        )
+    opening, closing = np.ones((2, held.height))
+    for currency in sorted(held["target"].drop_nulls().unique()):
+        rows = np.flatnonzero(
+            ((held["target"] == currency) & (held["own"] != currency)).fill_null(False).to_numpy()
+        )
+        for rates, day in (
+            (opening, days_of(held["period_start"]) - 1),
+            (closing, days_of(held["period_end"])),
+        ):
+            if len(rows):
+                rates[rows] = facts.rates.convert(
+                    held["entity"][rows], held["own"][rows], day[rows], currency
+                )
+    conflict = facts.currencies["conflict"].gather(numbers_of(held["entity"])).is_not_null()
+    closing[(held.select(unknown).to_series() | conflict).to_numpy()] = np.nan
+    return held.with_columns(
+        pl.col("opening_value", "expenditure") * pl.Series(opening),
+        pl.col("closing_value", "receipts", "income") * pl.Series(closing),
+    )

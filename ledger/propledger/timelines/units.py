@@ -1,0 +1,139 @@
+"""The months between each fund's unit prices.
+
+Everything is worked in units as they were before any split. `split_factor` restates them.
+"""
+
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from propledger.core.calendar import Floats, Ints, month_end, month_of, month_start
+from propledger.core.engine import correctable
+from propledger.core.thresholds import SAME_PAYMENT
+from propledger.facts.amounts import Amounts
+from propledger.facts.facts import Facts
+from propledger.kernels.months import MonthGrid, Pieces
+from propledger.kernels.periods import notes
+from propledger.kernels.runs import Runs, changes
+from propledger.kernels.spells import Spells
+from propledger.timelines.cross_holdings import cross_held
+from propledger.timelines.months import EstimatedMonths
+from propledger.timelines.timeline import quantity
+
+
+class UnitMonths(EstimatedMonths):
+    TYPES = (
+        "unit_nav",
+        "units",
+        "nav",
+        "unit_distribution",
+        "distribution",
+        "unit_split",
+        "cross_held_units",
+        "contribution",
+        "redemption",
+    )
+    COLUMNS = ("estimated", "cross_held")
+
+    def __init__(self, facts: Facts) -> None:
+        splits = facts.amounts("unit_split")
+        runs = Runs(changes(splits.entity))
+        product = runs.scan(np.ones(runs.size), lambda factor, rows: factor * splits.amount[rows])
+        self._splits = Amounts(splits.entity, splits.day, splits.day, product)
+        units = facts.amounts("units")
+        self.units = units.times(1 / self._split(units.entity, units.day))
+        prices = self._per_original_unit(facts.amounts("unit_nav"))
+        super().__init__(facts, Spells.of_values(prices.merged(_nav_per_unit(facts, self.units, prices))))
+
+    def _split(self, entity: Ints, day: Ints) -> Floats:
+        return self._splits.at(entity, day, default=1.0)
+
+    def _per_original_unit(self, amounts: Amounts) -> Amounts:
+        return amounts.times(self._split(amounts.entity, amounts.day))
+
+    @cached_property
+    def _distributions(self) -> tuple[Pieces, Pieces]:
+        """Those stated per unit, and those worked out from a total."""
+        stated, paid = (
+            self._per_original_unit(self.facts.amounts("unit_distribution")),
+            self.facts.amounts("distribution"),
+        )
+        derived = not_stated_per_unit(self.grid, paid[paid.amount != 0], stated, self.units)
+        return self.grid.spread(stated, "months"), derived
+
+    @quantity("last")
+    def split_factor(self) -> Floats:
+        """How many units one original unit has become by the period's end."""
+        return self._split(self.entity, self.grid.until)
+
+    @quantity("sum")
+    def paid_per_unit(self) -> Floats:
+        """Per original unit: `unit_distribution`, else `distribution` over the units recorded before it."""
+        stated, derived = self._distributions
+        return np.where(stated.present(), stated.total(), derived.total())
+
+    @quantity("last", estimating=True)
+    def actual_value(self) -> Floats:
+        """The month's last price of an original unit, less the distributions dated after it."""
+        grid, (stated, derived) = self.grid, self._distributions
+        return grid.actual - np.where(stated.present(), grid.after_value(stated), grid.after_value(derived))
+
+    @quantity("last")
+    def closing_price(self, actual_value: Floats, estimated_value: Floats) -> Floats:
+        """The price of an original unit: `unit_nav`, else `nav` over `units`, else the estimated value."""
+        return self.grid.settled(actual_value, estimated_value)
+
+    @quantity("first")
+    def opening_price(self, closing_price: Floats) -> Floats:
+        """The closing price of the period before."""
+        return self.grid.openings(closing_price)
+
+    @quantity("first")
+    def opening_original_units(self) -> Floats:
+        """The original units in issue at the period's start."""
+        return self.units.at(self.entity, self.grid.since)
+
+    @quantity("last")
+    def closing_original_units(self) -> Floats:
+        """Those in issue at its end."""
+        return self.units.at(self.entity, self.grid.until)
+
+    @quantity("first", internal=True)
+    def cross_held(self, cross_holdings: str, opening_original_units: Floats) -> pl.Series | None:
+        if cross_holdings == "ignore":
+            return None
+
+        def share(held: Amounts, rows: Ints) -> Floats:
+            return held.amount / self._split(held.entity, held.day) / opening_original_units[rows]
+
+        return cross_held(self.grid, "cross_held_units", share)
+
+    @quantity("last", internal=True)
+    def note(self, split_factor: Floats, paid_per_unit: Floats, opening_price: Floats) -> pl.Series:
+        return notes(
+            {
+                "part period": self.grid.part_period,
+                "unit split": split_factor != self._split(self.entity, self.grid.since),
+                "a distribution has no units recorded before it": ~np.isfinite(paid_per_unit + opening_price),
+            }
+        )
+
+
+@correctable
+def not_stated_per_unit(grid: MonthGrid, paid: Amounts, stated: Amounts, units: Amounts) -> Pieces:
+    """Per unit, the part of each total that the distributions stated per unit in its months leave over."""
+    in_money = grid.spread(stated.times(units.at(stated.entity, stated.day - 1)), "months")
+    return grid.spread_rest(paid, in_money, SAME_PAYMENT).times(1 / units.at(paid.entity, paid.day - 1))
+
+
+def _nav_per_unit(facts: Facts, units: Amounts, prices: Amounts) -> Amounts:
+    """NAV over units, for months with no unit NAV. Units are out of date once any have been dealt since."""
+    navs, dealing = facts.amounts("nav"), facts.amounts("contribution", "redemption")
+    month, count = month_of(navs.day), units.at(navs.entity, navs.day)
+    has_price = prices.last_day(navs.entity, month_end(month)) >= month_start(month)
+    current = dealing[dealing.amount != 0].last_day(navs.entity, navs.day) <= units.last_day(
+        navs.entity, navs.day
+    )
+    usable = ~has_price & current & (count > 0)
+    return navs[usable].times(1 / count[usable])
