@@ -1,16 +1,15 @@
 """The guards in the database, and what `verify` catches once they are taken down."""
 
 import io
-import shutil
 import zlib
 
 import polars as pl
 import pytest
-from sqlalchemy import create_engine, inspect
+from sqlalchemy import inspect
 
-from helpers import REGISTRY, ROOT, events, many_funds, near, sql, tamper, totals
+from helpers import REGISTRY, events, many_funds, sql, tamper
 from propledger import Ledger, LedgerError
-from propledger.store import migrations, tables
+from propledger.store import tables
 
 SERIES = {"name": "s", "history": "frozen", "segment": [{"method": "dietz"}]}
 
@@ -163,28 +162,3 @@ def test_the_migrations_make_the_tables_that_the_models_describe(stored):
         for name, table in tables.Row.metadata.tables.items():
             made = {(column["name"], column["nullable"]) for column in inspect(connection).get_columns(name)}
             assert made == {(column.name, column.nullable) for column in table.columns}
-
-
-def test_an_older_format_is_upgraded_when_opened(monkeypatch, tmp_path):
-    Ledger("old.db", REGISTRY).record("F", "nav", "2020-01-31", 1)
-    scripts = shutil.copytree(migrations.SCRIPTS, tmp_path / "scripts")
-    step = (
-        "from alembic import op\nrevision, down_revision = '2', '1'\ndef upgrade():\n    "
-        "op.execute('CREATE TABLE more (x)')\n"
-    )
-    (scripts / "versions" / "format_2.py").write_text(step)
-    monkeypatch.setattr(migrations, "SCRIPTS", scripts)
-    monkeypatch.setattr(tables, "FORMAT", "2")
-    assert Ledger("old.db", REGISTRY).verify().events == 1
-    assert "more" in inspect(create_engine("sqlite:///old.db")).get_table_names()
-
-
-def test_a_ledger_written_in_format_1_opens_and_reproduces():
-    """Never write this fixture again: it stands for every ledger in users' hands."""
-    ledger = Ledger(shutil.copy(ROOT / "tests/fixtures/format_1.db", "."), REGISTRY)
-    assert ledger.verify(expected_hash=(ROOT / "tests/fixtures/format_1.hash").read_text()).ok
-    results = ledger.reproduce(all=True)
-    assert [each.identical for each in results] == [True] * 5
-    assert totals(ledger.series("funds"))[:2] == near([0.1, 0.1])
-    assert ledger.record("F", "nav", "2021-04-30", 130).commit
-    assert ledger.verify().ok

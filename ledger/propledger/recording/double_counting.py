@@ -1,4 +1,4 @@
-"""The guards against counting a payment twice: re-dated flows, and periods that overlap."""
+"""The guard against counting an amount twice, in periods that overlap."""
 
 import polars as pl
 
@@ -11,48 +11,6 @@ from propledger.recording.versions import RETRACTED, VERSION_KEY, Objections
 
 _SERIES = ["entity", "type"]
 _LIVE = pl.col("content") != RETRACTED
-
-
-def omitted_flows(versions: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:
-    """Flows in force that the import lacks, of an entity and type for which it brings new ones.
-
-    `covered` says whether one lies within the dates that the import covers for its entity, and
-    `lookalike` whether a new flow in its month has the same amount.
-    """
-    in_force = held.unique(IDENTITY, keep="last", maintain_order=True).filter(_LIVE)
-    new = versions.filter((pl.col("kind") == "flow") & _LIVE & (pl.col("status") != "unchanged"))
-    new = new.join(in_force, on=IDENTITY, nulls_equal=True, how="anti")
-    arrivals = (
-        new.sort("source", "line")
-        .group_by(_SERIES)
-        .agg(
-            pl.col("source", "line").first(),
-            arrived=pl.col("known_at").min(),
-            all_have_refs=pl.col("ref").is_not_null().all(),
-        )
-    )
-    # A value includes the flows of its own day, so an opening value covers from the next.
-    first = pl.when(pl.col("kind") == "value").then(pl.col("date") + pl.duration(days=1)).otherwise(FIRST_DAY)
-    covers = (
-        versions.filter(pl.col("kind") != "marker")
-        .group_by("entity")
-        .agg(first=first.min(), last=pl.col("date").max())
-    )
-    omitted = (
-        in_force.join(versions, on=IDENTITY, nulls_equal=True, how="anti")
-        .join(arrivals, on=_SERIES)
-        .join(covers, on="entity")
-    )
-    second_payment = pl.col("all_have_refs") & (pl.col("first") == pl.col("last"))
-    month = pl.col("date").dt.month_end().alias("month")
-    twins = new.select(*_SERIES, "content", month, lookalike=True).unique()
-    omitted = omitted.with_columns(month).join(twins, on=[*_SERIES, "content", "month"], how="left")
-    return omitted.with_columns(
-        covered=FIRST_DAY.is_between(pl.col("first"), pl.col("last"))
-        & (pl.col("date") <= pl.col("last"))
-        & ~second_payment,
-        lookalike=pl.col("lookalike").fill_null(False) & ~second_payment,
-    )
 
 
 def refuse_overlaps(added: pl.DataFrame, held: pl.DataFrame, objections: Objections) -> None:

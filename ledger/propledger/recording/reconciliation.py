@@ -13,7 +13,7 @@ from propledger.core.errors import counted
 from propledger.core.event_types import EventType
 from propledger.core.events import EVENT, FIRST_DAY, IDENTITY, TIME, describe
 from propledger.core.notices import notice
-from propledger.recording import double_counting
+from propledger.recording import double_counting, resending
 from propledger.recording.versions import (
     RETRACTED,
     Objections,
@@ -54,6 +54,16 @@ class Reconciliation:
         self._draft, self._known_at, self._may, self._objections = draft, known_at, may, objections
         self._seen = seen  # the last commit that the user can have known of
         self._kinds = {name: type.kind for name, type in types.items()}
+        self._flows = [name for name, kind in self._kinds.items() if kind == "flow"]
+        self._retracted = resending.Listing("flow", "--replace retracts {} that the file lacks:")
+        self._left = resending.Listing(
+            "flow", "--replace leaves {} in these dates, of types that the file does not have:"
+        )
+        self._still_retracted = resending.Listing(
+            "row",
+            "the ledger has since retracted {} of this file, and the retraction stays in force. To bring "
+            "one back, give it a later known_at or none, with --reinstate --reason TEXT:",
+        )
         self.counts: Counter[str] = Counter()
         self.preview: list[pl.DataFrame] = []
 
@@ -92,6 +102,7 @@ class Reconciliation:
         changes = pl.concat([added, retractions], how="diagonal_relaxed")
         double_counting.refuse_overlaps(changes.filter(periodic), held.filter(periodic), self._objections)
         self._tally(versions, changes)
+        self._still_retracted.add(resending.still_retracted(versions, held))
         rows = incoming[added["rows"].explode().drop_nulls()].select(EVENT.names())
         return pl.concat([rows, retractions.select(*IDENTITY, "known_at")], how="diagonal").sort(
             STORAGE_ORDER
@@ -100,6 +111,8 @@ class Reconciliation:
     def _held(self, incoming: pl.DataFrame) -> pl.DataFrame:
         months = incoming.select(FIRST_DAY.min().dt.month_start(), pl.col("date").max().dt.month_end()).row(0)
         types, entities = (incoming[name].unique().to_list() for name in ("type", "entity"))
+        if not self._may.append:  # a payment may be held under another type
+            types = list({*types, *self._flows})
         return read(self._draft.history, Scan(self._draft.number - 1, None, types, entities, months))
 
     def _refuse_changes(self, versions: pl.DataFrame) -> None:
@@ -128,28 +141,22 @@ class Reconciliation:
             )
 
     def _replaced_flows(self, versions: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:
-        omitted = double_counting.omitted_flows(versions if held.height else versions.clear(), held)
-        covered = omitted.filter("covered")
-        if not self._may.append:
-            for row in (
-                omitted.filter(~pl.col("covered") & pl.col("lookalike"))
-                .sort(IDENTITY)
-                .head(3)
-                .iter_rows(named=True)
-            ):
-                notice(
-                    f"the ledger already has {describe(row)} of the same amount. "
-                    "If that payment was re-dated, retract it."
-                )
-        if not self._may.append and not self._may.replace:
-            self._objections.against(
-                covered,
-                "({content}) is in the ledger, but not in this file, which has new flows over those dates",
-                "If the file is the full record for its dates, add --replace --reason TEXT to "
-                "retract what it lacks. "
-                "If it only adds payments, add --append.",
+        flows = held.filter(pl.col("type").is_in(self._flows))
+        omitted = resending.omitted_flows(
+            versions, flows.clear() if self._may.append else flows, self._known_at or self._draft.time
+        )
+        retyped = pl.col("retyped_as").is_not_null()
+        for row in omitted.filter("lookalike").sort(IDENTITY).head(3).iter_rows(named=True):
+            notice(
+                f"the ledger already has {describe(row)} of the same amount. "
+                "If that payment was re-dated, retract it."
             )
-        retracted = covered if self._may.replace else covered.clear()
+        if self._may.replace:
+            self._left.add(omitted.filter("beside"))
+        else:
+            self._refuse_doubtful(omitted.filter("in_doubt"))
+        retracted = omitted.filter(pl.col("dropped") | retyped) if self._may.replace else omitted.clear()
+        self._retracted.add(retracted)
         return retracted.select(
             *IDENTITY,
             known_at=pl.max_horizontal("known_at", "arrived"),
@@ -158,10 +165,25 @@ class Reconciliation:
             status=pl.lit("restated"),
         )
 
+    def _refuse_doubtful(self, omitted: pl.DataFrame) -> None:
+        retyped = pl.col("retyped_as").is_not_null()
+        self._objections.against(
+            omitted.filter(~retyped),
+            "({content}) is in the ledger, but not in this file, which has new flows over those dates",
+            "If the file is the full record for its dates, add --replace --reason TEXT to "
+            "retract what it lacks. If it only adds payments, add --append.",
+        )
+        self._objections.against(
+            omitted.filter(retyped),
+            "({content}) is in the ledger, and this file has that amount on that day as {retyped_as}",
+            "If it is one payment under a new type, add --replace --reason TEXT. "
+            "If they are two, add --append.",
+        )
+
     def _tally(self, versions: pl.DataFrame, changes: pl.DataFrame) -> None:
         self.counts["unchanged"] += versions.filter(_STATUS == "unchanged").height
         self.counts["superseded"] += versions.filter(
-            (_STATUS == "unchanged") & (pl.col("old") != pl.col("content"))
+            _STATUS == "unchanged", pl.col("old") != pl.col("content"), pl.col("old") != RETRACTED
         ).height
         self.counts["past_only"] += changes.filter(pl.col("outranked") & (_STATUS != "confirmed")).height
         repeated = changes.select(IDENTITY).is_duplicated()
@@ -195,6 +217,8 @@ class Reconciliation:
             self.preview.append(shown.select("change", *IDENTITY, "known_at", "old", new="content"))
 
     def report(self) -> None:
+        for listing in (self._retracted, self._left, self._still_retracted):
+            listing.report()
         if count := self.counts["past_only"]:
             notice(
                 f"{counted(count, 'version')} will change only the past: "

@@ -5,18 +5,23 @@ import re
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sqlalchemy import URL, Connection, Engine, NullPool, StaticPool, exc, inspect, make_url
 from sqlmodel import create_engine
 
 from propledger.core.errors import LedgerError
+from propledger.core.notices import notice
 from propledger.store import tables
 
 MEMORY = ":memory:"
 _WRITER_LOCK = 0x70726F706C6564  # "propled"
 _WAIT_SECONDS = 24 * 3600
+_IS_OWNER = (
+    "SELECT pg_has_role(relowner, 'USAGE') AND has_schema_privilege(relnamespace, 'CREATE') "
+    "FROM pg_class WHERE oid = 'commits'::regclass"
+)
 
 _ADVICE = {
     "not a database": "It is not a propledger ledger. Check the path.",
@@ -107,10 +112,18 @@ class Database:
                 f"there is no ledger at {self.name}. "
                 "Check --ledger, or create one with `propledger import FILE`."
             )
-        if found != tables.FORMAT:
+        if found not in tables.USABLE_FORMATS:
             with self.writing():
                 pass
+        elif found != tables.FORMAT and self._url and self._is_owner():
+            # A server's guards are mended at the first chance. Reading a file never changes it.
+            with suppress(LedgerError), self.writing():
+                pass
         self._checked = True
+
+    def _is_owner(self) -> bool:
+        with self._connected() as connection:
+            return bool(connection.exec_driver_sql(_IS_OWNER).scalar())
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
@@ -127,12 +140,21 @@ class Database:
                 connection.exec_driver_sql("PRAGMA page_size = 16384")  # takes effect on a new file only
                 _use_wal(connection)
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
-            if self._format(connection) != tables.FORMAT:
-                from propledger.store import migrations
-
-                migrations.upgrade(connection, tables.FORMAT)
+            if (found := self._format(connection)) != tables.FORMAT:
+                self._upgrade(connection, found)
             yield connection
             connection.commit()
+
+    def _upgrade(self, connection: Connection, found: str | None) -> None:
+        from propledger.store import migrations
+
+        if found in tables.USABLE_FORMATS and self._url and not self._is_owner():
+            notice(
+                f"{self.name} is still in format {found}, whose guards are weaker. To upgrade it, have the role "
+                "that owns its tables, and may create in their schema, run `propledger verify`."
+            )
+        else:
+            migrations.upgrade(connection, tables.FORMAT)
 
     def _format(self, connection: Connection) -> str | None:
         names = set(inspect(connection).get_table_names())

@@ -9,7 +9,9 @@ from sqlalchemy import Table
 from sqlalchemy.orm import registry
 from sqlmodel import Field, SQLModel
 
-FORMAT = "1"
+FORMAT = "2"
+# These formats have today's tables, so a user who may not upgrade one can still use it.
+USABLE_FORMATS = ("1", "2")
 FORMAT_TABLE = "ledger_format"
 
 

@@ -30,6 +30,19 @@ class Verification:
     def ok(self) -> bool:
         return self.fault is None and not self.bad_copies
 
+    def refuse_if_broken(self) -> None:
+        if self.fault:
+            raise LedgerError(
+                f"{self.fault}. The chain holds up to commit {self.commits}; "
+                "restore the ledger from a backup."
+            )
+        if self.bad_copies:
+            commits = ", ".join(map(str, self.bad_copies))
+            raise LedgerError(
+                f"the events are intact, but the columnar copy of commit {commits} differs from them. "
+                "Run `propledger verify --rebuild`."
+            )
+
 
 def verify(database: Database, expected_hash: str | None = None) -> Verification:
     with database.reading() as connection:
