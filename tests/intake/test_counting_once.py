@@ -63,6 +63,13 @@ def test_totals_in_other_shapes():
     assert entities(columns, across="entity", constants={"type": "nav"}) == "A B"
 
 
+def test_a_total_in_a_large_table(monkeypatch):
+    monkeypatch.setattr("propledger.intake.totals._MANY_LINES", 2)
+    quarter = A + B + C + D + "Northgate,2022-Q3,2558,33\n"
+    assert entities(HEADER + quarter + quarter.replace("Q3", "Q4")) == "A B C D"
+    assert entities(HEADER + A + B + C + D) == "A B C D"
+
+
 def test_a_coincidence_is_no_total():
     assert entities(HEADER + A + B + "E,2022-Q3,1135,11\n") == "A B E"
     assert entities("Asset,Date,NAV\nA,2022,100\nB,2022,200\nE,2022,300") == "A B E"

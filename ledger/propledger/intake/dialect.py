@@ -67,6 +67,8 @@ class DialectSurvey:
 
 def likely_decimal(layout: Layout, lines: pl.DataFrame) -> str:
     """For comparing amounts before the dialect is settled."""
+    if not lines["amount"].head(2_000).str.contains(",", literal=True).any() and layout.sheet.decimal:
+        return layout.vocabulary.mapping.decimal or layout.sheet.decimal
     survey = DecimalSurvey()
     survey.add(lines.head(2_000))
     try:

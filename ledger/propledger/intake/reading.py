@@ -19,7 +19,6 @@ from propledger.intake.grid import Grid
 from propledger.intake.headers import header_among
 from propledger.intake.layout import Layout
 from propledger.intake.layout_checks import UnusedColumns, check_layout
-from propledger.intake.numbers import rough_sizes
 from propledger.intake.returns_survey import ReturnSurvey
 from propledger.intake.scaling import Scaling
 from propledger.intake.sources import Source, reader_for
@@ -138,8 +137,7 @@ class TableReading:
                 lines = self._without(lines, totals.by_name(lines, self._vocabulary.mapping.not_totals))
             lines = self._scaling.with_units(lines)
             if self._sheet.has_totals and self.layout.amounts and lines.height:
-                sizes = rough_sizes(lines["amount"], likely_decimal(self.layout, lines))
-                lines = self._without(lines, self._sums.totals(lines, sizes))
+                lines = self._without(lines, self._sums.totals(lines, likely_decimal(self.layout, lines)))
             if lines.height:
                 yield lines
 

@@ -29,12 +29,14 @@ class RepeatedRows:
         rows = events.select("line", "row", once=once & _IN_FILE).filter("once")
         rows = rows if self._long else rows.filter(pl.col("line").is_first_distinct())
         hashes = rows["row"].to_numpy()
-        again = ~rows["row"].is_first_distinct().to_numpy()
-        if len(self._seen):
-            again |= self._seen[np.searchsorted(self._seen, hashes).clip(max=len(self._seen) - 1)] == hashes
-        self._seen = np.sort(np.concatenate([self._seen, np.sort(hashes)]), kind="stable")
-        if not again.any():
+        earlier, self._seen = (
+            self._seen,
+            np.sort(np.concatenate([self._seen, np.sort(hashes)]), kind="stable"),
+        )
+        if (self._seen[1:] != self._seen[:-1]).all():
             return events
+        self._seen = np.unique(self._seen)
+        again = ~rows["row"].is_first_distinct().to_numpy() | np.isin(hashes, earlier)
         lines = rows["line"].filter(again)
         self.lines += lines.to_list()
         return events.filter(~pl.col("line").is_in(lines.implode()))

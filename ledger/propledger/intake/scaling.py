@@ -61,7 +61,17 @@ class Scaling:
             for row in distinct.iter_rows(named=True)
         ]
         distinct = distinct.hstack(pl.DataFrame(found, _FOUND, orient="row"))
-        lines = lines.join(distinct, on=keys, how="left", nulls_equal=True, maintain_order="left")
+        index = lines.select(keys).join(
+            distinct.select(keys).with_row_index(),
+            on=keys,
+            how="left",
+            nulls_equal=True,
+            maintain_order="left",
+        )["index"]
+        lines = lines.with_columns(
+            pl.lit(each[0], each.dtype).alias(each.name) if each.n_unique() == 1 else each.gather(index)
+            for each in distinct.drop(keys)
+        )
         lines = lines.filter(~pl.col("left_out")) if distinct["left_out"].any() else lines
         return lines.with_columns(type="meaning").drop("meaning", "left_out")
 

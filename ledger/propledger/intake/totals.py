@@ -10,8 +10,10 @@ from propledger.core.calendar import Bools, Ints
 from propledger.core.event_types import EventType
 from propledger.intake import words
 from propledger.intake.adding_up import Matrix
+from propledger.intake.numbers import rough_sizes
 
 _RESULTS = r"^(net |gross )?(x?irr|tvpi|dpi|rvpi|moic|multiple):?$"
+_MANY_LINES = 20_000
 _LEVELS = 4  # of subtotals within subtotals
 _SLACK, _SLACK_IF_NAMED = 0.005, 0.05
 
@@ -20,11 +22,10 @@ def by_name(lines: pl.DataFrame, spared: list[str]) -> pl.Series:
     """True for notes, and for totals that say so. An export has none, so any name in it is an entity."""
     entity, undated, untyped = pl.col("entity"), pl.col("date").is_null(), pl.col("type").is_null()
     skip = pl.lit(False)
-    for column in ("entity", "date", "type"):
-        texts = lines[column].drop_nulls().unique()
-        skip |= pl.col(column).is_in(
-            texts.filter(texts.str.contains(words.TOTAL) & ~texts.is_in(spared)).implode()
-        )
+    columns = ("entity", "date", "type")
+    texts = pl.concat([lines[column].drop_nulls().unique().rename("text") for column in columns])
+    if len(called_total := texts.filter(texts.str.contains(words.TOTAL) & ~texts.is_in(spared))):
+        skip |= pl.any_horizontal(pl.col(columns).is_in(called_total.implode()))
     if lines["date"].has_nulls() or lines["type"].has_nulls():
         skip |= entity.str.contains(words.NAMES_A_TOTAL) & (undated | untyped)
         skip |= pl.col("label").str.contains(f"{words.NAMES_A_TOTAL}|{_RESULTS}").fill_null(False)
@@ -53,14 +54,29 @@ class SumFinder:
         self._spared, self._long, self._keys = spared, long, ["line"] if by_line else ["entity", "date"]
         self.doubtful: dict[str, None] = {}
 
-    def totals(self, lines: pl.DataFrame, sizes: pl.Series) -> pl.Series:
-        """True for each line of a total. `sizes` has the lines' amounts as numbers."""
+    def totals(self, lines: pl.DataFrame, decimal: str) -> pl.Series:
+        """True for each line of a total."""
+        if lines.height > _MANY_LINES:
+            # A total adds up on its first date too, and that clears most large tables at little cost.
+            firsts = lines.select("entity", "date").filter(
+                pl.col("entity").ne_missing(pl.col("entity").shift())
+            )
+            firsts = firsts.unique("entity", keep="first")
+            named = (
+                firsts["entity"].fill_null("").str.contains(f"{words.NAMES_A_TOTAL}|{words.NAMES_A_WHOLE}")
+            )
+            opening = lines.filter(pl.col("date").is_in(firsts["date"].unique().implode()))
+            if not (named.any() or lines["date"].has_nulls() or self._search(opening, decimal).any()):
+                return pl.repeat(False, lines.height, eager=True)
+        return self._search(lines, decimal)
+
+    def _search(self, lines: pl.DataFrame, decimal: str) -> pl.Series:
         not_pasted_again = pl.lit(True) if self._long else pl.struct("row", "position").is_first_distinct()
         cells = lines.select(
             "line",
             "type",
             pl.col("entity", "date").fill_null(""),
-            size=sizes,
+            size=rough_sizes(lines["amount"], decimal),
             counts=pl.col("commit").is_null() & not_pasted_again,
         )
         figures = cells.filter(

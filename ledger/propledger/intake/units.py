@@ -158,8 +158,8 @@ def _stands_as_unit(unit: Unit, title: str, start: int, end: int) -> bool:
 _SIZE = rf"(?:{_BILLION}|{_MILLION}|{_THOUSAND})"
 _SHORT_SIZE = rf"(?:{_SIZE}|mil|[km])"
 _MONEY = rf"(?:{_CURRENCY})"
-_IN_PROSE: dict[Kind, re.Pattern[str]] = {
-    "amount": re.compile(
+_IN_PROSE: dict[Kind, str] = {
+    "amount": (
         rf"(?<![a-z]){_MONEY}[ (]*(?:in )?(?:{_SHORT_SIZE}(?![a-z0-9])|'?000)"
         rf"|(?<![a-z'])(?:{_SHORT_SIZE}\.? ?(?:(?:of|de|di) |d')?|t){_MONEY}{_END}"
         rf"|(?<![a-z])(?:in|en|em|i|w|v) {_SIZE}{_END}|\({_SIZE}\.?\)"
@@ -167,8 +167,8 @@ _IN_PROSE: dict[Kind, re.Pattern[str]] = {
         rf"|(?<![\d.,' ]) ?'000|\('?000s?\)|\b000'?s\b|^'?000\b|\b(?:x|in) ?(?:1[.,' ]?|')?000\b"
         rf"|{_MONEY} 1[.,' ]?000\)"
     ),
-    "cents": re.compile(r"\b(?:pence|gbx|in cents)\b"),
-    "percent": re.compile(rf"\b(?:in|en|em|as) (?:{_PERCENT})|\(%\)|%$|\b(?:bps|basis points|per ?cent)\b"),
+    "cents": (r"\b(?:pence|gbx|in cents)\b"),
+    "percent": (rf"\b(?:in|en|em|as) (?:{_PERCENT})|\(%\)|%$|\b(?:bps|basis points|per ?cent)\b"),
 }
 
 
@@ -176,7 +176,7 @@ def units_in_prose(text: str) -> Iterator[Kind]:
     """The kinds of unit that a title or note gives. "Sold for 12.5 million EUR" gives none."""
     folded = _folded(text).replace("_", " ")
     for kind, pattern in _IN_PROSE.items():
-        for found in pattern.finditer(folded):
+        for found in re.finditer(pattern, folded) if folded else []:
             before = folded[: found.start()]
             if not re.search(r"\d ?$", before) or re.search(r"(?<![\d.,])(19|20)\d\d ?$|/\d\d $", before):
                 yield kind

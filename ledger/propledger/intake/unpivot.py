@@ -95,7 +95,7 @@ def _amounts(layout: Layout, column: Column, rows: pl.DataFrame, fields: dict[st
         negative = own["amount"].str.contains(IS_NEGATIVE)
         sides = pl.lit(column.rule.negative), pl.lit(column.rule.positive)
         own |= {"type": pl.when(negative).then(sides[0]).otherwise(sides[1]), "by_sign": pl.lit(True)}
-    return _lines(rows.filter(~absent), column, fields | own)
+    return _lines(rows.filter(~absent) if rows.select(absent.any()).item() else rows, column, fields | own)
 
 
 def _attributes(
