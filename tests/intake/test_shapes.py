@@ -42,6 +42,7 @@ def facts(text, mapping=""):
         ",Valuation,,NOI,,Occupancy\nAsset,Q3 2022,Q4 2022,Q3 2022,Q4 2022,Q4 2022\nA,720,725,9,8,95",
         "Asset,Valuation 30/09/2022,Valuation as at 31/12/2022,NOI Q3 2022,Q4 2022 NOI\nA,720,725,9,8",
         "Asset,Quarter,Market value,NOI\n,,EUR k,EUR\nA,2022-Q3,0.72,9\nA,2022-Q4,0.725,8",
+        "Asset,Quarter,Market value (EUR k),NOI\n,,€,€\nA,2022-Q3,0.72,9\nA,2022-Q4,0.725,8",
         ",,Market,Net operating\nAsset,Quarter,value,income\nA,2022-Q3,720,9\nA,2022-Q4,725,8",
         ",,Capital,Income\nAsset,Quarter,Market value,NOI\nA,2022-Q3,720,9\nA,2022-Q4,725,8",
         "Asset,Type,Quarter,Market value,NOI\nA,Shop,2022-Q3,720,9\nA,Shop,2022-Q4,725,8",
@@ -64,6 +65,10 @@ def test_one_panel_in_many_layouts(text):
         (",Q3 2022,Q4 2022\nValuation,720,725\nNOI,9,8", 'constants.entity = "A"'),
         ("Asset,Quarter,Valuation,NOI\nA,2022-Q3,720,9\n,2022-Q4,725,8", 'fill_down = ["Asset"]'),
         ("Asset,Measure,Q3 2022,Q4 2022\nA,,,\n,Valuation,720,725\n,NOI,9,8", 'fill_down = ["Asset"]'),
+        (
+            ",Valuation,,YTD,\nAsset,Sep-22,Dec-22,Sep-22,Dec-22\nA,720,725,9,17",
+            'year_end = 6\ncolumns.YTD = { type = "net_income", cumulative = "year" }',
+        ),
         ("Asset,Year,Qtr,Valuation,NOI\nA,2022,3,720,9\n,,4,725,8", 'fill_down = ["Asset", "Year"]'),
         ("Asset,Quarter,Valuation,NOI,Fee\nA,2022-Q3,720,9,-999\nA,2022-Q4,725,8,x", 'missing = [-999, "X"]'),
         (
@@ -108,6 +113,11 @@ def test_budget_columns_are_not_stored_as_actuals():
 def test_the_results_under_a_list_of_payments_are_no_payments():
     text = "Date,What,Contribution\n2022-03-07,Call,5\n,Total,5\n,XIRR,6.1%"
     assert facts(text, 'constants.entity = "F"') == ["F contribution 2022-03-07 5"]
+
+
+def test_a_blank_name_points_to_fill_down():
+    with pytest.raises(InputError, match=r'fill_down = \["Asset"\]'):
+        facts("Asset,Date,NAV\nA,2021,5\n,2022,6")
 
 
 def test_one_signed_column():

@@ -101,6 +101,13 @@ def test_a_mapped_column_keeps_its_unit_unless_a_scale_replaces_it():
     ]
 
 
+@pytest.mark.parametrize(
+    "header", ["Mill rent", "MD fee", "SF fee", "Account 1000", "Class K costs", "Fee P"]
+)
+def test_a_word_that_looks_like_a_unit_is_none(header):
+    assert figures(header, "2", columns={header: "fee"}) == ["fee 2"]
+
+
 def test_units_in_a_long_file():
     text = "Fund,Date,Type,Amount (EUR k)\nF,2021-03-31,nav,5\nF,2021-03-31,units,7\nF,2021-03-31,unit_nav,9"
     assert read_text(text)["amount"].to_list() == ["5000", "9", "7"]

@@ -5,6 +5,7 @@ from datetime import date
 import openpyxl
 import pytest
 import xlwt
+from odf import opendocument, table, text
 
 from helpers import read
 from propledger import InputError
@@ -70,6 +71,22 @@ def test_formats_in_xls():
         sheet.write(1, column, value, xlwt.easyxf(num_format_str=format))
     book.save("a.xls")
     assert read("a.xls").select("entity", "amount").rows() == [("007", "0.05")]
+
+
+def test_formats_and_hidden_rows_in_ods(notices):
+    book, sheet = opendocument.OpenDocumentSpreadsheet(), table.Table(name="Data")
+    header = [(title, {"valuetype": "string"}) for title in ("Fund", "Year", "Reported return %")]
+    shown = [("007", "float", 7), ("2022", "float", 2022), ("5%", "percentage", 0.05)]
+    figures = [(words, {"valuetype": kind, "value": value}) for words, kind, value in shown]
+    for cells, visibility in ((header, "visible"), (figures, "collapse")):
+        sheet.addElement(row := table.TableRow(visibility=visibility))
+        for words, kind in cells:
+            row.addElement(cell := table.TableCell(**kind))
+            cell.addElement(text.P(text=words))
+    book.spreadsheet.addElement(sheet)
+    book.save("a.ods")
+    assert read("a.ods").select("entity", "amount").rows() == [("007", "0.05")]
+    assert "hidden rows" in notices.text
 
 
 def test_merged_cells():

@@ -73,7 +73,6 @@ class Amounts:
         marked = rows.filter(sign.is_not_null()).with_columns(sign=sign.replace(words.CURRENCY_SIGNS))
         sign = pl.col("sign")
         contradicts = sign.str.contains("^[A-Z]{3}$") & (sign != currency)
-        contradicts |= (sign == "$") & currency.is_in(["EUR", "GBP"])
         self._refuse(
             marked,
             contradicts,

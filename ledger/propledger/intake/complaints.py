@@ -77,9 +77,9 @@ class Complaints:
             .alias(role)
         )
 
-    def hand_to(self, faults: Faults) -> None:
+    def hand_to(self, faults: Faults, advice: str) -> None:
         if self._problems:
             problems = pl.concat(self._problems).unique(maintain_order=True).sort("line", maintain_order=True)
             lines = [f"{self._name}:{line}: {text}" for line, text in problems.head(MAX_LISTED).rows()]
-            faults.add(lines, problems.height)
+            faults.add(lines, problems.height, advice)
         self._problems = []

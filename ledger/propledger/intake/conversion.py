@@ -11,6 +11,7 @@ from propledger.core.event_types import ATTRIBUTE, FX_RATE
 from propledger.core.events import EVENT, TIME, schema_of
 from propledger.intake import words
 from propledger.intake.amounts import Amounts
+from propledger.intake.cells import SUGGEST
 from propledger.intake.complaints import Complaints
 from propledger.intake.dates import DateStyle, Span
 from propledger.intake.details import checked_name, with_details
@@ -55,16 +56,20 @@ class Converter:
         )
         rows = with_details(self.amounts.exact(self._with_periods(rows)), self._types, self._complaints)
         rows = self._with_currency_pairs(rows)
-        self._complaints.hand_to(self._faults)
+        self._complaints.hand_to(self._faults, self._advice(rows))
         return rows
+
+    def _advice(self, rows: pl.DataFrame) -> str:
+        if not self._layout.sheet.has_totals:  # one recorded event has no layout
+            return ""
+        if rows["entity"].has_nulls():
+            title = self._layout.title("entity")
+            return f'If a name stands once above its rows, give fill_down = ["{title}"] in a --map. {SUGGEST}'
+        return f"If the file has a layout or words of its own, give a --map. {SUGGEST}"
 
     def _type(self, text: str) -> str:
         if text not in self._types:
-            raise ValueError(
-                "is an "
-                + unknown("event type", text, self._types).replace(f" '{text}'", "", 1)
-                + ' A --map can give its meaning, or "ignore", under [types].'
-            )
+            raise ValueError("is an " + unknown("event type", text, self._types).replace(f" '{text}'", "", 1))
         return text
 
     def _version(self, text: str) -> float:

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from propledger.extension.contracts import Header
 from propledger.intake import cell_formats
 from propledger.intake.cells import Row, bare, texts_of
+from propledger.intake.columns import Column
 from propledger.intake.periods import is_period
-from propledger.intake.units import parse_unit
-from propledger.intake.vocabulary import Column, Vocabulary
+from propledger.intake.units import Unit, parse_unit
+from propledger.intake.vocabulary import Vocabulary
 
 _MOST_ROWS = 3
 _FIGURE = re.compile(r"[-+(€£$ ]*\d[\d.,' ]*[%)]?")
@@ -88,6 +89,16 @@ def _meaning(vocabulary: Vocabulary, title: str) -> Column:
     return vocabulary.columns([title])[0]
 
 
+def _says_again(upper: Unit, lower: Unit | None) -> bool:
+    return bool(
+        upper.text
+        and lower
+        and lower.currency in (None, upper.currency)
+        and lower.places in (0, upper.places)
+        and lower.kind == upper.kind
+    )
+
+
 def _joined(vocabulary: Vocabulary, upper: Sequence[str], lower: Sequence[str]) -> list[str]:
     """An upper cell reaches to the right over blanks, as a merged cell does."""
     below = [_meaning(vocabulary, cell) for cell in lower]
@@ -101,7 +112,7 @@ def _joined(vocabulary: Vocabulary, upper: Sequence[str], lower: Sequence[str]) 
             reaching = "" if over_field or parse_unit(above) or not cell else above
         both = f"{above or reaching} {cell}".strip()
         meaning = _meaning(vocabulary, both)
-        if not cell or cell == above:
+        if not cell or cell == above or _says_again(_meaning(vocabulary, above).unit, parse_unit(cell)):
             cells.append(above)
         elif column.role in ("entity", "date", "type") and meaning.role != column.role:
             cells.append(cell)

@@ -12,9 +12,10 @@ from propledger.core.event_types import ATTRIBUTE
 from propledger.extension.contracts import Sheet
 from propledger.intake import limits, words
 from propledger.intake.cells import SUGGEST, bare
+from propledger.intake.columns import Column
 from propledger.intake.periods import PART_OF_YEAR, PeriodStyle, period_of_header
 from propledger.intake.units import NO_UNIT, parse_unit
-from propledger.intake.vocabulary import NAMED_DETAILS, Column, Vocabulary, attribute_name, is_ecb
+from propledger.intake.vocabulary import NAMED_DETAILS, Vocabulary, attribute_name, is_ecb
 from propledger.intake.words import squash
 
 Shape = Literal["long", "wide", "periods across", "entities across", "attributes", "ecb"]

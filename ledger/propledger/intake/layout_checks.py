@@ -34,6 +34,11 @@ def _check_mapped(layout: Layout) -> None:
             titles = [each.title for each in layout.columns]
             raise InputError(f"{layout.at}: the mapping names an {unknown('column', key, titles)}")
     for column in layout.amounts:
+        type = layout.vocabulary.types.get(column.name)
+        if column.rule.cumulative and type and type.kind != "flow":
+            raise InputError(
+                f"{layout.at}: {type.name} does not add up over a year. Remove cumulative from the mapping."
+            )
         if re.search(r"(?i)\bytd\b|year.to.date|cumul|kumul", column.title) and not column.rule.cumulative:
             notice(
                 f"{layout.name}: '{column.title}' is read as each period's own amount. "

@@ -81,7 +81,7 @@ class TableReading:
         self.name, self._sheet, self._vocabulary = name, sheet, vocabulary
         self.layout = layout = Layout(sheet, name, vocabulary)
         check_layout(layout)
-        self._cumulative = [each.position for each in layout.amounts if each.rule.cumulative]
+        self._cumulative = {each.position: str(each.key) for each in layout.amounts if each.rule.cumulative}
         self._whole = bool(self._cumulative or vocabulary.mapping.latest or dated_by_row(layout))
         self._survey, self._scaling, self._unused = (
             DialectSurvey(layout),

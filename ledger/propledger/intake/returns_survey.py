@@ -27,7 +27,8 @@ class ReturnSurvey:
             pl.col("type").is_in(self._types), ~pl.col("labelled"), pl.col("batch").is_null()
         )
         if bare.height:
-            days = (pl.col("date") - pl.col("period_start")).dt.total_days().fill_null(0)
+            days = (pl.col("date") - pl.col("period_start")).dt.total_days()
+            days = days.fill_null(pl.when(pl.col("date").dt.month().n_unique() > 1).then(0).otherwise(365))
             self._found.append(bare.filter(_SIZE > 0).select("type", "column", "line", "amount", days=days))
 
     def check(self, name: str) -> None:

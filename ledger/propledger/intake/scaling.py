@@ -11,10 +11,11 @@ from propledger.core.notices import notice
 from propledger.intake import words
 from propledger.intake.cell_formats import Shown, shown_by
 from propledger.intake.cells import SUGGEST
+from propledger.intake.columns import Column
 from propledger.intake.layout import Layout
 from propledger.intake.mapping import places_of
 from propledger.intake.units import NO_UNIT, Unit, parse_unit, units_in_prose
-from propledger.intake.vocabulary import Column, misfit
+from propledger.intake.vocabulary import misfit
 
 _COUNTS = ("units", "cross_held_units")
 _FOUND = {

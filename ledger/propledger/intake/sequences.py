@@ -26,12 +26,16 @@ def latest_versions(name: str, events: pl.DataFrame, *, whole_rows: bool) -> pl.
 
 
 def from_year_to_date(
-    name: str, events: pl.DataFrame, positions: list[str], year_end: int | None
+    name: str, events: pl.DataFrame, keys: dict[str, str], year_end: int | None
 ) -> pl.DataFrame:
-    """Each amount less the one before it in its year, for the days between them."""
-    cumulative = pl.col("position").is_in(positions) & (pl.col("kind") == "flow")
+    """Each amount less the one before it in its year, for the days between them.
+
+    `keys` has the mapping's name for each cumulative column, by position. Periods across share one.
+    """
+    cumulative = pl.col("position").is_in(list(keys)) & (pl.col("kind") == "flow")
     series = ["entity", "type", "ref", "position"]
-    rows = events.filter(cumulative).unique([*series, "date", "amount"], keep="first", maintain_order=True)
+    rows = events.filter(cumulative).with_columns(pl.col("position").replace(keys))
+    rows = rows.unique([*series, "date", "amount"], keep="first", maintain_order=True)
     rows = rows.sort(*series, "date")
     starts, amounts = list[date | None](), list[str]()
     before = None

@@ -42,7 +42,10 @@ def open_sources(file: str | Path, scratch: Path, wanted: Sequence[str] = ()) ->
         limits.check(name, "bytes", path.stat().st_size, limits.FILE_BYTES)
         with path.open("rb") as stream:
             digest = hashlib.file_digest(stream, "sha256").hexdigest()
-        return [Source(label, member, digest) for label, member in _unpacked(name, path, scratch, wanted)]
+        members = _unpacked(name, path, scratch, wanted)
+        if wanted and members[0][0] == name:
+            notice(f"the mapping's files has no bearing on {name}: it is no zip archive.")
+        return [Source(label, member, digest) for label, member in members]
     except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError) as error:
         raise InputError(f"{name} cannot be unpacked ({error}). Ask for the file again.") from None
     except OSError as error:

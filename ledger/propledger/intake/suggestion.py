@@ -14,12 +14,13 @@ from propledger.extension.contracts import Header, Sheet
 from propledger.extension.registry import Registry
 from propledger.intake import words
 from propledger.intake.cells import Row, bare, texts_of
+from propledger.intake.columns import Column
 from propledger.intake.headers import header_among
 from propledger.intake.periods import is_period
 from propledger.intake.reading import open_sheets, read_options
 from propledger.intake.sources import open_sources
 from propledger.intake.units import splits, units_in_prose
-from propledger.intake.vocabulary import Column, Vocabulary
+from propledger.intake.vocabulary import Vocabulary
 
 # Too loose to import by, and good enough to propose.
 _HINTS = {

@@ -146,13 +146,22 @@ def splits(title: str) -> tuple[tuple[str, Unit], ...]:
     return tuple((rest, unit) for _, rest, unit in sorted(found, key=lambda each: each[0]))
 
 
+def readings(title: str) -> list[tuple[str, Unit]]:
+    """The `splits` of a header, and last the header as it is."""
+    return [*splits(title), (title, NO_UNIT)]
+
+
 def _stands_as_unit(unit: Unit, title: str, start: int, end: int) -> bool:
-    """A lone letter is a unit only in brackets or at the end: `K1` is a quarter, and `P&L` is no pence."""
+    """A short word needs brackets, a currency or the last place, so `Mill rent` and `K1` have no unit."""
     letters = re.sub(r"[\W_]", "", unit.text)
-    if len(letters) != 1 or not letters.isalpha() or re.search(r"[€£$¥%]", unit.text):
-        return True
     bracketed = title[start] in "([" and title[end - 1] in ")]"
-    return bracketed or (end == len(title) and letters in "km" and start > 0)
+    if bracketed or re.search(r"[€£$¥%/]", unit.text) or (unit.currency and len(letters) > 1):
+        return True
+    if letters.isdigit() and letters.startswith("1"):
+        return False
+    if len(letters) == 1:
+        return end == len(title) and letters in "km" and start > 0
+    return end == len(title) or len(letters) > 4 or " " in unit.text or not letters.isalpha()
 
 
 _SIZE = rf"(?:{_BILLION}|{_MILLION}|{_THOUSAND})"
@@ -160,7 +169,7 @@ _SHORT_SIZE = rf"(?:{_SIZE}|mil|[km])"
 _MONEY = rf"(?:{_CURRENCY})"
 _IN_PROSE: dict[Kind, str] = {
     "amount": (
-        rf"(?<![a-z]){_MONEY}[ (]*(?:in )?(?:{_SHORT_SIZE}(?![a-z0-9])|'?000)"
+        rf"(?<![a-z]){_MONEY}[ (]*(?:in )?(?:{_SHORT_SIZE}(?![a-z0-9&])|'?000)"
         rf"|(?<![a-z'])(?:{_SHORT_SIZE}\.? ?(?:(?:of|de|di) |d')?|t){_MONEY}{_END}"
         rf"|(?<![a-z])(?:in|en|em|i|w|v) {_SIZE}{_END}|\({_SIZE}\.?\)"
         r"|\b(?:thousands|millions|billions|tsd|mio|mn)\b"

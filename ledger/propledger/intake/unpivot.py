@@ -6,10 +6,11 @@ from propledger.core.event_types import ATTRIBUTE
 from propledger.intake import words
 from propledger.intake.cell_formats import MONTH
 from propledger.intake.cells import FORMAT, NUMBER
+from propledger.intake.columns import Column
 from propledger.intake.layout import Layout
 from propledger.intake.numbers import IS_NEGATIVE
 from propledger.intake.periods import PART_OF_YEAR, is_fiscal, period_of_header
-from propledger.intake.vocabulary import FIELDS, Column
+from propledger.intake.vocabulary import FIELDS
 
 ALWAYS = "1900-01-01"
 _KEPT = ("line", "row", "table", "headed", "budget")

@@ -1,16 +1,16 @@
 """What a header means: a field, or a measure with its unit, currency and perhaps its period."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 from propledger.core.errors import InputError, unknown
 from propledger.core.event_types import ATTRIBUTE, FX_RATE, EventType
 from propledger.core.text import clean_name
-from propledger.intake import cell_formats, words
+from propledger.intake import across, cell_formats, words
+from propledger.intake.columns import Column
 from propledger.intake.mapping import ColumnRule, FileMapping
-from propledger.intake.periods import is_period
-from propledger.intake.units import NO_UNIT, Unit, splits
+from propledger.intake.units import NO_UNIT, Unit, readings, splits
 from propledger.intake.words import ROLES, squash
 
 FIELDS = (
@@ -28,28 +28,6 @@ FIELDS = (
 )
 NAMED_DETAILS = ("basis", "holder", "reason")
 _NO_FRACTIONS = ("units", "cross_held_units", "unit_split", "market_index", FX_RATE)
-_NO_RULE = ColumnRule()
-
-
-@dataclass(frozen=True)
-class Column:
-    """`role` is a field, a `details.NAME`, `measure`, `attribute`, `ignore` or None.
-
-    A measure's header may give its type (`name`), `period` and `entity`; the row gives the others.
-    `key` is the mapping's name for the column, and `why` says why a measure's name was not enough.
-    """
-
-    position: str
-    title: str
-    role: str | None
-    name: str = ""
-    rank: int = 0
-    unit: Unit = NO_UNIT
-    period: str | None = None
-    entity: str | None = None
-    key: str | None = None
-    rule: ColumnRule = _NO_RULE
-    why: str = ""
 
 
 def attribute_name(title: str) -> str:
@@ -104,11 +82,13 @@ class Vocabulary:
             return columns
         if self.mapping.across == "entity":
             typed = "type" in self.given or any(each.role == "type" for each in columns)
-            return [self._of_entity(each, typed=typed) for each in columns]
+            return [across.of_entity(each, self.type_words, typed=typed) for each in columns]
         dated = "date" in self.given or any(each.role == "date" for each in columns)
         if dated and self.mapping.across != "period":
             return columns
-        return [self._of_period(each, spare) for each in columns]
+        return [
+            across.of_period(each, lambda title: self._column("", title, None, spare)) for each in columns
+        ]
 
     def _exact_keys(self, titles: Sequence[str]) -> dict[str, str]:
         """The mapping's key for each title. "NOI" does not claim "NOI %" where both are columns."""
@@ -125,7 +105,7 @@ class Vocabulary:
             return self._mapped(Column(at, title, None, unit=unit), key)
         if self.attributes:
             return self._named(Column(at, title, None), title)
-        for rest, unit in _readings(title):
+        for rest, unit in readings(title):
             for key in self._keys.get(squash(rest), []):
                 if key in spare and (rest or not key):
                     return self._mapped(Column(at, title, None, unit=unit), key)
@@ -194,42 +174,6 @@ class Vocabulary:
             return replace(column, role="measure", name=self.type_words[squash(text)])
         return column
 
-    def _of_period(self, column: Column, spare: Collection[str]) -> Column:
-        """`Q1 2023`, `NOI Q1 2023 (EUR k)`: a column of amounts for one period."""
-        if column.role == "date":
-            return replace(column, role=None)
-        if column.role not in (None, "ignore", "measure", "amount") or (
-            column.key and column.role == "ignore"
-        ):
-            return column
-        for rest, unit in _readings(column.title):
-            for period, measure in _periods_in(rest):
-                if not squash(measure):
-                    return replace(column, role="measure", period=period, unit=unit)
-                title = f"{measure} ({unit.text})" if unit.text else measure
-                named = column if column.key else self._column(column.position, title, None, spare)
-                if named.role in ("measure", "amount"):
-                    return replace(named, title=column.title, role="measure", period=period)
-        return column
-
-    def _of_entity(self, column: Column, *, typed: bool) -> Column:
-        """`Alder (EUR m)`, or `Alder NAV` where nothing else gives the type: a column for one entity."""
-        field = column.role in ("date", "type", "currency", "period_start", "known_at", "ref")
-        if not column.title or field or str(column.role).startswith("details.") or column.role == "ignore":
-            return column
-        bracketed = re.fullmatch(r"(.+?)\s*[(\[].*[)\]]", column.title)
-        name, unit = next(
-            (each for each in splits(column.title) if bracketed and each[0] == bracketed[1]),
-            (column.title, NO_UNIT),
-        )
-        column = replace(
-            column, role="measure", name=column.name if column.key else "", unit=unit, entity=name
-        )
-        for entity, measure in [] if typed or column.name else _halves(name):
-            if type := self.type_words.get(squash(measure)):
-                return replace(column, name=type, entity=entity)
-        return column
-
     def type_and_unit(self, text: str) -> tuple[str, Unit]:
         """The meaning of a cell in the type column, such as `Market value (EUR m)`."""
         listed = [
@@ -264,22 +208,3 @@ class Vocabulary:
 def _signs(title: str) -> list[str]:
     """What `squash` loses of a unit."""
     return re.findall(r"[%€£$¥]", title)
-
-
-def _readings(title: str) -> list[tuple[str, Unit]]:
-    return [*splits(title), (title, NO_UNIT)]
-
-
-def _halves(text: str) -> Iterator[tuple[str, str]]:
-    """Each cut between two words, both ways round."""
-    for gap in re.finditer(r"[\s_]+", text):
-        left, right = text[: gap.start()].strip(" ,:-"), text[gap.end() :].strip(" ,:-")
-        yield from [(left, right), (right, left)]
-
-
-def _periods_in(title: str) -> Iterator[tuple[str, str]]:
-    """Each period at the start or the end of a header, with the other words."""
-    if re.search(r"\d\d", title):
-        for period, measure in [(title, ""), *_halves(title)]:
-            if is_period(period := period.strip("()[] ")):
-                yield period, re.sub(r"(?i)\b(as at|as of|at|per|for|actuals?)$", "", measure).strip()
