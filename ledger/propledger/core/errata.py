@@ -38,4 +38,59 @@ ERRATA = (
         "Under equal_return, a fund that had paid everything out had a return on the rounding error that was "
         "left.",
     ),
+    Erratum(
+        4,
+        2,
+        (),
+        "A record that began in a month's last week lost the days up to a later value in the same month.",
+    ),
+    Erratum(
+        5,
+        2,
+        ("dietz", "gips"),
+        "A fund was not measured from its first contribution where its first NAV was on that day, was zero, "
+        "or followed a loss or years of growth, or where an earlier NAV was negative.",
+    ),
+    Erratum(
+        6,
+        2,
+        (),
+        "The currency attribute was applied to days before its valid_from, an event in another currency "
+        "overrode it, and a cross-holding in the holder's currency removed the fund.",
+    ),
+    Erratum(
+        7,
+        2,
+        (),
+        "Variable exchange rates gave a currency return for the days of a month before an entity's life "
+        "began or after it ended.",
+    ),
+    Erratum(
+        8,
+        2,
+        ("gips",),
+        "A gross return left out a fee that was given only as gross less net income, and net income that "
+        "was given only as gross income less the fee counted as none.",
+    ),
+    Erratum(
+        9,
+        2,
+        ("unitized",),
+        "Units from before a contribution or redemption were used where NAV over unit NAV gave the true "
+        "count.",
+    ),
+    Erratum(
+        10,
+        2,
+        ("dietz", "unitized"),
+        "A cross-holding was a share of a NAV that lacked its own money, and was nil before the first NAV "
+        "or where the fund had no units.",
+    ),
+    Erratum(
+        11,
+        2,
+        ("bottom_up",),
+        "The whole of a fund's debt was set against only some of its assets while another asset's record "
+        "had not begun, and --fx-max-age was ignored.",
+    ),
 )
