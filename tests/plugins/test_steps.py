@@ -44,7 +44,9 @@ def texts(tree):
 
 @pytest.fixture
 def house():
-    return write("house.py", re.search(r"```py\n(.*?)```", (ROOT / "docs/plugins.md").read_text("utf-8"), re.S)[1])
+    return write(
+        "house.py", re.search(r"```py\n(.*?)```", (ROOT / "docs/plugins.md").read_text("utf-8"), re.S)[1]
+    )
 
 
 def test_the_first_example_of_the_reference_runs_and_explains_itself(house, cli):
@@ -90,11 +92,17 @@ def loop(opening_value, expenditure, receipts):
 
 
 def library(opening_value, expenditure):
-    return math.sqrt(opening_value * (opening_value + expenditure)) + round(expenditure / 3) + math.log(opening_value, 10)
+    return (
+        math.sqrt(opening_value * (opening_value + expenditure))
+        + round(expenditure / 3)
+        + math.log(opening_value, 10)
+    )
 
 
 def flags(opening_value, purchased, estimated, receipts):
-    return opening_value + (not purchased) + (not estimated) + (receipts or 7) + (0 in (receipts, opening_value))
+    return (
+        opening_value + (not purchased) + (not estimated) + (receipts or 7) + (0 in (receipts, opening_value))
+    )
 
 
 @pytest.mark.parametrize("function", [conditions, limits, own_function, loop, library, flags])
@@ -102,12 +110,22 @@ def test_a_step_gives_on_columns_what_python_gives_for_each_period(function):
     events = ASSET + "; A 2024-03-15 capex 300; A 2024-03-31 valuation 1400; A 2024-04-30 valuation 1400"
     given = [(1000, 100, 40), (1075, 300, 0), (1400, 0, 0)]
     ours = step("1")(function)
-    months = [dict(zip(("opening_value", "expenditure", "receipts"), each, strict=True), purchased=False, estimated=False) for each in given]
+    months = [
+        dict(
+            zip(("opening_value", "expenditure", "receipts"), each, strict=True),
+            purchased=False,
+            estimated=False,
+        )
+        for each in given
+    ]
     expected = [function(**{name: month[name] for name in ours.needs}) for month in months]
     ours.name = "capital_employed"
     ledger = under(IPD.variant(**ABOUT, steps=[ours]), events)
     assert ledger.returns("mine")["capital_employed"].to_list() == near(expected)
-    assert any(text.startswith("capital_employed = ") for text in texts(ledger.explain("2024-02", method="mine", entity="A")))
+    assert any(
+        text.startswith("capital_employed = ")
+        for text in texts(ledger.explain("2024-02", method="mine", entity="A"))
+    )
 
 
 def test_faults_are_clear_at_load():
@@ -119,9 +137,17 @@ def test_faults_are_clear_at_load():
         function.__name__ = name
         return step("1")(function)
 
-    refused("unknown quantity 'opening_valeu'. Did you mean 'opening_value'", named("gain", lambda opening_valeu: 1))
-    refused("circle: .*gain needs income needs gain|circle: .*income needs gain", named("income", lambda gain: gain))
-    refused("nothing uses the step capital_emploied.*'capital_employed'", named("capital_emploied", lambda: 1))
+    refused(
+        "unknown quantity 'opening_valeu'. Did you mean 'opening_value'",
+        named("gain", lambda opening_valeu: 1),
+    )
+    refused(
+        "circle: .*gain needs income needs gain|circle: .*income needs gain",
+        named("income", lambda gain: gain),
+    )
+    refused(
+        "nothing uses the step capital_emploied.*'capital_employed'", named("capital_emploied", lambda: 1)
+    )
     refused(r'Add reads=\["fee"\]', named("income", lambda fee: fee))
     refused("two steps give gain", named("gain", lambda: 1), named("gain", lambda: 2))
     refused("halved is not a step", halved)
@@ -165,9 +191,13 @@ def test_a_variant_reads_another_type_of_event():
     def income(net_income, ground_rent):
         return net_income - ground_rent
 
-    method = IPD.variant(**ABOUT, steps=[income], declares=[EventType("ground_rent", "flow")], amounts=["ground_rent"])
+    method = IPD.variant(
+        **ABOUT, steps=[income], declares=[EventType("ground_rent", "flow")], amounts=["ground_rent"]
+    )
     returns = under(method, ASSET + "; A 2024-02-05 ground_rent 2").index("mine")
-    assert returns.select("total_return", "income_return", "ground_rent").row(0) == near((19 / 1100, 4 / 1100, 2))
+    assert returns.select("total_return", "income_return", "ground_rent").row(0) == near(
+        (19 / 1100, 4 / 1100, 2)
+    )
 
 
 def test_a_missing_value_is_not_zero_even_in_a_condition():
@@ -176,12 +206,14 @@ def test_a_missing_value_is_not_zero_even_in_a_condition():
         return opening_value - opening_debt if opening_debt > 0 else opening_value
 
     method = IPD.variant(**ABOUT, steps=[capital_employed], reads=["debt"])
-    returns = under(method, ASSET + ";" + ASSET.replace("A ", "B ") + "; A 2023-12-31 debt 300").returns("mine")
+    returns = under(method, ASSET + ";" + ASSET.replace("A ", "B ") + "; A 2023-12-31 debt 300").returns(
+        "mine"
+    )
     assert totals(returns) == near([0.03, None])
     assert "no opening debt is recorded" in returns["note"][1]
 
     @step("1")
-    def capital_employed(opening_value, opening_debt):  # noqa: F811
+    def capital_employed(opening_value, opening_debt):
         return opening_value if missing(opening_debt) or opening_debt < 0 else opening_value - opening_debt
 
     assert returns_of(IPD, ASSET, capital_employed, reads=["debt"]) == near([0.021])
@@ -201,7 +233,9 @@ def test_a_variant_replaces_the_return_itself():
     def total_return(gain, capital_employed):
         return min(gain / capital_employed, 0.01)
 
-    assert returns_of(IPD, ASSET + "; B 2024-01 valuation 0; B 2024-02 valuation -5", total_return) == near([0.01, None])
+    assert returns_of(IPD, ASSET + "; B 2024-01 valuation 0; B 2024-02 valuation -5", total_return) == near(
+        [0.01, None]
+    )
 
 
 @pytest.mark.parametrize("base", [DIETZ, GIPS])
@@ -224,13 +258,17 @@ def test_a_day_weight_may_be_a_constant():
     assert returns_of(DIETZ, FUND, day_weight) + returns_of(GIPS, FUND, day_weight) == near([60 / 1150] * 2)
 
 
-@pytest.mark.parametrize(("base", "type"), [(IPD, "valuation"), (INREV, "valuation"), (DIETZ, "nav"), (UNITIZED, "unit_nav")])
+@pytest.mark.parametrize(
+    ("base", "type"), [(IPD, "valuation"), (INREV, "valuation"), (DIETZ, "nav"), (UNITIZED, "unit_nav")]
+)
 def test_interpolation_can_be_varied(base, type):
     @step("1")
     def estimated_value(last_value, next_value, months_elapsed, months_between_values):
         return last_value * (next_value / last_value) ** (months_elapsed / months_between_values)
 
-    assert returns_of(base, f"A 2023-12-31 {type} 1000; A 2024-03-31 {type} 1331", estimated_value) == near([0.1] * 3)
+    assert returns_of(base, f"A 2023-12-31 {type} 1000; A 2024-03-31 {type} 1331", estimated_value) == near(
+        [0.1] * 3
+    )
 
 
 def test_bottom_up_takes_its_assets_from_a_variant():
@@ -256,7 +294,9 @@ def test_a_quarterly_day_weighted_modified_dietz():
     assert totals(returns) == near([10 / 990, 110 / capital, 40 / 1340])
     assert returns["income_return"][1] == near(20 / capital)
     assert totals(ledger.index("mine", frequency="quarter")) == near([110 / capital, 40 / 1340])
-    assert any("(91 - 76 + 0) / 91" in text for text in texts(ledger.explain("2024-Q2", method="mine", entity="F")))
+    assert any(
+        "(91 - 76 + 0) / 91" in text for text in texts(ledger.explain("2024-Q2", method="mine", entity="F"))
+    )
 
 
 def test_other_methods_by_the_quarter():
@@ -279,7 +319,11 @@ def test_a_quarter_is_not_joined_across_a_month_that_is_left_out():
 def test_a_function_for_each_entity():
     def periods(asset, _):
         for first, last in pairwise(asset.of("valuation")):
-            values = {"opening_value": first.amount, "closing_value": last.amount, "capital_employed": first.amount}
+            values = {
+                "opening_value": first.amount,
+                "closing_value": last.amount,
+                "capital_employed": first.amount,
+            }
             income = 5 if asset.attribute("sector", last.date) == "office" else 0
             dates = {"period_start": first.date + timedelta(1), "period_end": last.date}
             yield dates | values | {"gain": last.amount - first.amount + income, "income": income}
@@ -292,8 +336,14 @@ def test_a_function_for_each_entity():
 
 
 def test_a_formula_that_is_not_what_ran_is_found():
-    file = write_rule("months.with_columns(capital_employed=pl.col('opening_value') + pl.col('expenditure') / 2)")
-    file.write_text(file.read_text().replace("total_return = gain / capital_employed", "capital_employed = opening_value + expenditure"))
+    file = write_rule(
+        "months.with_columns(capital_employed=pl.col('opening_value') + pl.col('expenditure') / 2)"
+    )
+    file.write_text(
+        file.read_text().replace(
+            "total_return = gain / capital_employed", "capital_employed = opening_value + expenditure"
+        )
+    )
     (failure,) = [each for each in check_methodology("mine", plugins=[file], histories=15) if not each.passed]
     assert "`capital_employed = opening_value + expenditure` gives" in failure.failure
     said = texts(ledger_of(ASSET, plugins=[file]).explain("2024-02", method="mine", entity="A"))
