@@ -94,6 +94,7 @@ def test_a_repeated_row_counts_once_and_a_repeated_payment_twice(notices, monkey
     assert amounts(HEADER + A + B + C + A) == ["9", "720", "5", "415", "2", "233"]
     assert "line 5" in notices.text
     assert amounts("entity,date,type,amount\n" + "A,2022-Q3,capex,4\n" * 2) == ["4"]
+    assert amounts(HEADER + A + "A,Q3 2022,720.00,9.0") == ["9", "720"]
     assert amounts("Fund,Date,Contribution\n" + "F,2022-03-07,4\n" * 2) == ["4", "4"]
     assert amounts("Asset,Quarter,Capex,Job\nA,2022-Q3,4,roof\nA,2022-Q3,4,lift") == ["4", "4"]
 
@@ -124,6 +125,8 @@ def test_sections_and_page_breaks_are_one_table():
 
 
 def test_a_price_on_every_row_is_refused_and_instalments_are_not():
+    with pytest.raises(InputError, match="each would be a purchase"):
+        read_text("Asset,Type,Quarter,Amount\n" + "".join(f"A,Purchase price,2022-Q{n},7\n" for n in "123"))
     header = "Asset,Date,Purchase price,Market value\n"
     with pytest.raises(InputError, match="'Purchase price' is 700 on each of 2 rows of A"):
         read_text(header + "A,2022-03-31,700,720\nA,2022-06-30,700,725")

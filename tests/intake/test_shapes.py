@@ -42,7 +42,7 @@ def facts(text, mapping=""):
         ",Valuation,,NOI,,Occupancy\nAsset,Q3 2022,Q4 2022,Q3 2022,Q4 2022,Q4 2022\nA,720,725,9,8,95",
         "Asset,Valuation 30/09/2022,Valuation as at 31/12/2022,NOI Q3 2022,Q4 2022 NOI\nA,720,725,9,8",
         "Asset,Quarter,Market value,NOI\n,,EUR k,EUR\nA,2022-Q3,0.72,9\nA,2022-Q4,0.725,8",
-        "Asset,Quarter,Market value (EUR k),NOI\n,,€,€\nA,2022-Q3,0.72,9\nA,2022-Q4,0.725,8",
+        "Asset,Quarter,Market value (EUR k),NOI\n,,€,-\nA,2022-Q3,0.72,9\nA,2022-Q4,0.725,8",
         ",,Market,Net operating\nAsset,Quarter,value,income\nA,2022-Q3,720,9\nA,2022-Q4,725,8",
         ",,Capital,Income\nAsset,Quarter,Market value,NOI\nA,2022-Q3,720,9\nA,2022-Q4,725,8",
         "Asset,Type,Quarter,Market value,NOI\nA,Shop,2022-Q3,720,9\nA,Shop,2022-Q4,725,8",
@@ -129,6 +129,8 @@ def test_one_signed_column():
     ]
     with pytest.raises(InputError, match='positive = "distribution"'):
         facts(text, 'signs = "signed"\ncolumns.Net = "contribution"')
+    with pytest.raises(InputError, match='positive = "distribution"'):
+        facts("Fund,Date,Cash flow\nF,2020,-5\nF,2021,3\nF,2022,4", 'columns."Cash flow" = "contribution"')
     with pytest.raises(LedgerError, match="together"):
         facts(text, 'columns.Net = { negative = "contribution" }')
 

@@ -132,6 +132,8 @@ def test_a_rate_is_not_money(header):
         ("NAV (USD M)", {}, "'USD M'"),
         ("NAV (mil EUR)", {}, "'mil EUR'"),
         ("NAV", {"above": "Angaben in TEUR\n"}, "Angaben in TEUR"),
+        ("NAV", {"above": "Bedragen x € 1.000\n"}, "1.000"),
+        ("NAV (Bio. EUR)", {}, "Bio"),
         ("NAV (EUR)", {"above": "Report 2021 (€m)\n"}, "€m"),
         ("NAV", {"below": ";;\nAll in EUR m;;"}, r"csv:4: 'All in EUR m'"),
         ("NAV", {"below": "Note:;figures in £000;"}, "£000"),
@@ -157,7 +159,7 @@ def test_a_note_that_gives_no_unit_or_repeats_the_header_is_harmless():
 
 
 def test_returns_that_only_make_sense_as_per_cents():
-    for cells in (["1.39", "-2.42", "0.87"], ["0.62", "0.48", "0.71"], ["4.1"]):
+    for cells in (["1.39", "-2.42", "0.87"], ["0.62", "0.48", "0.71"], ["4.1"], ["1.2", "0.4", "-0.15"]):
         with pytest.raises(InputError, match="per cent"):
             figures("Reported return", *cells)
     assert len(figures("Reported return", "0.01", "-0.02", "1.3")) == 3

@@ -1,5 +1,6 @@
 """The one way of writing numbers, dates and signs that holds for a whole table."""
 
+import re
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -12,6 +13,8 @@ from propledger.intake.numbers import DecimalSurvey
 from propledger.intake.periods import PeriodStyle, PeriodSurvey
 from propledger.intake.signs import SignSurvey
 from propledger.intake.unpivot import ALWAYS
+
+_BOTH_WAYS = r"(?i)cash.?flow|net flow|flux|flujo|zahlungsstrom|xirr"
 
 
 @dataclass(frozen=True)
@@ -42,8 +45,12 @@ class DialectSurvey:
     def settled(self) -> Dialect:
         """Refuses what the rows leave open."""
         layout, mapping, negated = self._layout, self._mapping, self._layout.vocabulary.negated
-        if mapping.signs == "signed":
-            self._signs.check_one_way(layout.name, self._own_columns(), negated)
+        if mapping.signs != "as-given":
+            titles = self._own_columns().items()
+            suspects = {
+                type: title for type, title in titles if mapping.signs or re.search(_BOTH_WAYS, title)
+            }
+            self._signs.check_one_way(layout.name, suspects, negated)
         order = mapping.date_order or ("dmy" if mapping.date_format else self.orders.order(layout.name))
         return Dialect(
             mapping.decimal or self._decimals.mark(layout.name, layout.sheet.decimal, layout.sheet.thousands),

@@ -15,8 +15,8 @@ _MOST_REMARKS = 1_000
 class Grid:
     """One pass over a sheet. `remarks` gathers its headings and footnotes, by line.
 
-    Each row gains `row`, a hash of its cells; `table`, which counts the headings, gaps and repeats of the
-    header above it; `headed`, true below a heading; and `budget`, if its heading or a spare cell says so.
+    Each row gains `others`, a hash of its spare cells; `table`, which counts the headings, gaps and repeats
+    of the header above it; `headed`, true below a heading; and `budget`, if that or a spare cell says so.
     """
 
     def __init__(self, layout: Layout) -> None:
@@ -39,7 +39,10 @@ class Grid:
         chunk = self._fill_down(chunk.filter(~pl.col("repeat"), pl.col("filled") > 0)).filter(
             ~pl.col("spent")
         )
-        return chunk.with_columns(row=chunk.select(_CELLS).hash_rows(), budget=self._is_budget())
+        read = {each.position for each in [*self._layout.fields.values(), *self._layout.amounts]}
+        spare = [each.position for each in self._layout.columns if each.position not in read]
+        others = chunk.select(spare).hash_rows() if spare else pl.lit(0, pl.UInt64)
+        return chunk.with_columns(others=others, budget=self._is_budget())
 
     def _check_sizes(self, chunk: pl.DataFrame) -> None:
         most = limits.CELL_CHARACTERS

@@ -12,6 +12,7 @@ from propledger.intake.units import Unit, parse_unit
 from propledger.intake.vocabulary import Vocabulary
 
 _MOST_ROWS = 3
+_DASHES = ("-", "–", "—")
 _FIGURE = re.compile(r"[-+(€£$ ]*\d[\d.,' ]*[%)]?")
 
 
@@ -47,7 +48,11 @@ def _best(vocabulary: Vocabulary, rows: Sequence[Row], near: Sequence[int]) -> H
                 unused = [text for text in texts_of(stack[:-1]) if not any(text in cell for cell in cells)]
                 plain = not any(each.period for each in vocabulary.columns(cells))
                 found.append(Header(cells, stack, texts_of(rows[: near[top]]) + unused, plain))
-    return max(found, key=lambda header: _information(vocabulary.columns(header.cells)))
+    return max(found, key=lambda each: (_information(vocabulary.columns(each.cells)), _ends_with_units(each)))
+
+
+def _ends_with_units(header: Header) -> bool:
+    return all(parse_unit(text) or text in _DASHES for text in texts_of(header.rows[-1:]))
 
 
 def _information(columns: Sequence[Column]) -> int:
@@ -68,7 +73,7 @@ def _stacked(vocabulary: Vocabulary, rows: Sequence[Sequence[str]]) -> Sequence[
     texts = [[cell_formats.as_shown(cell) for cell in row] + [""] * (width - len(row)) for row in rows]
     if any(_holds_data(vocabulary, texts[0], row) for row in texts[1:]):
         return None
-    cells = texts[-1]
+    cells = ["" if cell in _DASHES else cell for cell in texts[-1]]
     for upper in reversed(texts[:-1]):
         cells = _joined(vocabulary, upper, cells)
     return cells
@@ -77,12 +82,13 @@ def _stacked(vocabulary: Vocabulary, rows: Sequence[Sequence[str]]) -> Sequence[
 def _holds_data(vocabulary: Vocabulary, top: Sequence[str], row: Sequence[str]) -> bool:
     if any(_FIGURE.fullmatch(bare(cell)) and not is_period(cell) and not parse_unit(cell) for cell in row):
         return True
-    return any(
-        column.role in ("date", "entity") and cell and cell != above and not _meaning(vocabulary, cell).role
-        if column.role == "entity" and not _meaning(vocabulary, f"{above} {cell}").role
-        else column.role == "date" and re.search(r"\d", cell)
-        for column, above, cell in zip(vocabulary.columns(top), top, row, strict=True)
-    )
+    for column, above, cell in zip(vocabulary.columns(top), top, row, strict=True):
+        if column.role == "date" and re.search(r"\d", cell):
+            return True
+        titles = (cell, f"{above} {cell}")
+        if column.role == "entity" and not any(_meaning(vocabulary, title).role for title in titles):
+            return True
+    return False
 
 
 def _meaning(vocabulary: Vocabulary, title: str) -> Column:

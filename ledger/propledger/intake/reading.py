@@ -198,7 +198,10 @@ class _Checks:
 
     def __init__(self, layout: Layout) -> None:
         self._layout, self._long = layout, layout.shape == "long"
-        self._rows, self._prices = repeats.RepeatedRows(long=self._long), repeats.RepeatedPrices()
+        self._rows, self._prices = (
+            repeats.RepeatedRows(long=self._long),
+            repeats.RepeatedPrices(long=self._long),
+        )
         self.returns = ReturnSurvey(layout.vocabulary.types)
 
     def passed(self, events: pl.DataFrame, faults: Faults | None = None) -> pl.DataFrame:
@@ -210,10 +213,9 @@ class _Checks:
         if faults:
             repeats.refuse_second_table(name, events, self._layout.vocabulary.types, faults)
         self.returns.add(events)
-        if not self._long:
-            self._prices.add(events)
-            if not (faults and faults.count):
-                repeats.report_added_periods(name, events)
+        self._prices.add(events)
+        if not self._long and not (faults and faults.count):
+            repeats.report_added_periods(name, events)
         return events
 
     def conclude(self) -> None:

@@ -26,8 +26,14 @@ class RepeatedRows:
 
     def first_only(self, events: pl.DataFrame) -> pl.DataFrame:
         once = _COVERS_PERIOD if self._long else _COVERS_PERIOD | pl.col("kind").is_in(["value", "figure"])
-        rows = events.select("line", "row", once=once & _IN_FILE).filter("once")
-        rows = rows if self._long else rows.filter(pl.col("line").is_first_distinct())
+        content = pl.struct(*_FACT, "amount", "currency", "details", "position", "others").hash()
+        if self._long:
+            rows = events.lazy().filter(once & _IN_FILE).select("line", row=content).collect()
+        else:
+            by_line = events.select("line", row=content, once=once & _IN_FILE).group_by(
+                "line", maintain_order=True
+            )
+            rows = by_line.agg(pl.col("row").bitwise_xor(), pl.col("once").any()).filter("once")
         hashes = rows["row"].to_numpy()
         earlier, self._seen = (
             self._seen,
@@ -127,13 +133,16 @@ def without_period_totals(name: str, events: pl.DataFrame) -> pl.DataFrame:
 class RepeatedPrices:
     """A purchase price that stands on each of an asset's rows describes the asset, and is no payment."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, long: bool) -> None:
+        self._long = long
         self._prices: list[pl.DataFrame] = []
         self._others: list[pl.DataFrame] = []
 
     def add(self, events: pl.DataFrame) -> None:
         one_off = pl.col("type").is_in(_ONE_OFF)
-        prices = events.filter(one_off, pl.col("ref").is_null(), pl.col("amount") != "0")
+        # A list of events names each payment, so only one that comes again in each period is in doubt.
+        in_doubt = pl.col("first") < pl.col("date") if self._long else pl.lit(True)
+        prices = events.filter(one_off, in_doubt, _IN_FILE, pl.col("ref").is_null(), pl.col("amount") != "0")
         if prices.height or self._prices:
             self._prices.append(prices.select("entity", "type", "column", "amount", "date", "line", "first"))
             self._others.append(

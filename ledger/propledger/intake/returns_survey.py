@@ -42,14 +42,20 @@ class ReturnSurvey:
         )
         large = odd | (_SIZE > 1)
         below_total_loss = (pl.col("amount").cast(pl.Float64) < -1).any()
+        wild = (
+            (_SIZE > 1).any()
+            & (_SIZE.filter(_SIZE <= 1).median() > _IMPLAUSIBLE)
+            & (pl.col("days") < 100).all()
+        )
+        per_cents = (
+            ((_SIZE > 1).mean() > 0.5)
+            | wild
+            | ((large.sum() > 1) & ((large.mean() > 0.5) | below_total_loss))
+        )
         suspects = (
             pl.concat(self._found)
             .group_by("type", "column", maintain_order=True)
-            .agg(
-                pl.col("line", "amount").get(_SIZE.arg_max()),
-                per_cents=((_SIZE > 1).mean() > 0.5)
-                | ((large.sum() > 1) & ((large.mean() > 0.5) | below_total_loss)),
-            )
+            .agg(pl.col("line", "amount").get(_SIZE.arg_max()), per_cents=per_cents.fill_null(False))
         )
         for type, column, line, amount, _ in suspects.filter("per_cents").rows():
             raise InputError(

@@ -151,8 +151,8 @@ class Scaling:
             return self._places_in_format(label, type, shown)
         if unit.ambiguous:
             raise InputError(
-                f"{self._layout.at}: '{unit.text}' in '{label}' means thousands to some, and millions to "
-                f"others. Say which in a --map: scale = 1000 or scale = 1000000. {SUGGEST}"
+                f"{self._layout.at}: '{unit.text}' in '{label}' is a thousand times more to some than to "
+                f"others. Say what it is in a --map, such as scale = 1000 or scale = 1000000. {SUGGEST}"
             )
         if shown.percent:
             return 0

@@ -36,7 +36,7 @@ class SignSurvey:
                 self._examples.setdefault(self._directions[type], f"{line}: {type}")
 
     def check_one_way(self, name: str, titles: Mapping[str, str], already: list[str]) -> None:
-        """Under `--signs signed`, a lone column of investors' flows with both signs holds both directions.
+        """A lone column of investors' flows with both signs holds both directions.
 
         `titles` has the header of each type that has a column of its own.
         """

@@ -71,7 +71,11 @@ class SumFinder:
         return self._search(lines, decimal)
 
     def _search(self, lines: pl.DataFrame, decimal: str) -> pl.Series:
-        not_pasted_again = pl.lit(True) if self._long else pl.struct("row", "position").is_first_distinct()
+        not_pasted_again = (
+            pl.lit(True)
+            if self._long
+            else pl.struct("entity", "date", "type", "amount", "position", "others").is_first_distinct()
+        )
         cells = lines.select(
             "line",
             "type",

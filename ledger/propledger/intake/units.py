@@ -71,15 +71,20 @@ _PART = re.compile(
             "billion": rf"mil(?:es de)? mil(?:lones|hoes)|(?:{_BILLION})(?={_END}|{_CURRENCY})",
             "million": rf"(?:{_MILLION})(?={_END}|{_CURRENCY})|{_ZEROS}[.,' ]?000s?",
             "thousand": rf"(?:{_THOUSAND})(?={_END}|{_CURRENCY})|{_ZEROS}(?:'?s)?(?!\d)",
+            "lakh": rf"lakhs?{_END}",
+            "crore": rf"crores?{_END}",
             "currency": _CURRENCY,
             "filler": r"(?<![a-z])(?:in|en|em|i|w|v|de|di|d|of|van|x|as|a)(?![a-z])|[\s_()\[\].,:;'*×/-]",
-            "letter": rf"(?:mil|mi|[kmtbpc])(?={_END}|{_CURRENCY})",
+            "letter": rf"(?:billionen|billones|bio|mil|mi|[kmtbpc])(?={_END}|{_CURRENCY})",
         }.items()
     )
 )
 _PLACES = {"billion": 9, "million": 6, "thousand": 3, "percent": -2, "basis_points": -4, "cents": -2}
+_PLACES |= {"lakh": 5, "crore": 7}
 _KINDS: dict[str, Kind] = {"area": "area", "percent": "percent", "basis_points": "percent", "cents": "cents"}
 _LETTERS = {"k": 3, "t": 3, "mil": 3, "m": 6, "mi": 6, "b": 9, "p": -2, "c": -2}
+_LONG_SCALE = ("billionen", "billones", "bio")  # a million millions, but often written for a billion
+_LETTERS |= dict.fromkeys(_LONG_SCALE, 12)
 _TOKEN = re.compile(r"\d+(?:[.,']\d+)*(?: ?%)?|[^\W\d_]+\d?(?<!\d)|[^\w\s]")
 _MOST_TOKENS = 24
 
@@ -125,8 +130,8 @@ def _without_brackets(text: str) -> str:
 
 def _is_ambiguous(letter: str, text: str, sign: str | None, currency: str | None) -> bool:
     """In the Americas M is often a thousand and T a trillion. `mil` is a thousand or a million."""
-    if letter == "mil":
-        return currency != "BRL"
+    if letter == "mil" or letter in _LONG_SCALE:
+        return (letter, currency) != ("mil", "BRL")
     dollars = currency in ("$", *DOLLARS) and not re.search("[MT][A-Z]{3}", text)
     return (letter == "t" and dollars) or (letter == "m" and "M" in text and (dollars or not sign))
 
@@ -174,7 +179,7 @@ _IN_PROSE: dict[Kind, str] = {
         rf"|(?<![a-z])(?:in|en|em|i|w|v) {_SIZE}{_END}|\({_SIZE}\.?\)"
         r"|\b(?:thousands|millions|billions|tsd|mio|mn)\b"
         rf"|(?<![\d.,' ]) ?'000|\('?000s?\)|\b000'?s\b|^'?000\b|\b(?:x|in) ?(?:1[.,' ]?|')?000\b"
-        rf"|{_MONEY} 1[.,' ]?000\)"
+        rf"|{_MONEY} ?1[.,' ]?000\)|\b(?:x|in) {_MONEY} ?1[.,' ]?000\b"
     ),
     "cents": (r"\b(?:pence|gbx|in cents)\b"),
     "percent": (rf"\b(?:in|en|em|as) (?:{_PERCENT})|\(%\)|%$|\b(?:bps|basis points|per ?cent)\b"),

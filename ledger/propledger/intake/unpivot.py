@@ -13,7 +13,7 @@ from propledger.intake.periods import PART_OF_YEAR, is_fiscal, period_of_header
 from propledger.intake.vocabulary import FIELDS
 
 ALWAYS = "1900-01-01"
-_KEPT = ("line", "row", "table", "headed", "budget")
+_KEPT = ("line", "others", "table", "headed", "budget")
 _NOTHING = pl.lit(None, pl.String)
 
 
