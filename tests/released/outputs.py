@@ -60,7 +60,7 @@ def small_ledger(path):
     ledger.import_files(book.attribute_table(), entities=True, known_at=histories.LOADED)
     given = {"import_files": ledger.import_files(book.event_table(), **dict.fromkeys(READING))}
     ledger.define(SERIES)
-    given["publish"] = ledger.publish("s", "2020-12")
+    given["publish"] = ledger.publish("s", "2020-12", allow_missing=True)
     given["publish figures"] = given["publish"].figures
     given["record"] = ledger.record("EUR asset", "valuation", "2020-03-31", 700, restate=True, reason="typo")
     return ledger, given

@@ -10,10 +10,11 @@ from propledger.core.calendar import dates_of, days_of, month_end, month_of, mon
 from propledger.core.errors import LedgerError, listed
 from propledger.core.sums import Groups, sum_by
 from propledger.returns.aggregation import index_periods
-from propledger.returns.constituents import constituents, shared_periods
+from propledger.returns.constituents import constituents
 from propledger.returns.contributions import growth_before, shares
 from propledger.returns.linking import MONTHS
 from propledger.returns.replay import ALL, NO_VALUE, Replay, group_column, report_unclassified, restore_names
+from propledger.returns.windows import shared_periods
 
 Relative = Literal["arithmetic", "geometric"]
 SCORES = ("structure_score", "property_score", "currency_score")

@@ -47,11 +47,7 @@ class Side:
     def of_series(cls, view: SeriesView, figures: pl.DataFrame) -> "Side":
         return cls(
             figures,
-            [
-                (basis.cut, query)
-                for basis in view.bases(figures)
-                for query in basis.definition.queries(basis.start, basis.end)
-            ],
+            [(basis.cut, replay.query) for basis in view.bases(figures) for replay in view.replays(basis)],
         )
 
     def source_of(self, day: date) -> int:

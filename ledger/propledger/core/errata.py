@@ -93,4 +93,30 @@ ERRATA = (
         "The whole of a fund's debt was set against only some of its assets while another asset's record "
         "had not begun, and --fx-max-age was ignored.",
     ),
+    Erratum(
+        12,
+        2,
+        (),
+        "Where --from or --to cut a period of an index, the constituents that lay inside the dates were "
+        "shown as the index.",
+    ),
+    Erratum(
+        13,
+        2,
+        (),
+        "A splice between two segments with the same rule left out the periods that straddled it.",
+    ),
+    Erratum(
+        14,
+        2,
+        (),
+        "Market sizes were applied within each sub-index, rather than once over the whole index.",
+    ),
+    Erratum(
+        15,
+        2,
+        ("dietz", "gips"),
+        "The aggregate method lost some members' fees, estimated costs and parameters, and let fixed "
+        "exchange rates move within a period.",
+    ),
 )

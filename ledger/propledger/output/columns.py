@@ -9,6 +9,7 @@ _RATIOS = {
     "contribution",
     "share",
     "coverage",
+    "estimated_share",
     "currency_impact",
     "tracking_error",
     "geared_benchmark",

@@ -1,18 +1,37 @@
 """The index: constituents' weighted returns, summed period by period and then linked."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import polars as pl
 
-from propledger.core.calendar import dates_of, month_end, month_start
+from propledger.core.calendar import period_number
 from propledger.core.errors import LedgerError, counted, listed
 from propledger.core.notices import notice
 from propledger.core.sums import Groups
 from propledger.kernels.periods import with_note
-from propledger.returns.constituents import constituents, stands_alone, weighed, with_months
-from propledger.returns.linking import MONTHS, to_frequency
+from propledger.returns.constituents import constituents, stands_alone, weighed
+from propledger.returns.coverage import (
+    absentees,
+    capital_of,
+    lacking_rows,
+    report_absentees,
+    with_coverage,
+    with_missing_named,
+)
+from propledger.returns.linking import to_frequency
 from propledger.returns.pooling import pooled
+from propledger.returns.query import Query
 from propledger.returns.replay import Replay, report_unclassified
+from propledger.returns.windows import dated, in_whole_periods, months_of, report_cut, with_months
+
+
+@dataclass(frozen=True)
+class Index:
+    """`periods` are the shortest that the constituents share, and `absentees` those whom each misses."""
+
+    periods: pl.DataFrame
+    absentees: pl.DataFrame
 
 
 class _NeedsAll(Exception):
@@ -47,6 +66,9 @@ class _Totals:
                 "fixed_rate_return": at_fixed * pl.col("fixed_rate_return"),
             }
         self._terms["constituents"] = pl.lit(1.0)
+        reported = capital_of(pl.col("capital_employed")) * (pl.col("_lacks") == 0)
+        self._terms |= {"_reported": reported, "_estimated": reported * pl.col("estimated")}
+        self.lacking: list[pl.DataFrame] = []
         self.sums: pl.DataFrame | None = None
         self._flagged: list[pl.DataFrame] = []
         self._members: list[pl.DataFrame] = []
@@ -61,6 +83,7 @@ class _Totals:
         flagged = rows.filter(~counts | pl.col("doubtful") | extreme)
         note = with_note("a return beyond 100%: see `propledger check`", extreme)
         self._flagged.append(flagged.select("entity", "period_end", note, "weight"))
+        self.lacking.append(lacking_rows(rows, self._replay.groups))
         changed = pl.any_horizontal(
             pl.col(name).ne_missing(pl.col(name).shift()) for name in ["_number", *self._replay.groups]
         )
@@ -115,32 +138,54 @@ def refuse_mixed_currencies(entities: pl.DataFrame, groups: list[str]) -> None:
 
 
 def index_periods(replay: Replay, rows: pl.DataFrame | None = None) -> pl.DataFrame:
-    """The index over the shortest periods that its constituents share. `rows` are its constituents, if at
-    hand."""
+    return measured_index(replay, rows).periods
+
+
+def measured_index(replay: Replay, rows: pl.DataFrame | None = None) -> Index:
+    """`rows` are its constituents, if at hand."""
     query = replay.query
-    if rows is None and (query.market_size or query.weighting == "aggregate"):
-        rows = constituents(replay)
-    totals = _Totals(replay)
-    if rows is None:
-        try:
-            totals.add(
-                replay.batches(lambda periods: totals.terms(weighed(_alone(periods), query.weighting)))
-            )
-        except _NeedsAll:
-            return index_periods(replay, constituents(replay))
-    if totals.sums is None:
+    totals = None if rows is not None else _batch_by_batch(replay)
+    if totals is None:
         rows = constituents(replay) if rows is None else rows
+        totals = _Totals(replay)
         totals.add([totals.terms(with_months(rows))])
     assert totals.sums is not None
+    sums = in_whole_periods(replay, totals.sums)
+    lacking = pl.concat(totals.lacking).join(sums, [*replay.groups, "_first"], "semi", nulls_equal=True)
+    absent = absentees(replay, sums, lacking, rows)
+    index = _from_sums(with_coverage(sums, absent, replay.groups), replay)
     replay.report_unmeasured()
     totals.report()
-    index = _from_sums(totals.sums, replay)
-    if query.frequency == "month" and index.filter(MONTHS > 1).height:
+    report_cut(query, replay.cut, indexed=True)
+    report_absentees(absent, sums, replay.groups)
+    if index.filter(_is_coarser(query)).height:
         notice(
-            "some constituents have no monthly periods, so the index uses the shortest "
+            f"some constituents have periods longer than a {query.frequency}, so the index uses the shortest "
             "periods that all share."
         )
-    return pooled(index, rows, replay) if rows is not None and query.weighting == "aggregate" else index
+    return Index(
+        pooled(index, rows, replay) if rows is not None and query.weighting == "aggregate" else index, absent
+    )
+
+
+def _batch_by_batch(replay: Replay) -> _Totals | None:
+    """None if the constituents must be seen all at once."""
+    query, totals = replay.query, _Totals(replay)
+    if query.market_size or query.weighting == "aggregate":
+        return None
+    try:
+        totals.add(replay.batches(lambda periods: totals.terms(weighed(_alone(periods), query.weighting))))
+    except _NeedsAll:
+        return None
+    return None if totals.sums is None else totals
+
+
+def _is_coarser(query: Query) -> pl.Expr:
+    first, last = (
+        period_number(pl.col(name), query.frequency, query.year_end)
+        for name in ("period_start", "period_end")
+    )
+    return first < last
 
 
 def _alone(periods: pl.DataFrame) -> pl.DataFrame:
@@ -161,9 +206,11 @@ def _from_sums(sums: pl.DataFrame, replay: Replay) -> pl.DataFrame:
     index = sums.select(
         *replay.groups,
         pl.col("constituents").cast(pl.Int64),
+        "coverage",
+        "estimated_share",
+        "missing",
         **{name: pl.when(some).then(figure) for name, figure in figures.items()},
-        period_start=dates_of(month_start(sums["_first"].to_numpy())),
-        period_end=dates_of(month_end(sums["_last"].to_numpy())),
+        **dated(*months_of(sums)),
         note=pl.lit(None, pl.String),
     )
     return index.with_columns(
@@ -174,11 +221,10 @@ def _from_sums(sums: pl.DataFrame, replay: Replay) -> pl.DataFrame:
 
 def linked_index(replay: Replay, periods: pl.DataFrame) -> pl.DataFrame:
     """Index periods at the query's frequency."""
-    return to_frequency(
-        periods,
-        replay.groups,
-        replay.query.frequency,
-        replay.query.year_end,
-        replay.amounts,
-        list(replay.yields),
+    query = replay.query
+    index = to_frequency(
+        periods, replay.groups, query.frequency, query.year_end, replay.amounts, list(replay.yields)
+    )
+    return with_missing_named(
+        index.with_columns(with_note(f"longer than a {query.frequency}", _is_coarser(query)))
     )

@@ -5,29 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import EARLIEST, Ints, dates_of, days_of, month_end, month_of, month_start
-from propledger.core.errors import LedgerError, listed
-from propledger.core.notices import notice
+from propledger.core.calendar import days_of
 from propledger.core.sums import Groups, total
-from propledger.facts.amounts import entity_day, last_on_or_before
 from propledger.kernels.periods import with_note
-from propledger.kernels.runs import Runs, expand
 from propledger.returns.linking import MONTHS, linked
-from propledger.returns.query import MarketSize, Weighting
-from propledger.returns.replay import Replay, group_column
+from propledger.returns.markets import Markets
+from propledger.returns.query import Weighting
+from propledger.returns.replay import Replay
+from propledger.returns.windows import dated, in_whole_periods, months_of, shared_periods, with_months
 
 _WEIGHTS = {"opening": "opening_value", "closing": "closing_value"}
 _SCALED = ("opening_value", "closing_value", "capital_employed", "gain", "income")
-
-
-def _months(periods: pl.DataFrame) -> tuple[Ints, Ints]:
-    return month_of(days_of(periods["period_start"])), month_of(days_of(periods["period_end"]))
-
-
-def with_months(periods: pl.DataFrame) -> pl.DataFrame:
-    """Adds the numbers of each row's `_first` and `_last` month."""
-    first, last = _months(periods)
-    return periods.with_columns(_first=first, _last=last)
 
 
 def stands_alone(periods: pl.DataFrame) -> bool:
@@ -51,13 +39,10 @@ def weighed(periods: pl.DataFrame, weighting: Weighting) -> pl.DataFrame:
 
 def constituents(replay: Replay) -> pl.DataFrame:
     """Every constituent's rows with their weights, dated as the index's periods."""
-    periods = deduct_cross_holdings(replay.periods, replay.groups, replay.amounts, indexed=True).filter(
-        "in_index"
-    )
+    periods = deduct_cross_holdings(replay.periods, replay.groups, replay.amounts, indexed=True)
+    periods = in_whole_periods(replay, with_months(periods.filter("in_index")))
     rows = weighed(_in_shared_periods(periods, replay), replay.query.weighting)
-    return (
-        _at_market_sizes(rows, replay.groups, replay.query.market_size) if replay.query.market_size else rows
-    )
+    return Markets(replay).scaled(rows) if replay.query.market_size else rows
 
 
 def deduct_cross_holdings(
@@ -87,30 +72,12 @@ def deduct_cross_holdings(
     return periods.drop("cross_held").with_columns(pl.col(*_SCALED, *amounts) * pl.Series(kept))
 
 
-def shared_periods(group: Ints, first: Ints, last: Ints) -> tuple[Ints, Ints]:
-    """For rows from month `first` to month `last`: the shortest spans that split none of their group's
-    rows."""
-    row, step = expand(last - first)
-    _, distinct = np.unique(entity_day(group[row], first[row] + step), return_index=True)
-    joined_group, joined = (
-        group[row][distinct],
-        (first[row] + step)[distinct],
-    )  # each joins the month after it
-    runs = Runs(np.diff(entity_day(joined_group, joined), prepend=-1) != 1)
-    found = last_on_or_before(joined_group[runs.first], joined[runs.first], group, first)
-    start, end = np.append(joined[runs.first], 0)[found], np.append(joined[runs.last] + 1, 0)[found]
-    inside = (found >= 0) & (last <= end)
-    return np.where(inside, start, first), np.where(inside, end, last)
-
-
 def _in_shared_periods(periods: pl.DataFrame, replay: Replay) -> pl.DataFrame:
-    first, last = _months(periods)
+    first, last = months_of(periods)
     if (first == last).all():
-        return periods.with_columns(
-            period_start=dates_of(month_start(first)), period_end=dates_of(month_end(last))
-        )
-    first, last = shared_periods(Groups(periods, replay.groups).ids, first, last)
-    periods = periods.with_columns(_start=dates_of(month_start(first)), _end=dates_of(month_end(last)))
+        return periods.drop("_first", "_last").with_columns(**dated(first, last))
+    shared = dated(*shared_periods(Groups(periods, replay.groups).ids, first, last))
+    periods = periods.with_columns(_start=shared["period_start"], _end=shared["period_end"])
     rows = linked(periods, ["entity", *replay.groups, "_start", "_end"], replay.amounts, list(replay.yields))
     reaches_end = (pl.col("period_end") == pl.col("_end")) | (pl.col("closing_value") == 0).fill_null(False)
     whole = (pl.col("period_start") == pl.col("_start")) & reaches_end & (pl.col("_months") >= MONTHS)
@@ -127,41 +94,3 @@ def _in_shared_periods(periods: pl.DataFrame, replay: Replay) -> pl.DataFrame:
         in_index=True,
         doubtful=False,
     ).drop("_start", "_end", "_months")
-
-
-def _at_market_sizes(rows: pl.DataFrame, groups: Sequence[str], sizes: Sequence[MarketSize]) -> pl.DataFrame:
-    """Scale the weights so that each segment's add up to the size of its market."""
-    names = sorted(sizes[0].segment)
-    if any(sorted(size.segment) != names for size in sizes):
-        raise LedgerError(f"every market size must name the same attributes: {', '.join(names)}.")
-    segment = [group_column(name) for name in names]
-    listing = [
-        [*(size.segment[name] for name in names), size.valid_from or EARLIEST, size.size] for size in sizes
-    ]
-    table = pl.DataFrame(listing, [*segment, "valid_from", "size"], orient="row").sort("valid_from")
-    if table.select(*segment, "valid_from").is_duplicated().any():
-        raise LedgerError("a segment has two market sizes from the same date. Remove one.")
-    cells = Groups(rows, list(dict.fromkeys([*groups, *segment, "period_start"])))
-    found = (
-        cells.table({"held": cells.sum(pl.col("weight").fill_null(0))})
-        .cast(dict.fromkeys(segment, pl.String))
-        .with_row_index()
-    )
-    found = (
-        found.sort("period_start")
-        .join_asof(table, left_on="period_start", right_on="valid_from", by=segment, check_sortedness=False)
-        .sort("index")
-    )
-    for cell in found.filter(pl.col("size").is_null()).iter_rows(named=True):
-        label = ", ".join(f"{name}={cell[group_column(name)]}" for name in names)
-        raise LedgerError(
-            f"no market size is given for {label} on {cell['period_start']}. Add one; "
-            "a size of 0 leaves the segment out."
-        )
-    if unheld := table.join(found, on=segment, how="anti").select(segment).unique().sort(segment).rows():
-        notice(
-            f"no constituent is in {listed(['/'.join(each) for each in unheld])}: "
-            "the other markets share that weight."
-        )
-    scale = pl.lit((found["size"] / found["held"]).gather(cells.ids))
-    return rows.with_columns(weight=pl.col("weight") * scale).filter(pl.col("weight").ne_missing(0))

@@ -24,6 +24,7 @@ _LAST = (
     "constituents",
     "method",
     "estimated",
+    "estimated_share",
     "_number",
     "_currency",
     "_to_fixed",
@@ -59,7 +60,21 @@ def linked(
             pl.Series("largest_share", groups.largest("largest_share"), nan_to_null=True),
             fewest_constituents=fewest,
         )
-    return table
+    return table.with_columns(**_linked_coverage(groups))
+
+
+def _linked_coverage(groups: Groups) -> dict[str, pl.Series]:
+    """A longer period has the lowest coverage of its parts, and misses whoever any of them misses."""
+    frame, columns = groups.frame, {}
+    if "_lacks" in frame.columns:
+        columns["_lacks"] = pl.Series(groups.largest("_lacks")).cast(pl.UInt8)
+    if "coverage" in frame.columns:
+        columns["coverage"] = pl.Series(-groups.largest(-pl.col("coverage")), nan_to_null=True)
+    if "missing" in frame.columns:
+        names = pl.col("missing").explode().drop_nulls().unique(maintain_order=True)
+        missing = frame.select("missing", _id=groups.ids).group_by("_id").agg(names)
+        columns["missing"] = missing.sort("_id")["missing"]
+    return columns
 
 
 def to_frequency(

@@ -1,13 +1,18 @@
 """The aggregate method (GIPS 22.A.28): add up values and flows, and run the method on them as one
 portfolio."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import polars as pl
 
 from propledger.core.calendar import dates_of, days_of, month_end, month_of, month_start
-from propledger.core.errors import LedgerError
+from propledger.core.engine import correctable
+from propledger.core.errors import LedgerError, listed
 from propledger.core.events import FIRST_DAY, VERSION, ordered
 from propledger.core.sums import Groups, sum_by
 from propledger.facts.snapshot import Snapshot
+from propledger.kernels.periods import with_note
 from propledger.kernels.runs import expand
 from propledger.returns.contract import RETURNS
 from propledger.returns.linking import linked
@@ -15,11 +20,17 @@ from propledger.returns.query import Query
 from propledger.returns.replay import Replay
 from propledger.store.history import MemoryHistory
 
+_ADDED_BACK = ("fees_added_back", "costs_added_back")
+# These parameters act on a member before it is pooled, so members may differ in them.
+_PER_MEMBER = ("basis", "estimated_transaction_cost", "period", "interpolation", "cross_holdings")
+# The pool's own fee says nothing about its members'.
+_POOL_NOTE = pl.col("note").str.replace("no fee is recorded(; )?", "").str.strip_chars("; ").replace("", None)
+
 
 def pooled(index: pl.DataFrame, rows: pl.DataFrame, replay: Replay) -> pl.DataFrame:
     """`index` with the pooled returns. Each period is pooled on its own, so joiners and leavers are no
     flows."""
-    query, method = replay.query, replay.rule.method
+    query = replay.query
     for rule in replay.rules:
         if not rule.method.pooled_value:
             raise LedgerError(f"{rule.method.name} has no values and flows to pool. Use --weighting capital.")
@@ -35,6 +46,75 @@ def pooled(index: pl.DataFrame, rows: pl.DataFrame, replay: Replay) -> pl.DataFr
     if not members.height:
         return index
     members = members.with_columns(rate=pl.col("opening_rate") if query.currency else 1.0)
+    result = pools.join(pool_returns(replay, members), on="pool", how="left", maintain_order="left")
+    return index.drop(*RETURNS, "note").hstack(result.select(*RETURNS, "note"))
+
+
+@correctable
+def pool_returns(replay: Replay, members: pl.DataFrame) -> pl.DataFrame:
+    """Values and flows are pooled. Fees and estimated costs are each member's own, under its own rule."""
+    _refuse_unlike_rules(replay)
+    if replay.query.currency:  # one rate for the whole period, as for the flows
+        members = members.with_columns(pl.col("closing_value") * (pl.col("rate") / pl.col("closing_rate")))
+    events, params = pooled_events(replay, members), replay.query.params
+    added_back = next((name for name in _ADDED_BACK if name in replay.periods.columns), None)
+    if not added_back:
+        return as_portfolios(replay, events, params)
+    # Members that state their fees in different ways have no consistent sum of gross income and fees.
+    events = events.filter(pl.col("type") != "gross_income")
+    params = {name: value for name, value in params.items() if name != "estimated_transaction_cost"}
+    pools = as_portfolios(replay, events, params, [added_back])
+    pools = pools.join(_own_costs(replay, members, added_back), on="pool")
+    capital, cost = pl.col("capital_employed"), pl.col("cost")
+    total = pl.col("total_return") + (pl.col("added_back") - pl.col(added_back)) / capital - cost
+    income = pl.when(total.is_not_null()).then(pl.col("income") / capital)
+    return pools.with_columns(note=_POOL_NOTE).with_columns(
+        with_note("transaction costs are estimated", cost > 0),
+        total_return=total,
+        income_return=income,
+        capital_return=total - income,
+    )
+
+
+def _refuse_unlike_rules(replay: Replay) -> None:
+    own = replay.rule.pinned()
+    for value, rule in replay.members.items():
+        params = rule.pinned().params
+        differing = [
+            name for name in params if name not in _PER_MEMBER and params[name] != own.params.get(name)
+        ]
+        if rule.method.label != own.method or differing:
+            what = f"its own {listed(differing)}" if rule.method.label == own.method else rule.method.name
+            raise LedgerError(
+                f"--weighting aggregate runs one formula on the pool, so the member '{value}' cannot "
+                f"use {what}. Use --weighting capital."
+            )
+
+
+def _own_costs(replay: Replay, members: pl.DataFrame, added_back: str) -> pl.DataFrame:
+    """Each pool's `income`, the fees `added_back` and the estimated `cost` as a share of capital."""
+    spans = members.select("entity", "pool", "rate", first="period_start", last="period_end")
+    rows = replay.periods.filter("in_index").join_asof(
+        spans.sort("entity", "first"),
+        left_on="period_start",
+        right_on="first",
+        by="entity",
+        check_sortedness=False,
+    )
+    capital = pl.col("capital_employed")
+    rows = rows.filter(pl.col("period_end") <= pl.col("last")).with_columns(
+        added_back=pl.col(added_back) * pl.col("rate"),
+        income=pl.col("income") * (pl.col("rate") / pl.col("opening_rate") if replay.query.currency else 1),
+        cost=capital * (pl.col("estimated_cost") if "estimated_cost" in rows.columns else 0),
+    )
+    costs = sum_by(rows, ["pool"], ["added_back", "income", "cost"])
+    costs = costs.join(sum_by(members, ["pool"], ["capital_employed"]), on="pool")
+    return costs.with_columns(pl.col("cost") / capital).drop("capital_employed")
+
+
+def pooled_events(replay: Replay, members: pl.DataFrame) -> pl.DataFrame:
+    """The members' values and flows, as those of their `pool`."""
+    method = replay.rule.method
     value = str(method.pooled_value)
     flows = [type for type in method.reads if replay.registry.types[type].kind == "flow"]
     facts = ordered(replay.snapshot.facts([value, *flows], members["entity"].unique().to_list()))
@@ -43,13 +123,19 @@ def pooled(index: pl.DataFrame, rows: pl.DataFrame, replay: Replay) -> pl.DataFr
         in_months.select("entity", "pool", "rate", "month"), on=["entity", "month"], maintain_order="left"
     )
     pieces = pieces.with_columns(value=pl.col("value") * pl.col("rate") / pl.col("months"))
-    events = pl.concat(
+    return pl.concat(
         [
             _values(members, pieces.filter(type=value)).with_columns(type=pl.lit(value)),
             pieces.filter(pl.col("type") != value),
         ],
         how="diagonal_relaxed",
     )
+
+
+def as_portfolios(
+    replay: Replay, events: pl.DataFrame, params: Mapping[str, Any], amounts: Sequence[str] = ()
+) -> pl.DataFrame:
+    """The method's result for each pool."""
     snapshot = replay.snapshot
     events = events.select(
         "type",
@@ -62,12 +148,11 @@ def pooled(index: pl.DataFrame, rows: pl.DataFrame, replay: Replay) -> pl.DataFr
         amount=pl.col("value").cast(pl.String),
     )
     history = MemoryHistory(pl.concat([VERSION.to_frame(), events], how="diagonal_relaxed").cast(VERSION))
-    whole = Replay(
-        Snapshot(history, snapshot.cut), replay.registry, Query(method=query.method, params=query.params)
-    )
-    result = linked(whole.periods, ["entity"]).select(*RETURNS, "note", pool="entity")
-    return index.drop(*RETURNS, "note").hstack(
-        pools.join(result, on="pool", how="left", maintain_order="left").select(*RETURNS, "note")
+    query = Query(method=replay.query.method, params=dict(params))
+    whole = Replay(Snapshot(history, snapshot.cut), replay.registry, query).periods
+    whole = whole.with_columns(pl.lit(0.0).alias(name) for name in amounts if name not in whole.columns)
+    return linked(whole, ["entity"], amounts).select(
+        *RETURNS, "capital_employed", *amounts, "note", pool="entity"
     )
 
 

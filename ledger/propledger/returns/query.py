@@ -105,3 +105,7 @@ class Query(Rule, Scope):
 
     def but(self, **changes: Any) -> "Query":
         return self.model_copy(update=changes)
+
+
+class SegmentQuery(Query):
+    """A segment of a series. Its dates are edges of the series' periods, which no constituent can move."""

@@ -1,6 +1,8 @@
 """Replaying the facts at a cut into finished entity periods."""
 
 from collections.abc import Callable, Iterator
+from copy import copy
+from datetime import date
 from functools import cached_property, partial
 
 import numpy as np
@@ -17,11 +19,14 @@ from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import with_note
 from propledger.kernels.runs import changes
-from propledger.returns.contract import BoundRule
+from propledger.returns.contract import VALUES, BoundRule
 from propledger.returns.currency import converted
 from propledger.returns.query import Query, Scope
+from propledger.returns.reporting import LAPSES, Record, report_types
+from propledger.returns.windows import inside
 
 NO_VALUE, ALL = "(none)", "(all)"
+_EDGES = ("entity", "_number", "_currency", "period_start", "period_end", "in_index", "estimated", *VALUES)
 
 
 def group_column(attribute: str) -> str:
@@ -46,12 +51,20 @@ def why_no_match(snapshot: Snapshot, scope: Scope) -> str:
 
 
 class Replay:
-    """One query at one cut. `labels` are attributes to carry on each row without grouping by them."""
+    """One query at one cut. `labels` are attributes to carry on each row without grouping by them.
+
+    In a series, `earlier` is the replay of the segment before.
+    """
 
     def __init__(
-        self, snapshot: Snapshot, registry: Registry, query: Query, labels: tuple[str, ...] = ()
+        self,
+        snapshot: Snapshot,
+        registry: Registry,
+        query: Query,
+        labels: tuple[str, ...] = (),
+        earlier: "Replay | None" = None,
     ) -> None:
-        self.snapshot, self.registry, self.query = snapshot, registry, query
+        self.snapshot, self.registry, self.query, self.earlier = snapshot, registry, query, earlier
         self.engine = snapshot.engine
         self.rule = BoundRule.of(query, registry)
         self.members = {value: BoundRule.of(rule, registry) for value, rule in sorted(query.members.items())}
@@ -72,6 +85,15 @@ class Replay:
         self._loaded: dict[str | None, Batches] = {}
         self._read: set[int] = set()
         self._measured: set[int] = set()
+        # What each pass sets aside, by member and batch.
+        self._lapses: dict[tuple[str, int], pl.DataFrame] = {}
+        self._edges: dict[tuple[str, int], pl.DataFrame] = {}
+
+    def split_by(self, groups: list[str]) -> "Replay":
+        """The same entity periods, in sub-indexes by some of the labels."""
+        split = copy(self)
+        split.periods, split.groups = self.periods, groups
+        return split
 
     @cached_property
     def _exclusions(self) -> pl.DataFrame:
@@ -106,30 +128,28 @@ class Replay:
         if not rule.method.related:
             self._read.update(facts.numbers.tolist())
         self._measured.update(facts.numbers[local[changes(local)]].tolist())
+        record, batch = Record(periods, facts, rule), (member or "", int(facts.numbers[0]))
+        whose = pl.lit(member, pl.String).alias("_member")
+        self._lapses[batch] = record.lapses(report_types(rule.method, self.registry)).with_columns(whose)
         periods = periods.with_columns(
+            _lacks=record.lacking(query),
             entity=facts.names.cast(pl.String)[local],
             _number=facts.numbers[local],
             _currency=facts.currencies["currency"][local],
             method=pl.lit(rule.method.label),
         )
-        keep = [pl.col("period_start") >= query.start] if query.start else []
-        keep += [pl.col("period_end") <= query.to] if query.to else []
-        if rule.method.related and self._selected is not None:
-            keep.append(pl.col("_number").is_in(pl.Series(self._selected).implode()))
-        keep += [
-            pl.lit(self._attribute(periods, name).cast(pl.String)).is_in(values)
-            for name, values in query.where.items()
-        ]
-        if query.method_by:
-            value = pl.lit(self._attribute(periods, query.method_by).cast(pl.String))
-            keep.append(
-                value == member if member is not None else ~value.is_in(list(self.members)).fill_null(False)
-            )
-        periods = periods.filter(keep) if keep else periods
-        periods = periods.with_columns(
-            self._attribute(periods, name).alias(group_column(name)) for name in self._labels
+        keep = [pl.col("period_end") >= query.start] if query.start else []
+        keep += [pl.col("period_start") <= query.to] if query.to else []
+        periods = self._in_scope(
+            periods.filter(keep) if keep else periods, whose, everyone=rule.method.related
         )
         periods = _with_exclusions(periods, exclusions)
+        if keep:
+            at_start, at_end = query.start or date.min, query.to or date.max
+            self._edges[batch] = periods.select(*_EDGES, *map(group_column, self._labels), whose).filter(
+                (pl.col("period_start") <= at_start) | (pl.col("period_end") >= at_end)
+            )
+            periods = periods.filter(inside(query))
         if query.currency:
             periods = converted(periods, rule.method, query, facts.rates)
         yields = {
@@ -139,6 +159,51 @@ class Replay:
             for name, amount in self.yields.items()
         }
         return then(periods.with_columns(**yields))
+
+    def _in_scope(self, periods: pl.DataFrame, member: pl.Expr, *, everyone: bool) -> pl.DataFrame:
+        """The rows that the query selects, with their labels. `member` names the rule that gave them."""
+        query = self.query
+        keep = [
+            pl.lit(self._attribute(periods, name).cast(pl.String)).is_in(values)
+            for name, values in query.where.items()
+        ]
+        if everyone and self._selected is not None:
+            keep.append(pl.col("_number").is_in(pl.Series(self._selected).implode()))
+        if query.method_by:
+            value = pl.lit(self._attribute(periods, query.method_by).cast(pl.String))
+            keep.append(pl.when(value.is_in(list(self.members))).then(value).eq_missing(member))
+        periods = periods.filter(keep) if keep else periods
+        return periods.with_columns(
+            self._attribute(periods, name).alias(group_column(name)) for name in self._labels
+        )
+
+    def expected(self, months: pl.DataFrame) -> pl.DataFrame:
+        """Of months without a period, those in which the entity would be in the index, with its labels."""
+        months = self._in_scope(months, pl.col("_member"), everyone=True)
+        if not self._exclusions.height:
+            return months
+        months = months.with_columns(
+            entity=self.snapshot.names.gather(months["_number"]), note=pl.lit(None, pl.String), in_index=True
+        )
+        return _with_exclusions(months, self._exclusions).filter("in_index")
+
+    @property
+    def lapses(self) -> pl.DataFrame:
+        """After a pass over the batches: the spans of months for which entities have no period."""
+        return pl.concat([LAPSES.to_frame(), *(part for _, part in sorted(self._lapses.items()))])
+
+    @property
+    def edges(self) -> pl.DataFrame:
+        """After a pass: the periods that touch or straddle an edge of the window, in their own currency."""
+        if not self._edges:
+            labels = map(group_column, self._labels)
+            return self._no_periods().select(*_EDGES, *labels, _member=pl.lit(None, pl.String))
+        return pl.concat(part for _, part in sorted(self._edges.items()))
+
+    @property
+    def cut(self) -> pl.DataFrame:
+        """Those that straddle one, and so are left out."""
+        return self.edges.filter(~inside(self.query))
 
     def _attribute(self, periods: pl.DataFrame, name: str) -> pl.Series:
         day = periods["held_from" if "held_from" in periods.columns else "period_start"]
@@ -175,6 +240,7 @@ class Replay:
             ["entity", "note", "method", "_currency", *map(group_column, self._labels)], pl.String
         )
         schema |= dict.fromkeys(["in_index", "excluded", "doubtful", "estimated"], pl.Boolean)
+        schema["_lacks"] = pl.UInt8
         return pl.DataFrame(schema=schema | dict.fromkeys(numbers, pl.Float64))
 
     def report_unmeasured(self) -> None:

@@ -6,12 +6,14 @@ import polars as pl
 
 from propledger.core.notices import notice
 from propledger.returns.aggregation import index_periods, linked_index
-from propledger.returns.constituents import deduct_cross_holdings, stands_alone, with_months
+from propledger.returns.constituents import deduct_cross_holdings, stands_alone
 from propledger.returns.contract import RETURNS
 from propledger.returns.linking import to_frequency, with_levels
 from propledger.returns.replay import Replay, restore_names
+from propledger.returns.windows import report_cut, with_months
 
 DATES = ("period_start", "period_end")
+COVERAGE = ("coverage", "estimated_share")
 
 
 def entity_periods(replay: Replay) -> pl.DataFrame:
@@ -19,6 +21,7 @@ def entity_periods(replay: Replay) -> pl.DataFrame:
     query = replay.query
     periods = deduct_cross_holdings(replay.periods, [], replay.amounts, indexed=False)
     replay.report_unmeasured()
+    report_cut(query, replay.cut, indexed=False)
     replay.report_doubts(
         periods.filter(pl.col("total_return").is_null() | pl.col("doubtful")), "with no return, or in doubt"
     )
@@ -63,6 +66,14 @@ def index_table(replay: Replay) -> pl.DataFrame:
     own = further_columns(index, [*replay.amounts, *replay.yields])
     return restore_names(
         index.select(
-            *replay.groups, *DATES, *RETURNS, "index_level", "constituents", "capital_employed", *own, "note"
+            *replay.groups,
+            *DATES,
+            *RETURNS,
+            "index_level",
+            "constituents",
+            "capital_employed",
+            *own,
+            *COVERAGE,
+            "note",
         )
     )

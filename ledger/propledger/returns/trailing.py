@@ -8,8 +8,8 @@ import polars as pl
 from propledger.core.calendar import days_of, month_number, month_of
 from propledger.core.sums import Groups
 from propledger.kernels.periods import with_note
-from propledger.returns.constituents import shared_periods
 from propledger.returns.linking import MONTHS
+from propledger.returns.windows import shared_periods
 
 YEARS = (1, 3, 5, 10)
 RISK_MONTHS = 36

@@ -1,104 +1,81 @@
-"""Which constituents have neither reported nor left."""
+"""Whether enough of a series has reported for its periods to be frozen."""
 
 from collections.abc import Sequence
 from datetime import date
 
 import polars as pl
 
-from propledger.core.calendar import days_of, period_number
-from propledger.core.event_types import EXCLUSION
-from propledger.core.events import FIRST_DAY, schema_of
+from propledger.core.calendar import period_number
+from propledger.core.errors import LedgerError, counted, listed
+from propledger.core.notices import notice
 from propledger.core.sums import Groups
-from propledger.core.thresholds import GRACE_DAYS
-from propledger.facts.batches import Batches
-from propledger.facts.facts import Facts
-from propledger.returns.replay import Replay
-
-_NOT_A_REPORT = ("units", "unit_split", "cross_held_units", "cross_held_value")
-_LATEST = schema_of({"entity": pl.String, "reported": pl.Date, "left": pl.Boolean})
-MISSING = schema_of({"entity": pl.String, "period_end": pl.Date, "share": pl.Float64})
+from propledger.returns.aggregation import measured_index
+from propledger.returns.coverage import sub_index_label
+from propledger.returns.replay import NO_VALUE, Replay
+from propledger.series.definition import Definition
+from propledger.series.splicing import group_columns
 
 
-def missing_constituents(segments: Sequence[Replay], through: date) -> pl.DataFrame:
-    """Each entity whose record stops before `through`: the period in which it is first missed, and its
-    `share` of the capital employed in its last month."""
-    parts = [
-        part.with_columns(named=bool(replay.query.entity))
-        for replay in segments
-        for part in replay.batches(_counted)
-    ]
-    if not parts:
-        return MISSING.to_frame()
-    rows = pl.concat(parts)
-    months = Groups(rows, ["period_end"])
-    rows = rows.with_columns(share=pl.col("weight") / pl.Series(months.sum("weight")[months.ids]))
-    last = (
-        rows.sort("period_end")
-        .unique("entity", keep="last")
-        .filter(pl.col("period_end") < through, pl.col("closing_value").ne_missing(0))
-    )
-    query = segments[-1].query
-    number = period_number(pl.col("period_end") + pl.duration(days=1), query.frequency, query.year_end)
-    ends = pl.date_range(date(1900, 1, 1), through, "1mo", eager=True).dt.month_end().alias("due").to_frame()
-    ends = ends.group_by(number=period_number(pl.col("due"), query.frequency, query.year_end)).agg(
-        pl.col("due").max()
-    )
-    last = last.with_columns(number=number).join(ends, on="number")
-    found = [MISSING.to_frame()]
-    for replay in segments:
-        due = last.filter(
-            pl.col("due").is_between(replay.query.start or date.min, replay.query.to or through)
-        )
-        found += (
-            [_still_expected(due, replay).select("entity", period_end="due", share="share")]
-            if due.height
-            else []
-        )
-    return pl.concat(found).sort("period_end", "entity")
+def missing_constituents(
+    definition: Definition, segments: Sequence[Replay], start: date | None
+) -> pl.DataFrame:
+    """The `absentees` of every segment from `start`, with the number of the series' `_period`.
 
+    One is `accepted` if it dropped out in an earlier period, which is where that had to be accepted.
+    """
 
-def _counted(periods: pl.DataFrame) -> pl.DataFrame:
-    rows = periods.filter(pl.col("in_index") & pl.col("total_return").is_not_null())
-    weight = pl.col("capital_employed").fill_null(1.0).clip(lower_bound=0)
-    return rows.select(
-        "entity", "_number", pl.col("period_end").dt.month_end(), "closing_value", weight=weight
+    def period(column: str) -> pl.Expr:
+        return period_number(pl.col(column), definition.frequency, definition.year_end)
+
+    groups = pl.col(group_columns(definition)).cast(pl.String).fill_null(NO_VALUE)
+    absent = pl.concat([measured_index(replay).absentees.with_columns(groups) for replay in segments])
+    return absent.filter(pl.col("period_end") >= (start or date.min)).with_columns(
+        _period=period("period_end"),
+        accepted=(pl.col("reason") == "not reported") & (period("missing_from") < period("period_start")),
     )
 
 
-def _still_expected(due: pl.DataFrame, replay: Replay) -> pl.DataFrame:
-    """Leave out those that reported but are outside the index, were sold or wound up, or are out of scope."""
-    query, snapshot = replay.query, replay.snapshot
-    if query.entity:
-        due = due.filter(pl.col("entity").is_in(query.entity))
-    for name, values in query.where.items():
-        value = snapshot.attributes.on(name, due["_number"].to_numpy(), days_of(due["period_end"]) + 1)
-        due = due.filter(value.cast(pl.String).is_in(values))
-    reads = {type for rule in replay.rules for type in rule.method.reads}
-    reports = sorted(
-        type
-        for type in reads
-        if replay.registry.types[type].kind in ("value", "figure") and type not in _NOT_A_REPORT
+def shortfalls(definition: Definition, absent: pl.DataFrame) -> pl.DataFrame:
+    """A row for each sub-index and period that misses anyone: its lowest `coverage`, the same among those
+    not yet accepted as missing, and the period's `end`."""
+    groups = group_columns(definition)
+    months = Groups(absent, [*groups, "_period", "period_end"])
+    share = pl.col("share").fill_null(1.0)  # of unknown size, so it could be nearly everything
+    table = months.table(
+        {"all": months.sum(share), "old": months.sum(share * pl.col("accepted"))}
+        | {"new": months.sum(~pl.col("accepted"))}
     )
+    coverage = (1 - pl.col("all")).clip(0)
+    renewed = pl.when(pl.col("new") > 0).then((coverage / (1 - pl.col("old"))).fill_nan(0))
+    periods = table.group_by(*groups, "_period").agg(
+        end=pl.col("period_end").max(), coverage=coverage.min(), of_the_rest=renewed.min()
+    )
+    return periods.sort("_period", *groups)
 
-    def latest(facts: Facts) -> pl.DataFrame:
-        last = facts.of(*reports, "sale").unique("entity", keep="last")
-        return last.select(
-            pl.col("entity").cast(pl.String),
-            reported="date",
-            left=(pl.col("type") == "sale")
-            | (pl.col("amount") == 0) & pl.col("type").is_in(["nav", "unit_nav"]),
+
+def checked_coverage(
+    definition: Definition, absent: pl.DataFrame, frozen_through: date | None
+) -> tuple[float, list[str]]:
+    """The lowest coverage of any sub-index and period, and who is missing. Refuses to freeze too little."""
+    periods, groups = shortfalls(definition, absent), group_columns(definition)
+    least = definition.min_coverage - 1e-12 if definition.min_coverage < 1 else float("inf")
+
+    def problem(row: dict[str, object]) -> str:
+        own = absent.filter(**{name: row[name] for name in [*groups, "_period"]})
+        own = own.sort("accepted", maintain_order=True).unique("entity", keep="first", maintain_order=True)
+        reasons = listed(own["reason"].unique(maintain_order=True).to_list())
+        where = f" of {sub_index_label(row, groups)}" if groups else ""
+        return (
+            f"the period to {row['end']}{where} misses {counted(own.height, 'constituent')}, {reasons} "
+            f"({listed(own['entity'].to_list())}): coverage is {row['coverage']:.1%}"
         )
 
-    batches = Batches(snapshot, [*reports, "sale"], due["_number"].to_numpy())
-    due = due.join(pl.concat([_LATEST.to_frame(), *batches.map(latest)]), on="entity", how="left")
-    in_time = pl.col("reported") >= pl.col("due") - pl.duration(days=GRACE_DAYS)
-    # An entity that only an earlier segment names, such as an index's own past, ends at the splice.
-    spliced_out = pl.col("named") & pl.col("reported").is_null() & (not query.entity)
-    due = due.filter(~(pl.col("left") | in_time | spliced_out).fill_null(False))
-    exclusions = snapshot.facts([EXCLUSION], due["entity"].to_list()).select(
-        "entity", first=FIRST_DAY, last="date"
-    )
-    excused = due.join(exclusions, on="entity").filter(
-        pl.col("first") <= pl.col("due"), pl.col("last") > pl.col("period_end")
-    )
-    return due.join(excused, on="entity", how="anti")
+    too_low = periods.filter(pl.col("of_the_rest") < least, pl.col("end") <= (frozen_through or date.min))
+    if too_low.height:
+        raise LedgerError(
+            f"{problem(too_low.row(0, named=True))}. Freezing would lose their data for good. "
+            "Wait for it, add --allow-missing, or set min_coverage."
+        )
+    for row in periods.filter(pl.col("_period") == pl.col("_period").max()).iter_rows(named=True):
+        notice(f"{problem(row)}.")
+    return min(periods["coverage"], default=1.0), absent["entity"].unique().sort().to_list()

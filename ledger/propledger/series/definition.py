@@ -13,7 +13,7 @@ from propledger.core.models import validated
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.contract import BoundRule
-from propledger.returns.query import FirstDay, LastDay, Names, Query, Rule, Scope, YearEnd
+from propledger.returns.query import FirstDay, LastDay, Names, Query, Rule, Scope, SegmentQuery, YearEnd
 
 
 class Segment(Rule, Scope):
@@ -72,7 +72,7 @@ class Definition(Scope):
                     for name in Scope.model_fields
                 }
                 timing = {"frequency": self.frequency, "year_end": self.year_end, "start": first, "to": last}
-                yield Query.of(segment.method, params=segment.params, by=self.by, **scope, **timing)
+                yield SegmentQuery.of(segment.method, params=segment.params, by=self.by, **scope, **timing)
 
     def stored(self) -> dict[str, Any]:
         """With every default spelt out, except where a segment leaves its scope to the series."""

@@ -11,7 +11,7 @@ from propledger.kernels.periods import with_note
 from propledger.returns.contract import RETURNS
 from propledger.returns.linking import with_levels
 from propledger.returns.replay import restore_names
-from propledger.returns.tables import DATES, further_columns
+from propledger.returns.tables import COVERAGE, DATES, further_columns
 from propledger.series.definition import Definition
 from propledger.series.splicing import FIGURES, group_columns
 
@@ -111,6 +111,7 @@ def series_table(definition: Definition, figures: pl.DataFrame) -> pl.DataFrame:
         "constituents",
         "capital_employed",
         *further_columns(figures, sorted(own)),
+        *COVERAGE,
     ]
     checks = [name for name in ("published_return", "difference") if name in figures.columns]
     return restore_names(figures.select(*columns, "method", "status", "publication", *checks, "note"))

@@ -11,15 +11,13 @@ from propledger.core import clock
 from propledger.core.calendar import ends_period
 from propledger.core.clock import Cut, Moment
 from propledger.core.errata import ENGINE_VERSION
-from propledger.core.errors import LedgerError, counted, listed
+from propledger.core.errors import LedgerError
 from propledger.core.notices import notice
-from propledger.core.sums import sum_by
 from propledger.extension.fingerprint import engine_fingerprint, software_versions
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
-from propledger.returns.replay import Replay
 from propledger.series import freezing, splicing
-from propledger.series.coverage import missing_constituents
+from propledger.series.coverage import checked_coverage, missing_constituents
 from propledger.series.definition import Definition, definition_at
 from propledger.series.publication import Publication, publications, stored_figures
 from propledger.series.reproduction import ENGINE, changed_code, recomputed, reproduce
@@ -66,7 +64,10 @@ def prepare(draft: Draft, registry: Registry, request: Request) -> Publication:
             "Publish a later period."
         )
     frozen_through = freezing.frozen_through(definition, request.through, frozen_before)
-    coverage, missing = _coverage(segments, definition, request, open_from, frozen_through)
+    absent = missing_constituents(definition, segments, open_from)
+    coverage, missing = checked_coverage(
+        definition, absent, None if request.allow_missing else frozen_through
+    )
     return Publication(
         series=request.name,
         number=len(run) + 1,
@@ -170,37 +171,6 @@ def _unchanged(figures: pl.DataFrame, shown: pl.DataFrame) -> bool:
         .select(columns)
         .equals(figures.select(columns))
     )
-
-
-def _coverage(
-    segments: Sequence[Replay],
-    definition: Definition,
-    request: Request,
-    open_from: date | None,
-    frozen_through: date | None,
-) -> tuple[float, list[str]]:
-    """The lowest share of the previous period's capital that reported, and who did not."""
-    missing = missing_constituents(segments, request.through).filter(
-        pl.col("period_end") >= (open_from or date.min)
-    )
-    shortfalls = sum_by(missing, ["period_end"], ["share"]).rows()
-    for end, share in shortfalls:
-        names = missing.filter(period_end=end)["entity"].to_list()
-        problem = (
-            f"{counted(len(names), 'constituent')} of the previous period neither reported for {end} nor "
-            f"left ({listed(names)}): coverage is {1 - share:.1%}"
-        )
-        accepted = request.allow_missing or (
-            definition.min_coverage < 1 and 1 - share >= definition.min_coverage - 1e-12
-        )
-        if not accepted and frozen_through and end <= frozen_through:
-            raise LedgerError(
-                f"{problem}. Freezing would lose their data for good. "
-                "Wait for it, add --allow-missing, or set min_coverage."
-            )
-        if end == shortfalls[-1][0]:
-            notice(f"{problem}.")
-    return max(0.0, 1 - max((share for _, share in shortfalls), default=0.0)), missing["entity"].to_list()
 
 
 def _refuse_changed_code(today: Snapshot, registry: Registry, name: str, labels: Sequence[str]) -> None:

@@ -12,6 +12,7 @@ from propledger.extension.fingerprint import engine_fingerprint
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.contract import RETURNS
+from propledger.returns.tables import COVERAGE
 from propledger.series import freezing
 from propledger.series.publication import Publication, contributing, shown_after, stored_figures, with_status
 from propledger.series.splicing import group_columns, live
@@ -87,7 +88,8 @@ def shown_again(run: Sequence[Publication], results: Mapping[int, Recomputed]) -
         figures = freezing.fresh(
             publication.definition, freezing.kept(before, publication.open_from), rows, publication.open_from
         )
-        shown[number] = shown_after(before, publication, figures)
+        unrecorded = [name for name in COVERAGE if name not in publication.figures.columns]  # by engine 1
+        shown[number] = shown_after(before, publication, figures.drop(unrecorded))
     return shown
 
 

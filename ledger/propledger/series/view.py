@@ -17,7 +17,7 @@ from propledger.returns.replay import Replay
 from propledger.series import freezing
 from propledger.series.definition import Definition, definition_at
 from propledger.series.publication import Publication, publications, stored_figures, with_status
-from propledger.series.splicing import group_columns, live
+from propledger.series.splicing import group_columns, live, replays
 
 TOLERANCE = 1e-12
 
@@ -99,10 +99,7 @@ class SeriesView:
         snapshot = (
             self.snapshot if basis.cut == self.snapshot.cut else Snapshot(self.snapshot.history, basis.cut)
         )
-        return [
-            Replay(snapshot, self.registry, query)
-            for query in basis.definition.queries(basis.start, basis.end)
-        ]
+        return replays(snapshot, self.registry, basis.definition, basis.end, basis.start)
 
 
 def report_back_dating(snapshot: Snapshot, run: Sequence[Publication]) -> None:

@@ -1,0 +1,204 @@
+"""Coverage: the share of the expected capital that has reported, and who has not."""
+
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from propledger.core.calendar import FAR_FUTURE, FAR_PAST, dates_of, days_of, month_of, month_start
+from propledger.core.errors import listed
+from propledger.core.notices import notice
+from propledger.core.sums import Groups, sum_by
+from propledger.kernels.periods import with_note
+from propledger.kernels.runs import expand
+from propledger.returns.markets import Markets
+from propledger.returns.query import SegmentQuery
+from propledger.returns.replay import NO_VALUE, Replay
+from propledger.returns.reporting import Lack, report_types
+from propledger.returns.windows import dated, inside, months_of, with_months
+
+MISSING = "missing: "
+_MONTHS = ["_first", "_last"]
+_REASONS = {int(lack): lack.name.lower().replace("_", " ") for lack in Lack}
+
+
+def capital_of(column: pl.Expr) -> pl.Expr:
+    """Entities whose size is not known count alike."""
+    return column.fill_null(1.0).clip(lower_bound=0)
+
+
+def lacking_rows(rows: pl.DataFrame, groups: list[str]) -> pl.DataFrame:
+    """Those of the constituents' rows, `with_months`, that lack a report."""
+    capital = capital_of(pl.coalesce("capital_employed", "opening_value"))
+    columns = rows.select(*groups, *_MONTHS, "_number", "_lacks", "capital_employed", "opening_value")
+    return columns.filter(pl.col("_lacks") > 0).select(
+        *groups, *_MONTHS, "_number", "_lacks", capital=capital, _began="_first"
+    )
+
+
+def absentees(
+    replay: Replay, sums: pl.DataFrame, lacking: pl.DataFrame, rows: pl.DataFrame | None
+) -> pl.DataFrame:
+    """A row for each entity or market that an index period misses, largest first.
+
+    `sums` has the `_reported` capital of each period. The result has the groups, the period, `entity`,
+    `reason`, `missing_from`, `capital` and its `share` of the capital expected. A month in which a sub-index
+    has no constituent at all is a period of its own.
+    """
+    keys = [*replay.groups, *_MONTHS]
+    found = pl.concat(
+        [lacking, _in_periods(_without_rows(replay, sums), sums, replay)], how="diagonal_relaxed"
+    )
+    found = found.filter(pl.col("capital").ne_missing(0)).sort(*keys, "_number", "_lacks")
+    found = found.unique([*keys, "_number"], keep="last", maintain_order=True)
+    found = _with_shares(found, sums, keys).with_columns(
+        entity=replay.snapshot.names.gather(found["_number"])
+    )
+    if replay.query.market_size and rows is not None:
+        found = _with_empty_markets(found, Markets(replay).without_constituents(_dates(sums), rows), keys)
+    found = _dates(found).sort(*keys, -pl.col("share"), "entity")
+    return found.select(
+        *keys,
+        "period_start",
+        "period_end",
+        "entity",
+        reason=pl.col("_lacks").replace_strict(_REASONS, return_dtype=pl.Enum(list(_REASONS.values()))),
+        missing_from=dates_of(month_start(found["_began"].to_numpy())),
+        capital="capital",
+        share="share",
+    )
+
+
+def _dates(spans: pl.DataFrame) -> pl.DataFrame:
+    return spans.with_columns(**dated(*months_of(spans)))
+
+
+def _without_rows(replay: Replay, sums: pl.DataFrame) -> pl.DataFrame:
+    """A row for each month, within those of the index, in which an expected entity has no period."""
+    spans = [replay.lapses, _lost_at_splice(replay)]
+    if isinstance(replay.query, SegmentQuery):
+        spans.append(_as_lapses(with_months(replay.cut.filter("in_index")), "opening_value", Lack.PERIOD_CUT))
+    lapses = pl.concat(spans, how="diagonal_relaxed")
+    first, last = months_of(lapses)
+    index_first, index_last = months_of(sums)
+    first = np.maximum(first, index_first.min(initial=FAR_FUTURE))
+    counts = np.maximum(np.minimum(last, index_last.max(initial=FAR_PAST)) - first + 1, 0)
+    lapses, first, counts = lapses.filter(counts > 0), first[counts > 0], counts[counts > 0]
+    lapses = lapses.select(
+        "_number", "_lacks", "_member", "since", capital=_converted(lapses, replay), _began="_first"
+    )
+    row, step = expand(counts)
+    months = _dates(lapses[row].with_columns(_first=first[row] + step, _last=first[row] + step))
+    months = replay.expected(months.with_columns(held_from=pl.max_horizontal("period_start", "since")))
+    if replay.query.market_size:
+        months = months.filter(Markets(replay).size(months).ne_missing(0))
+    return months.filter(inside(replay.query)).select(
+        *replay.groups, "_first", "_number", "_lacks", "capital", "_began"
+    )
+
+
+def _as_lapses(edges: pl.DataFrame, value: str, lack: Lack) -> pl.DataFrame:
+    return edges.select(
+        "_number",
+        "_currency",
+        "_member",
+        *_MONTHS,
+        since=pl.col("period_start"),
+        capital=pl.coalesce(pl.when(pl.col(value) != 0).then(value), "capital_employed"),
+        _lacks=pl.lit(lack.value, pl.UInt8),
+    )
+
+
+def _lost_at_splice(replay: Replay) -> pl.DataFrame:
+    """Constituents of the segment before, for which this segment's method has nothing to open with."""
+    earlier, start = replay.earlier, replay.query.start
+    if earlier is None or start is None or (earlier.query.entity and not replay.query.entity):
+        return replay.lapses.clear()  # those that a segment names, such as an index's own past, end with it
+    held = earlier.edges.filter(
+        "in_index", pl.col("closing_value").ne_missing(0), period_end=earlier.query.to
+    )
+    lost = held.join(replay.edges.filter(pl.col("period_start") <= start), on="_number", how="anti")
+    types = [type for rule in replay.rules for type in report_types(rule.method, replay.registry)]
+    if lost.height and types:
+        reports = replay.snapshot.facts(types, lost["entity"].to_list())
+        lost = lost.join(reports.filter(pl.col("date") < start), on="entity", how="anti")
+    month = pl.lit(month_of(days_of(pl.Series([start])))[0], pl.Int64)
+    lost = _as_lapses(lost.with_columns(_first=month, _last=month), "closing_value", Lack.NOT_REPORTED)
+    return lost.drop("_member").join(pl.DataFrame({"_member": [None, *replay.members]}), how="cross")
+
+
+def _converted(lapses: pl.DataFrame, replay: Replay) -> pl.Series:
+    """Capital at the last rate before it was known. With no rate it is null, and stops no index."""
+    capital = lapses.select(capital_of(pl.col("capital"))).to_series()
+    if not (currency := replay.query.currency) or not lapses.height:
+        return capital
+    own, optional = lapses["_currency"].fill_null("unstated"), np.zeros(lapses.height, bool)
+    rate = replay.snapshot.rates.convert(own, own, days_of(lapses["since"]), currency, FAR_FUTURE, optional)
+    return (capital * rate).fill_nan(None)
+
+
+def _in_periods(months: pl.DataFrame, sums: pl.DataFrame, replay: Replay) -> pl.DataFrame:
+    first, last = months_of(sums)
+    row, step = expand(last - first + 1)
+    periods = sums[row].select(*replay.groups, *_MONTHS, _month=first[row] + step)
+    if not months.height:
+        return months.with_columns(_last="_first")
+    months = months.rename({"_first": "_month"}).join(
+        periods, on=[*replay.groups, "_month"], how="left", nulls_equal=True, maintain_order="left"
+    )
+    return months.with_columns(pl.col(_MONTHS).fill_null(pl.col("_month"))).drop("_month")
+
+
+def _with_shares(found: pl.DataFrame, sums: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    found = found.join(sums.select(*keys, "_reported"), keys, "left", nulls_equal=True, maintain_order="left")
+    periods = Groups(found, keys)
+    expected = pl.col("_reported").fill_null(0) + pl.Series(periods.sum("capital")[periods.ids])
+    return found.with_columns(share=(pl.col("capital") / expected).fill_nan(None))
+
+
+def _with_empty_markets(found: pl.DataFrame, markets: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    """The sample stands only for the markets that it reaches."""
+    beyond = sum_by(markets, keys, ["share"]).rename({"share": "_beyond"})
+    found = found.join(beyond, keys, "left", nulls_equal=True, maintain_order="left")
+    found = found.with_columns(pl.col("share") * (1 - pl.col("_beyond").fill_null(0)))
+    markets = markets.with_columns(_lacks=pl.lit(Lack.NO_CONSTITUENT.value, pl.UInt8), _began="_first")
+    return pl.concat([found, markets], how="diagonal_relaxed")
+
+
+def with_coverage(sums: pl.DataFrame, absent: pl.DataFrame, groups: list[str]) -> pl.DataFrame:
+    """Adds `coverage`, the `estimated_share` of the capital, and a list of who is `missing`."""
+    keys = [*groups, *_MONTHS]
+    periods = Groups(absent, keys)
+    names = absent.select("entity", _id=periods.ids).group_by("_id").agg("entity").sort("_id")["entity"]
+    short = periods.table({"_short": periods.sum("share"), "missing": names})
+    sums = sums.join(short, keys, "left", nulls_equal=True, maintain_order="left")
+    coverage = pl.when(pl.col("missing").is_null()).then(1.0).otherwise((1 - pl.col("_short")).clip(0))
+    estimated = pl.when(pl.col("_reported") > 0).then(pl.col("_estimated") / pl.col("_reported")).otherwise(0)
+    return sums.with_columns(coverage=coverage, estimated_share=estimated * coverage).drop("_short")
+
+
+def with_missing_named(periods: pl.DataFrame) -> pl.DataFrame:
+    """Moves the list of who is `missing` into the note."""
+    count = pl.col("missing").list.len()
+    more = pl.when(count > 5).then(pl.format(" and {} more", count - 5)).otherwise(pl.lit(""))
+    note = MISSING + pl.col("missing").list.head(5).list.join(", ") + more
+    return periods.with_columns(with_note(note, count.fill_null(0) > 0)).drop("missing")
+
+
+def sub_index_label(row: dict[str, object], groups: list[str]) -> str:
+    return ", ".join(f"{name.removeprefix('by:')}={row[name] or NO_VALUE}" for name in groups)
+
+
+def report_absentees(absent: pl.DataFrame, sums: pl.DataFrame, groups: list[str]) -> None:
+    """Name those missing from months that have no row to carry a note."""
+    rowless = absent.join(sums, [*groups, *_MONTHS], "anti", nulls_equal=True, maintain_order="left")
+    first: dict[str, tuple[date, list[str]]] = {}
+    for row in rowless.filter(pl.col("_first") == pl.col("_first").min().over(groups or 0)).iter_rows(
+        named=True
+    ):
+        first.setdefault(sub_index_label(row, groups), (row["period_start"], []))[1].append(row["entity"])
+    if first:
+        gaps = [
+            f"{label or 'the index'} from {day} ({listed(names, 3)})" for label, (day, names) in first.items()
+        ]
+        notice(f"there is no figure where every constituent is missing: {listed(gaps)}.")

@@ -1,0 +1,109 @@
+"""Market sizes: weighting each segment of the sample as its market."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from propledger.core.calendar import EARLIEST, Floats
+from propledger.core.engine import correctable
+from propledger.core.errors import LedgerError
+from propledger.core.sums import Groups
+from propledger.kernels.runs import expand
+from propledger.returns.replay import Replay, group_column
+from propledger.returns.windows import months_of, with_months
+
+
+class Markets:
+    """`columns` are those of the attributes that name a market."""
+
+    def __init__(self, replay: Replay) -> None:
+        self._replay, sizes = replay, replay.query.market_size
+        self._names = names = sorted(sizes[0].segment)
+        if any(sorted(size.segment) != names for size in sizes):
+            raise LedgerError(f"every market size must name the same attributes: {', '.join(names)}.")
+        self.columns = [group_column(name) for name in names]
+        listing = [
+            [*(size.segment[name] for name in names), size.valid_from or EARLIEST, size.size]
+            for size in sizes
+        ]
+        table = pl.DataFrame(listing, [*self.columns, "valid_from", "size"], orient="row")
+        if table.drop("size").is_duplicated().any():
+            raise LedgerError("a segment has two market sizes from the same date. Remove one.")
+        self._sizes = table.sort("valid_from")
+
+    def size(self, rows: pl.DataFrame) -> pl.Series:
+        """The size of each row's market at its `period_start`; null if none is given."""
+        cells = Groups(rows, [*self.columns, "period_start"])
+        found = (
+            cells.keys.cast(dict.fromkeys(self.columns, pl.String))
+            .with_row_index()
+            .sort("period_start")
+            .join_asof(
+                self._sizes,
+                left_on="period_start",
+                right_on="valid_from",
+                by=self.columns,
+                check_sortedness=False,
+            )
+        )
+        return found.sort("index")["size"].gather(cells.ids)
+
+    def scaled(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Constituents whose weights add up, in each market, to its size."""
+        size = self.size(rows)
+        for *values, day in rows.filter(size.is_null()).select(*self.columns, "period_start").head(1).rows():
+            label = ", ".join(f"{name}={value}" for name, value in zip(self._names, values, strict=True))
+            raise LedgerError(
+                f"no market size is given for {label} on {day}. Add one; a size of 0 leaves the segment out."
+            )
+        scale = size / pl.Series(sample_size(self._replay, rows, self.columns))
+        return rows.with_columns(weight=pl.col("weight") * scale).filter(size != 0)
+
+    def without_constituents(self, periods: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+        """For each of the index's `periods`, the markets with no constituent among the weighed `rows`,
+        named as an `entity`, and each one's `share` of the markets that the period should cover."""
+        groups = self._replay.groups
+        cells = periods.select(*groups, "period_start", "_first", "_last").join(
+            self._selected().rename(lambda name: f"market {name}"), how="cross"
+        )
+        for name in set(groups) & set(self.columns):
+            cells = cells.filter(pl.col(name).cast(pl.String) == pl.col(f"market {name}"))
+        markets = cells.select("period_start", "_first", **{name: f"market {name}" for name in self.columns})
+        held = _by_month(rows.drop_nulls("weight"), self.columns).select(
+            pl.col(self.columns).cast(pl.String), _first="_month", held=True
+        )
+        markets = markets.join(held.unique(), [*self.columns, "_first"], "left", maintain_order="left")
+        cells = cells.with_columns(
+            self.size(markets).fill_null(0),
+            markets["held"],
+            entity=markets.select(pl.concat_str(self.columns, separator="/")).to_series(),
+        )
+        whole = Groups(cells, [*groups, "_first"])
+        cells = cells.with_columns(share=pl.col("size") / pl.Series(whole.sum("size")[whole.ids]))
+        empty = cells.filter(pl.col("held").is_null(), pl.col("size") > 0)
+        return empty.select(*groups, "_first", "_last", "entity", "share")
+
+    def _selected(self) -> pl.DataFrame:
+        """The markets that `--where` does not rule out."""
+        markets = self._sizes.select(self.columns).unique().sort(self.columns)
+        for name, values in self._replay.query.where.items():
+            if name in self._names:
+                markets = markets.filter(pl.col(group_column(name)).is_in(values))
+        return markets
+
+
+@correctable
+def sample_size(replay: Replay, rows: pl.DataFrame, market: Sequence[str]) -> Floats:
+    """For each row, the weight of its whole market in its first month, whatever sub-indexes split it."""
+    months = _by_month(rows, market)
+    cells = Groups(months, [*market, "_month"])
+    held = cells.sum(pl.col("weight").fill_null(0))[cells.ids]
+    return np.compress((months["_month"] == months["_first"]).to_numpy(), held)
+
+
+def _by_month(rows: pl.DataFrame, market: Sequence[str]) -> pl.DataFrame:
+    rows = with_months(rows).select(*market, "weight", "_first", "_last")
+    first, last = months_of(rows)
+    row, step = expand(last - first + 1)
+    return rows[row].with_columns(_month=first[row] + step)

@@ -1,0 +1,264 @@
+"""Where entities' records lack a report. This looks at one batch; `coverage` weighs what it finds.
+
+An entity that lacks a report may still have a row, on an estimated value or without its income. `lacking`
+marks those rows. Or it may have no row at all, and `lapses` gives those months.
+"""
+
+from collections.abc import Sequence
+from enum import IntEnum
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from propledger.core.calendar import (
+    FAR_FUTURE,
+    FAR_PAST,
+    MONTHS_IN,
+    Bools,
+    Floats,
+    Ints,
+    dates_of,
+    day_of,
+    days_of,
+    month_of,
+)
+from propledger.core.events import schema_of
+from propledger.core.sums import floats
+from propledger.extension.methodology import Methodology
+from propledger.extension.registry import Registry
+from propledger.facts.amounts import Amounts, entity_day
+from propledger.facts.facts import Facts
+from propledger.kernels.runs import Runs, changes, ends, expand, following, previous
+from propledger.returns.contract import BoundRule
+from propledger.returns.query import Query
+
+_NOT_A_REPORT = ("units", "unit_split", "cross_held_units", "cross_held_value")
+_VALUES = ("nav", "valuation", "unit_nav")
+_INCOME = ("net_income", "gross_income")
+LAPSES = schema_of(
+    {"_number": pl.Int64, "_currency": pl.String, "_first": pl.Int64, "_last": pl.Int64, "since": pl.Date}
+    | {"capital": pl.Float64, "_lacks": pl.UInt8, "_member": pl.String}
+)
+_NEVER = int(month_of(np.array([FAR_FUTURE]))[0])
+
+
+class Lack(IntEnum):
+    """Why an entity counts as missing. The names are shown to users."""
+
+    NOTHING = 0
+    NO_INCOME = 1
+    VALUE_OVERDUE = 2
+    NO_RETURN = 3
+    NOT_REPORTED = 4
+    NOT_YET_VALUED = 5
+    PERIOD_CUT = 6
+    NO_CONSTITUENT = 7
+
+
+def report_types(method: Methodology, registry: Registry) -> list[str]:
+    """The types of event by which an entity reports under a method."""
+    if method.related:  # its events are those of other entities
+        return []
+    kinds = {type: registry.types[type].kind for type in method.reads if type not in _NOT_A_REPORT}
+    wanted = ("figure",) if kinds.get(method.usual_for or "") == "figure" else ("figure", "value")
+    return [type for type, kind in kinds.items() if kind in wanted]
+
+
+class Record:
+    """A batch's entity periods over their whole history, and the facts behind them."""
+
+    def __init__(self, periods: pl.DataFrame, facts: Facts, rule: BoundRule) -> None:
+        self._periods, self._facts, self._rule = periods, facts, rule
+        self._entity, self._start, self._end = (
+            days_of(periods[name]) for name in ("entity", "period_start", "period_end")
+        )
+        self._month = month_of(self._end)
+        self._estimated: Bools = periods["estimated"].to_numpy()
+        self._closing = floats(periods["closing_value"])
+        self._first = changes(self._entity)
+        self._after_gap: Bools = self._first | (self._start != previous(self._end) + 1)
+
+    def lacking(self, query: Query) -> NDArray[np.uint8]:
+        """A `Lack` for each row."""
+        lacks = np.zeros(len(self._entity), np.uint8)
+        lacks[self._without_income()] = Lack.NO_INCOME
+        if self._estimated.any():
+            lacks[self._overdue(query)] = Lack.VALUE_OVERDUE
+        if self._periods["total_return"].null_count():
+            capital = pl.coalesce("capital_employed", "opening_value").fill_null(0)
+            undefined = self._periods.select(pl.col("total_return").is_null() & (capital > 0))
+            lacks[undefined.to_series().to_numpy()] = Lack.NO_RETURN
+        return lacks
+
+    def _overdue(self, query: Query) -> Ints:
+        """Rows with an estimated value, once the usual interval is up. A value that arrives within the
+        reporting period is in time for it."""
+        runs = Runs(self._after_gap | ~previous(self._estimated))
+        since, until = month_of(self._start[runs.first] - 1), self._month[runs.last]
+        valued = ~self._estimated[runs.last]
+        bought = floats(self._periods["opening_value"])[runs.first] == 0
+        months, entity = np.where(valued & ~bought, until - since, 0), self._entity[runs.first]
+        late = np.flatnonzero(~valued | (runs.lengths > 1) & ~bought & _varies(months))
+        usual = _usual_interval(entity, months, late)
+        # With no earlier interval to go by, only a value that has never come is overdue.
+        waiting = ~valued[late] & (not self._rule.method.related)
+        late, usual = late[(usual > 0) | waiting], usual[(usual > 0) | waiting]
+        run, step = expand(runs.lengths[late])
+        row, arrives = runs.first[late][run] + step, np.where(valued, until, _NEVER)[late][run]
+        month = self._month[row]
+        return np.compress((month >= (since[late] + usual)[run]) & (_last_month(month, query) < arrives), row)
+
+    def _without_income(self) -> Ints:
+        """Rows of the period after two with income, where it has none although it is valued or over."""
+        types = [type for type in _INCOME if type in self._facts.types]
+        if not types or not len(self._entity):
+            return np.empty(0, np.int64)
+        income = _income_periods(self._facts.amounts(*types))
+        entity, first, last = income.entity, income.first_day, income.day
+        resumes = np.where(ends(entity), _NEVER, following(first))
+        gap = np.flatnonzero((resumes > last + 1) & ~changes(entity))
+        step, covering = last[gap] - last[gap - 1], first[gap] == last[gap - 1] + 1
+        regular = covering | changes(entity)[gap - 1] | (step == last[gap - 1] - last[gap - 2])
+        span, ahead = expand(np.where(regular, step, 0))
+        entity, month = entity[gap][span], last[gap][span] + 1 + ahead
+        row = self._row_ending_in(entity, month)
+        due = (ahead + 1 == step[span]) | covering[span] & ~self._estimated[row]
+        return np.compress((row >= 0) & due & (month < resumes[gap][span]) & (self._closing[row] != 0), row)
+
+    def _row_ending_in(self, entity: Ints, month: Ints) -> Ints:
+        keys, wanted = entity_day(self._entity, self._month), entity_day(entity, month)
+        row = np.searchsorted(keys, wanted, "right") - 1
+        return np.where(keys[row] == wanted, row, -1)
+
+    def lapses(self, reports: Sequence[str]) -> pl.DataFrame:
+        """The months from `_first` to `_last` in which an entity is held and has no row. Its `capital` is
+        in its own currency, as of the day `since`."""
+        latest = self._latest(reports)
+        left = self._has_left(latest)
+        parts = [self._skipped(reports), self._stopped(latest, left), self._unmeasured(reports, latest, left)]
+        if "purchase" in self._facts.types and reports and self._takes_all():
+            parts.append(self._unvalued_purchases(left | (latest == FAR_PAST)))
+        return pl.concat(parts)
+
+    def _takes_all(self) -> bool:
+        return bool(getattr(self._rule.parameters, "universe", "all") == "all")
+
+    def _latest(self, types: Sequence[str], *, zero: bool = False) -> Ints:
+        """For each entity, the day of its last event of these types, or of its last zero."""
+        day = np.full(len(self._facts.names), FAR_PAST)
+        for type in (each for each in types if each in self._facts.types):
+            amounts = self._facts.amounts(type)
+            last = (amounts[amounts.amount == 0] if zero else amounts).lasts()
+            day[last.entity] = np.maximum(day[last.entity], last.day)
+        return day
+
+    def _has_left(self, latest: Ints) -> Bools:
+        """For each entity, whether a sale or a zero value came with its last report, or after it."""
+        closed = np.maximum(self._latest(["sale"]), self._latest(_VALUES, zero=True))
+        left: Bools = (closed >= latest) & (closed > FAR_PAST) & (not self._rule.method.related)
+        last = np.flatnonzero(following(self._first))
+        left[self._entity[last]] |= self._closing[last] == 0
+        return left
+
+    def _skipped(self, reports: Sequence[str]) -> pl.DataFrame:
+        """Gaps between two rows. One with a report in it is the method's own choice."""
+        row = np.flatnonzero(self._after_gap & ~self._first) - 1
+        row = row[self._closing[row] != 0]
+        if len(row) and reports:
+            reported = self._facts.amounts(*reports).last_day(self._entity[row], self._start[row + 1] - 1)
+            row = row[reported <= self._end[row]]
+        return self._after_rows(row, self._month[row] + 1, month_of(self._start[row + 1]) - 1)
+
+    def _stopped(self, latest: Ints, left: Bools) -> pl.DataFrame:
+        row = np.flatnonzero(following(self._first))
+        row = row[~left[self._entity[row]]]
+        end, reported = self._end[row], latest[self._entity[row]]
+        is_part = month_of(end + 1) == month_of(end)
+        first = np.where(is_part, month_of(self._start[row]), month_of(np.maximum(end, reported)) + 1)
+        return self._after_rows(row, first, np.full(len(row), _NEVER))
+
+    def _after_rows(self, row: Ints, first: Ints, last: Ints) -> pl.DataFrame:
+        capital = self._periods.select(pl.coalesce("closing_value", "capital_employed").gather(row))
+        since = Amounts(self._entity[row], self._end[row], self._end[row], floats(capital.to_series()))
+        return self._spans(since, first, last, Lack.NOT_REPORTED)
+
+    def _unmeasured(self, reports: Sequence[str], latest: Ints, left: Bools) -> pl.DataFrame:
+        """Entities with an opening value and nothing after it."""
+        waiting = (latest > FAR_PAST) & ~left
+        waiting[self._entity[self._first]] = False
+        types = [type for type in _VALUES if type in reports]
+        entity = np.flatnonzero(waiting & bool(types))
+        if len(entity):
+            values = self._facts.amounts(*types)
+            entity = entity[values.position_at(entity, latest[entity] - 1) < 0]
+            entity = entity[values.position_at(entity, latest[entity]) >= 0]
+        day = latest[entity]
+        opening = Amounts(entity, day, day, self._value(entity, day))
+        return self._spans(opening, month_of(day) + 1, np.full(len(day), _NEVER), Lack.NOT_REPORTED)
+
+    def _value(self, entity: Ints, day: Ints) -> Floats:
+        def at(type: str) -> Floats:
+            known = len(entity) and type in self._facts.types
+            return self._facts.amounts(type).at(entity, day) if known else np.full(len(entity), np.nan)
+
+        value = np.fmax(at("nav"), at("valuation"))
+        return np.where(np.isnan(value), at("unit_nav") * at("units"), value)
+
+    def _unvalued_purchases(self, not_held: Bools) -> pl.DataFrame:
+        measured_to = self._latest(["sale"])
+        last = np.flatnonzero(following(self._first))
+        measured_to[self._entity[last]] = np.maximum(measured_to[self._entity[last]], self._end[last])
+        bought = self._facts.amounts("purchase")
+        bought = bought[not_held[bought.entity] & (bought.day > measured_to[bought.entity])]
+        first = bought.firsts()
+        price = bought.total_to(first.entity, np.full(len(first), FAR_FUTURE))
+        first = Amounts(first.entity, first.day, first.day, price)[price > 0]
+        return self._spans(first, month_of(first.day), np.full(len(first), _NEVER), Lack.NOT_YET_VALUED)
+
+    def _spans(self, capital: Amounts, first: Ints, last: Ints, lack: Lack) -> pl.DataFrame:
+        return pl.DataFrame(
+            {
+                "_number": self._facts.numbers[capital.entity],
+                "_currency": self._facts.currencies["currency"].gather(capital.entity),
+                "_first": first,
+                "_last": last,
+                "since": dates_of(capital.day),
+                "capital": pl.Series(capital.amount, nan_to_null=True),
+                "_lacks": np.full(len(first), lack, np.uint8),
+            }
+        )
+
+
+def _varies(months: Ints) -> Bools:
+    """Whether an interval differs from either of the two before. Only then can it be longer than usual."""
+    return np.asarray((months != np.roll(months, 1)) | (months != np.roll(months, 2)))
+
+
+def _usual_interval(entity: Ints, months: Ints, at: Ints) -> Ints:
+    """The median of the entity's three intervals before each one `at`, or the longer of two. 0 for none."""
+    earlier = at[:, None] - np.arange(1, 4)
+    known = (earlier >= 0) & (entity.take(earlier, mode="clip") == entity[at, None])
+    lengths = np.sort(np.where(known, months.take(earlier, mode="clip"), 0))
+    return np.where(lengths[:, 0] > 0, lengths[:, 1], lengths[:, 2])
+
+
+def _last_month(month: Ints, query: Query) -> Ints:
+    """The last month of the reporting period that each month is in."""
+    limit = month_of(np.array([day_of(query.to) if query.to else FAR_FUTURE]))
+    if query.frequency == "all":
+        return np.broadcast_to(limit, month.shape)
+    last: Ints = month + (query.year_end - 1 - month) % MONTHS_IN[query.frequency]
+    return np.asarray(np.minimum(last, limit))
+
+
+def _income_periods(income: Amounts) -> Amounts:
+    """One for each month in which some income ends, with months in place of days."""
+    first, last = month_of(income.first_day), month_of(income.day)
+    periods = Amounts(income.entity, last, first, income.amount)
+    distinct = changes(periods.key)
+    if distinct.all():
+        return periods
+    starts = np.flatnonzero(distinct)
+    earliest = np.minimum.reduceat(first, starts)
+    return Amounts(income.entity[starts], last[starts], earliest, income.amount[starts])

@@ -1,0 +1,89 @@
+"""Periods in months, and what the edges of a window do to them."""
+
+from datetime import date
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from propledger.core.calendar import Ints, dates_of, days_of, month_end, month_of, month_start
+from propledger.core.engine import correctable
+from propledger.core.errors import counted, listed
+from propledger.core.notices import notice
+from propledger.core.sums import Groups
+from propledger.facts.amounts import entity_day, last_on_or_before
+from propledger.kernels.runs import Runs, expand
+from propledger.returns.query import Query, SegmentQuery
+
+if TYPE_CHECKING:
+    from propledger.returns.replay import Replay
+
+
+def with_months(periods: pl.DataFrame) -> pl.DataFrame:
+    """Adds the numbers of each row's `_first` and `_last` month."""
+    first, last = (month_of(days_of(periods[name])) for name in ("period_start", "period_end"))
+    return periods.with_columns(_first=first, _last=last)
+
+
+def dated(first: Ints, last: Ints) -> dict[str, pl.Series]:
+    """The dates of periods of whole months."""
+    return {"period_start": dates_of(month_start(first)), "period_end": dates_of(month_end(last))}
+
+
+def months_of(spans: pl.DataFrame) -> tuple[Ints, Ints]:
+    return spans["_first"].to_numpy(), spans["_last"].to_numpy()
+
+
+def inside(query: Query) -> pl.Expr:
+    return (pl.col("period_start") >= (query.start or date.min)) & (
+        pl.col("period_end") <= (query.to or date.max)
+    )
+
+
+def shared_periods(group: Ints, first: Ints, last: Ints) -> tuple[Ints, Ints]:
+    """For rows from month `first` to month `last`: the shortest spans that split none of their group's
+    rows."""
+    row, step = expand(last - first)
+    _, distinct = np.unique(entity_day(group[row], first[row] + step), return_index=True)
+    # Each of these months joins the month after it.
+    joined_group, joined = group[row][distinct], (first[row] + step)[distinct]
+    runs = Runs(np.diff(entity_day(joined_group, joined), prepend=-1) != 1)
+    found = last_on_or_before(joined_group[runs.first], joined[runs.first], group, first)
+    start, end = np.append(joined[runs.first], 0)[found], np.append(joined[runs.last] + 1, 0)[found]
+    within = (found >= 0) & (last <= end)
+    return np.where(within, start, first), np.where(within, end, last)
+
+
+@correctable
+def in_whole_periods(replay: "Replay", rows: pl.DataFrame) -> pl.DataFrame:
+    """Without the rows, `with_months`, of index periods that the window cuts.
+
+    A series has to go on across its splices, so there only the entity that straddles one stays out.
+    """
+    query, columns = replay.query, [*replay.groups, "_first", "_last"]
+    if not (query.start or query.to) or not replay.cut.height or not rows.height:
+        return rows
+    spans = rows.select(columns)
+    if not isinstance(query, SegmentQuery):
+        straddling = with_months(replay.cut.filter("in_index")).select(columns)
+        spans = pl.concat([spans, straddling], how="vertical_relaxed")
+    periods = pl.DataFrame(dated(*shared_periods(Groups(spans, replay.groups).ids, *months_of(spans))))
+    return rows.filter(periods.head(rows.height).select(inside(query)).to_series())
+
+
+def report_cut(query: Query, cut: pl.DataFrame, *, indexed: bool) -> None:
+    """Name the entity periods that straddle an edge of the window."""
+    consequence = "left out"
+    if indexed and not isinstance(query, SegmentQuery):
+        consequence += ", with the index's periods over the same months"
+    edges = [
+        (f"the start on {query.start}", pl.col("period_start") < (query.start or date.min)),
+        (f"the end on {query.to}", pl.col("period_end") > (query.to or date.max)),
+    ]
+    for edge, straddles in edges:
+        rows = cut.filter(straddles, pl.col("in_index") | (not indexed)).sort("entity")
+        names = rows.select(pl.format("{} ({} to {})", "entity", "period_start", "period_end")).to_series()
+        if len(names):
+            notice(
+                f"{edge} cuts {counted(len(names), 'entity period')}, {consequence}: {listed(list(names))}."
+            )
