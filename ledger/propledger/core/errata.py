@@ -119,4 +119,25 @@ ERRATA = (
         "The aggregate method lost some members' fees, estimated costs and parameters, and let fixed "
         "exchange rates move within a period.",
     ),
+    Erratum(
+        16,
+        2,
+        (),
+        "A late reporter's period that began in frozen history took the other constituents' open periods "
+        "out of a series.",
+    ),
+    Erratum(
+        17,
+        2,
+        (),
+        "A catch-up took in changes of rule, counted as a currency impact, and missed a sub-index that "
+        "appeared late.",
+    ),
+    Erratum(
+        18,
+        2,
+        (),
+        "A withheld return could be worked out from later capital, or from a total and the other "
+        "sub-indexes. No stored figure changes.",
+    ),
 )

@@ -150,8 +150,8 @@ class Database:
 
         if found in tables.USABLE_FORMATS and self._url and not self._is_owner():
             notice(
-                f"{self.name} is still in format {found}, whose guards are weaker. To upgrade it, have the role "
-                "that owns its tables, and may create in their schema, run `propledger verify`."
+                f"{self.name} is still in format {found}, whose guards are weaker. To upgrade it, have the "
+                "role that owns its tables, and may create in their schema, run `propledger verify`."
             )
         else:
             migrations.upgrade(connection, tables.FORMAT)

@@ -1,4 +1,4 @@
-"""Format 2: on PostgreSQL, the seal reads the ledger's own `commits`, never a temporary table of that name."""
+"""Format 2: on PostgreSQL, the seal reads the ledger's own `commits`, never a temporary table."""
 
 from alembic import op
 
