@@ -42,6 +42,7 @@ from propledger.returns.tables import entity_periods, index_table, returns_table
 from propledger.returns.trailing import trailing
 from propledger.series import freezing
 from propledger.series.selection import chosen_rows, constituent_returns
+from propledger.series.splicing import group_columns
 from propledger.series.view import SeriesView
 from propledger.store.history import History
 
@@ -107,16 +108,18 @@ class ReturnMethods(Session):
             raise LedgerError("give either a series or --method.")
         against = self._benchmark_periods(benchmark, options) if benchmark else None
         if series:
-            periods = self._series_periods(self._view(series, options), options, entities=entities)
+            view = self._view(series, options)
+            periods = self._series_periods(view, options, entities=entities)
+            frequency, year_end = view.definition.frequency, view.definition.year_end
         else:
-            replay = self._replay(method or "", options)
+            replay, frequency, year_end = self._replay(method or "", options), "month", 12
             for option in given(options, names(Grouping, Weights)) if entities else ():
                 no_bearing(option, _PER_ENTITY)
             periods = entity_periods(replay) if entities else index_periods(replay)
             if not periods.height:
                 notice(replay.why_empty())
         keys = ["entity"] if entities else [name for name in periods.columns if name.startswith("by:")]
-        return restore_names(trailing(periods, keys, against))
+        return restore_names(trailing(periods, keys, against, frequency, year_end))
 
     def _benchmark_periods(self, name: str, options: Arguments) -> pl.DataFrame:
         view = self._view(name, options)
@@ -125,15 +128,22 @@ class ReturnMethods(Session):
                 f"the benchmark '{name}' has sub-indexes. Define a series for the one that you want."
             )
         with muted():
-            return freezing.masked(view.definition, view.figures)
+            return _with_estimates(view)
 
     def _series_periods(self, view: SeriesView, options: Arguments, *, entities: bool) -> pl.DataFrame:
         honoured = names(Dates, Selection) if entities else names(SubIndex)
         hold_to(view.definition, options, honoured)
         part = self._query("", {name: options.get(name) for name in honoured})
         if entities:
-            return constituent_returns(view, view.figures, part)
-        return chosen_rows(view.definition, freezing.masked(view.definition, view.figures), part)
+            provisional = view.figures.filter(status="provisional")["period_end"].implode()
+            status = pl.when(pl.col("publication").is_null() | pl.col("period_end").is_in(provisional))
+            rows = constituent_returns(view, view.figures, part, also=["_lacks"])
+            return (
+                rows.with_columns(status=status.then(pl.lit("provisional")).otherwise(pl.lit("published")))
+                if rows.height
+                else rows
+            )
+        return chosen_rows(view.definition, _with_estimates(view), part)
 
     @honouring(_beside_irr)
     def irr(
@@ -163,6 +173,15 @@ class ReturnMethods(Session):
         pinned = [Snapshot.at(self._history, moment, cut.commit, cut.engine.version).cut for moment in cuts]
         job = partial(_index_at, self._query(method, options))
         return pl.concat(jobs.run(job, pinned, self._database, self.registry, workers, scheduler))
+
+
+def _with_estimates(view: SeriesView) -> pl.DataFrame:
+    """Engine 1 did not store which values were estimated, so today's data stands in."""
+    keys = [*group_columns(view.definition), "period_end"]
+    today = view.unfrozen.select(*keys, _today="estimated_share")
+    figures = view.figures.join(today, keys, "left", maintain_order="left")
+    filled = figures.with_columns(pl.col("estimated_share").fill_null(pl.col("_today"))).drop("_today")
+    return freezing.masked(view.definition, filled)
 
 
 def _index_at(query: Query, history: History, registry: Registry, cut: Cut) -> pl.DataFrame:

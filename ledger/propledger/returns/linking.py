@@ -12,6 +12,7 @@ from propledger.kernels.runs import Runs, changes
 from propledger.returns.contract import RETURNS
 
 BASE_LEVEL = 100.0
+UNMEASURED = "some months are not measured"
 MONTHS = month_number(pl.col("period_end")) - month_number(pl.col("period_start")) + 1
 _DAY = pl.duration(days=1)
 
@@ -98,9 +99,7 @@ def to_frequency(
         closes = period_number(end + _DAY, frequency, year_end) > pl.col("_period")
         unsaid = ~pl.col("note").str.contains("part period").fill_null(False)
         table = table.with_columns(with_note("part period", ~(opens & closes) & unsaid))
-    return table.with_columns(with_note("some months are not measured", pl.col("_months") < MONTHS)).drop(
-        "_period", "_months"
-    )
+    return table.with_columns(with_note(UNMEASURED, pl.col("_months") < MONTHS)).drop("_period", "_months")
 
 
 def with_levels(frame: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:

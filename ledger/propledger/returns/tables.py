@@ -43,7 +43,7 @@ def further_columns(frame: pl.DataFrame, names: Sequence[str]) -> list[pl.Expr]:
     return columns
 
 
-def returns_table(replay: Replay) -> pl.DataFrame:
+def returns_table(replay: Replay, also: Sequence[str] = ()) -> pl.DataFrame:
     periods = entity_periods(replay)
     own = further_columns(periods, [*replay.amounts, *replay.yields])
     return periods.select(
@@ -55,6 +55,7 @@ def returns_table(replay: Replay) -> pl.DataFrame:
         "closing_value",
         *own,
         "estimated",
+        *also,
         "note",
     )
 

@@ -1,62 +1,102 @@
-"""Trailing returns, and risk over the last 36 months (GIPS 22.A.9 and 22.A.15)."""
+"""Trailing returns (GIPS 22.A.9), with risk beside the three years."""
 
 from collections.abc import Sequence
 
-import numpy as np
 import polars as pl
 
-from propledger.core.calendar import days_of, month_number, month_of
+from propledger.core.calendar import Frequency, period_number
 from propledger.core.sums import Groups
 from propledger.kernels.periods import with_note
-from propledger.returns.linking import MONTHS
-from propledger.returns.windows import shared_periods
+from propledger.returns.coverage import MISSING, with_missing_named
+from propledger.returns.linking import MONTHS, UNMEASURED
+from propledger.returns.risk import risk
+from propledger.returns.windows import with_months
 
 YEARS = (1, 3, 5, 10)
-RISK_MONTHS = 36
 _DAY = pl.duration(days=1)
 
 
 def trailing(
-    periods: pl.DataFrame, keys: Sequence[str], benchmark: pl.DataFrame | None = None
+    periods: pl.DataFrame,
+    keys: Sequence[str],
+    benchmark: pl.DataFrame | None = None,
+    frequency: Frequency = "month",
+    year_end: int = 12,
 ) -> pl.DataFrame:
-    """For each value of `keys`, a row per window that ends with its last period and that its record
-    covers."""
-    groups = Groups(periods, keys)
-    end = pl.lit(groups.last("period_end").gather(groups.ids))
-    rows = periods.with_columns(
-        _id=groups.ids, _back=month_number(end) - month_number(pl.col("period_start")) + 1
-    )
+    """For each value of `keys`, a row per window that ends with its last whole period and that its record
+    covers. `frequency` is that of the `periods`."""
+    rows = _to_last_whole_period(_alike(periods), keys, frequency, year_end)
+    groups = Groups(rows, keys)
+    ends = groups.last("_last")
+    rows = rows.with_columns(_id=groups.ids, _back=pl.lit(ends.gather(groups.ids)) - pl.col("_first") + 1)
     windows = [
         _window(rows.filter(pl.col("_back") <= 12 * years), f"{years}y", 12 * years) for years in YEARS
     ]
     table = pl.concat([*windows, _window(rows, "inception", None)]).sort("_id", maintain_order=True)
-    recent = rows.filter(pl.col("_back") <= RISK_MONTHS)
-    risk = _risk(recent, benchmark).with_columns(window=pl.lit("3y"))
-    table = table.join(risk, on=["_id", "window"], how="left", maintain_order="left")
+    measures = risk(rows, ends.to_numpy(), None if benchmark is None else _alike(benchmark))
+    table = table.join(
+        measures.with_columns(window=pl.lit("3y")), ["_id", "window"], "left", maintain_order="left"
+    )
     if benchmark is not None:
         uncovered = (pl.col("window") == "3y") & pl.col("tracking_error").is_null()
         table = table.with_columns(
             with_note("the benchmark does not cover these 36 months in equal periods", uncovered)
         )
     labels = [groups.keys[name].gather(table["_id"]) for name in keys]
-    return table.select(*labels, pl.exclude("_id", "note"), "note")
+    return table.select(*labels, pl.exclude("_id", "coverage", "note"), "coverage", "note")
+
+
+def _alike(periods: pl.DataFrame) -> pl.DataFrame:
+    """The periods of an index, a series or entities, with the same columns. One with a gap has no return."""
+    if "coverage" not in periods.columns:  # an entity is all of its own capital
+        lacks = pl.col("_lacks") > 0
+        periods = periods.with_columns(
+            coverage=1.0 - lacks,
+            estimated_share=pl.col("estimated").cast(pl.Float64),
+            missing=pl.when(lacks).then(pl.concat_list("entity")),
+        )
+    periods = with_missing_named(periods) if "missing" in periods.columns else periods
+    has_gap = pl.col("note").str.contains(UNMEASURED).fill_null(False)
+    return with_months(periods).with_columns(
+        total_return=pl.when(~has_gap).then("total_return"),
+        _measured=MONTHS * ~has_gap,
+        _provisional=pl.col("status") == "provisional" if "status" in periods.columns else False,
+    )
+
+
+def _to_last_whole_period(
+    periods: pl.DataFrame, keys: Sequence[str], frequency: Frequency, year_end: int
+) -> pl.DataFrame:
+    """A record's last row is `_followed` by the end of any part period that is left off."""
+    end, records = pl.col("period_end"), Groups(periods, keys)
+    whole = period_number(end + _DAY, frequency, year_end) > period_number(end, frequency, year_end)
+    closed = pl.col("closing_value").eq_missing(0) if "entity" in keys else False
+    record = pl.lit(pl.Series(records.ids))
+    last = end.filter(whole | closed).max().over(record).fill_null(end.max().over(record))
+    periods = periods.with_columns(_until=last, _followed=end.max().over(record))
+    return periods.filter(end <= pl.col("_until"))
 
 
 def _window(rows: pl.DataFrame, label: str, months: int | None) -> pl.DataFrame:
     groups = Groups(rows, ["_id"])
     start, end = pl.col("period_start"), pl.col("period_end")
     table = groups.table(
-        {"period_start": groups.first("period_start"), "period_end": groups.last("period_end")}
-        | {"cumulative": groups.linked("total_return"), "_months": groups.sum(MONTHS)}
-    )
+        {
+            "period_start": groups.first("period_start"),
+            "cumulative": groups.linked("total_return"),
+            "coverage": -groups.largest(-pl.col("coverage")),
+            **{name: groups.last(name) for name in ("period_end", "_followed")},
+            **{name: groups.sum(name) for name in ("_measured", "_provisional")},
+        }
+    ).join(_least_covered(rows), on="_id", how="left", maintain_order="left")
     whole = (start.dt.day() == 1) & ((end + _DAY).dt.day() == 1)
     if months:
         table = table.filter(whole & (months == MONTHS))
     years = pl.when(whole).then(MONTHS / 12).otherwise(((end - start).dt.total_days() + 1) / 365)
-    unbroken, growth = pl.col("_months") >= MONTHS, 1 + pl.col("cumulative")
-    note = (
+    unbroken, growth = pl.col("_measured") >= MONTHS, 1 + pl.col("cumulative")
+    no_annual_rate = (
         pl.when(~unbroken)
-        .then(pl.lit("some months are not measured"))
+        .then(pl.lit(UNMEASURED))
         .when(growth.is_null())
         .then(pl.lit("a period has no return"))
         .when(years < 1)
@@ -64,55 +104,30 @@ def _window(rows: pl.DataFrame, label: str, months: int | None) -> pl.DataFrame:
         .when(growth < 0)
         .then(pl.lit("a loss of over 100% has no annual rate"))
     )
+    left_off = pl.format("leaves off the part period to {}", "_followed")
+    note = pl.concat_str(
+        no_annual_rate,
+        pl.when(pl.col("_provisional") > 0).then(pl.lit("includes provisional periods")),
+        pl.when(pl.col("_followed") > end).then(left_off),
+        "_missing",
+        separator="; ",
+        ignore_nulls=True,
+    )
     return table.select(
         "_id",
         pl.lit(label).alias("window"),
         start,
         end,
         cumulative=pl.when(unbroken).then("cumulative"),
-        annualised=pl.when(note.is_null()).then(growth ** (1 / years) - 1),
-        note=note,
+        annualised=pl.when(no_annual_rate.is_null()).then(growth ** (1 / years) - 1),
+        coverage="coverage",
+        note=note.replace("", None),
     )
 
 
-def _risk(recent: pl.DataFrame, benchmark: pl.DataFrame | None) -> pl.DataFrame:
-    """With a benchmark, all three measures use the periods that both sides share."""
-    own = _deviation(recent, "total_return").rename({"deviation": "standard_deviation"})
-    if benchmark is None:
-        return own
-    columns = ["_id", "period_start", "period_end", "total_return"]
-    spans = recent.group_by("_id").agg(first=pl.col("period_start").min(), last=pl.col("period_end").max())
-    other = spans.join(benchmark.select(columns[1:]), how="cross").filter(
-        pl.col("period_start") >= pl.col("first"), pl.col("period_end") <= pl.col("last")
-    )
-    both = pl.concat([recent.select(*columns, side=0), other.select(*columns, side=1)]).sort(
-        "_id", "side", "period_start"
-    )
-    first, last = shared_periods(
-        both["_id"].to_numpy(), *(month_of(days_of(both[name])) for name in columns[1:3])
-    )
-    groups = Groups(both.with_columns(first=first, last=last), ["_id", "first", "last", "side"])
-    sides = groups.table(
-        {"total_return": groups.linked("total_return"), "months": groups.sum(MONTHS)}
-        | {"period_start": groups.first("period_start"), "period_end": groups.last("period_end")}
-    )
-    sides = sides.filter(pl.col("months") == pl.col("last") - pl.col("first") + 1)
-    pairs = sides.filter(side=0).join(
-        sides.filter(side=1), on=["_id", "first"], suffix="_b", maintain_order="left"
-    )
-    pairs = pairs.with_columns(excess=pl.col("total_return") - pl.col("total_return_b"))
-    measures = {"shared": "total_return", "benchmark_deviation": "total_return_b", "tracking_error": "excess"}
-    for name, column in measures.items():
-        own = own.join(_deviation(pairs, column).rename({"deviation": name}), on="_id", how="left")
-    return own.with_columns(standard_deviation=pl.coalesce("shared", "standard_deviation")).drop("shared")
-
-
-def _deviation(rows: pl.DataFrame, column: str) -> pl.DataFrame:
-    """The sample standard deviation, annualised, where equal periods fill the 36 months."""
-    groups = Groups(rows, ["_id"])
-    count, longest = groups.count(), groups.largest(MONTHS)
-    mean = pl.Series((groups.sum(column) / count)[groups.ids])
-    with np.errstate(all="ignore"):
-        deviation = np.sqrt(groups.sum((pl.col(column) - mean) ** 2) / (count - 1) * 12 / longest)
-    even = (groups.sum(MONTHS) == RISK_MONTHS) & (count * longest == RISK_MONTHS)
-    return groups.table({"deviation": np.where(even, deviation, np.nan)})
+def _least_covered(rows: pl.DataFrame) -> pl.DataFrame:
+    """Who is missing from each record's period with the lowest coverage."""
+    names = pl.col("note").str.extract(f"{MISSING}([^;]*)")
+    short = rows.select("_id", "coverage", "period_end", names=names).drop_nulls("names")
+    least = short.sort("coverage", "period_end").unique("_id", keep="first")
+    return least.select("_id", _missing=pl.format("missing in the period to {}: {}", "period_end", "names"))

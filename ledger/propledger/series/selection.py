@@ -18,6 +18,9 @@ _NO_RETURNS = {
     "period_start": pl.Date,
     "period_end": pl.Date,
     "total_return": pl.Float64,
+    "closing_value": pl.Float64,
+    "estimated": pl.Boolean,
+    "note": pl.String,
 }
 
 
@@ -50,19 +53,21 @@ def chosen_rows(definition: Definition, figures: pl.DataFrame, part: Query) -> p
     return rows
 
 
-def constituent_returns(view: SeriesView, figures: pl.DataFrame, part: Query) -> pl.DataFrame:
+def constituent_returns(
+    view: SeriesView, figures: pl.DataFrame, part: Query, also: Sequence[str] = ()
+) -> pl.DataFrame:
     """Each entity's own spliced returns, on the same data as the figure for each period."""
     view.snapshot.numbers(part.entity)  # refuses a misspelt name
     group = sub_indexes_named(view.definition, part.where)
     tables = [
         returns_table(
-            Replay(each.snapshot, each.registry, Query.of(each.query, where=each.query.where | group))
+            Replay(each.snapshot, each.registry, Query.of(each.query, where=each.query.where | group)), also
         ).with_columns(method=pl.lit(each.rule.method.label), publication=pl.lit(basis.publication, pl.Int64))
         for basis in view.bases(chosen_rows(view.definition, figures, part.but(where=group)))
         for each in view.replays(basis)
     ]
     if not tables:
-        return pl.DataFrame(schema=_NO_RETURNS)
+        return pl.DataFrame(schema=_NO_RETURNS | dict.fromkeys(also, pl.UInt8))
     rows = pl.concat(tables, how="diagonal").sort("entity", "period_end").select(pl.exclude("note"), "note")
     if absent := sorted(set(part.entity) - set(rows["entity"])):
         notice(f"'{view.name}' has no return in these dates for {listed(absent)}.")
