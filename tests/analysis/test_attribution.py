@@ -177,3 +177,28 @@ def test_the_statement_of_changes_in_value():
     assert [row[3:] for row in table.rows()] == [
         near(row) for row in [(0, 0, 138, 0, 0, 138), (100, 10, -138, 23, 5, 0), (100, 10, 0, 23, 5, 138)]
     ]
+
+
+def test_against_a_yearly_benchmark_a_segment_shows_its_own_return():
+    text = "O 2023-12 valuation 1000; O 2024-12 valuation 1000; R 2024-12-01 purchase 1000; R 2024-12 valuation 1020;"
+    text += ";".join(
+        f"{name} 2024 reported_return 0.05; {name} 2024 weighted_equity 50" for name in ("BO", "BR")
+    )
+    described = (
+        "O sector=office side=p; R sector=retail side=p; BO sector=office side=b; BR sector=retail side=b"
+    )
+    table = ledger_of(text, described).attribution(
+        "ipd", portfolio={"side": "p"}, benchmark={"side": "b"}, benchmark_method="reported", by="sector"
+    )
+    assert table["portfolio_return"].to_list() == near([0, 0.02, 0.01])
+    assert table["property_score"][1] == near(0.5 / 12 * (0.02 - 0.05))
+    assert table["relative_return"][2] == near(0.01 - 0.05)
+
+
+def test_months_without_a_portfolio_are_named(notices):
+    text = "P 2023-12 valuation 100; P 2024-01 sale 100; Q 2024-03-01 purchase 100; Q 2024-03 valuation 100;"
+    text += "M 2023-12 valuation 100; M 2024-03 valuation 110"
+    ledger = ledger_of(text, "P sector=office side=p; Q sector=office side=p; M sector=office side=b")
+    table = ledger.attribution("ipd", portfolio={"side": "p"}, benchmark={"side": "b"}, by="sector")
+    assert set(table["note"]) == {"some months are not measured"}
+    assert "no return then: 2024-02-01 to 2024-02-29" in notices.text

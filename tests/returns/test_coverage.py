@@ -1,0 +1,195 @@
+import pytest
+
+from helpers import events, ledger_of, near, spans, totals
+from propledger import LedgerError
+
+HOLD = {"interpolation": "hold"}
+STRADDLED = """
+    Ash 2023-12 nav 100; Ash 2024-01 nav 100; Ash 2024-02 nav 100; Ash 2024-03 nav 100; Ash 2024-04 nav 102
+    Birch 2023-12 nav 900; Birch 2024-03 nav 990; Birch 2024-04 nav 990
+"""
+
+
+def values(name, type, months, amount):
+    return "".join(f"{name} {month} {type} {amount};" for month in months.split())
+
+
+def series_of(text, *segments, described=None, **rules):
+    ledger = ledger_of(text, described)
+    ledger.define(
+        {"name": "s", "history": "frozen", "segment": list(segments)} | rules, known_at="2000-01-01"
+    )
+    return ledger
+
+
+def last_row(table):
+    return table.select("coverage", "note").row(-1)
+
+
+def test_one_small_sale_does_not_pass_for_the_index():
+    text = values("Big", "valuation", "2023-03 2024-03", 9000) + values(
+        "Small", "valuation", "2023-03 2024-03", 100
+    )
+    ledger = ledger_of(text + "Small 2024-04-20 sale 120")
+    index = ledger.index("ipd")
+    assert index["coverage"].to_list() == near([1] * 12 + [100 / 9100])
+    assert index["note"].to_list() == [None] * 12 + ["missing: Big"]
+    assert last_row(ledger.trailing("ipd")) == (near(100 / 9100), "missing in the period to 2024-04-30: Big")
+
+
+def test_an_entity_is_missing_until_it_reports_leaves_or_is_excluded():
+    text = values("A", "nav", "2020-12 2021-01 2021-02 2021-03 2021-04", 300) + "B 2020-12 nav 100;"
+    assert ledger_of(text).index("dietz")["coverage"].to_list() == near([0.75] * 4)
+    excused = ledger_of(text + "B 2021-02 exclusion 1 reason=suspended").index("dietz")
+    assert excused["coverage"].to_list() == near([0.75, 1, 0.75, 0.75])
+    moved = ledger_of(text, "A kind=x; B kind=x; B kind=y valid_from=2021-03-01").index(
+        "dietz", where={"kind": "x"}
+    )
+    assert moved["coverage"].to_list() == near([0.75, 0.75, 1, 1])
+
+
+def test_missing_capital_is_converted_at_its_last_rate():
+    text = values("A", "nav", "2020-12 2021-01 2021-02", "300 currency=EUR")
+    text += values("B", "nav", "2020-12 2021-01", "50 currency=GBP") + values(
+        "GBP/EUR", "fx_rate", "2020-12", 2
+    )
+    assert ledger_of(text).index("dietz", currency="EUR")["coverage"].to_list() == near([1, 0.75])
+
+
+def test_a_later_nav_is_no_report_unless_it_comes_within_the_period():
+    text = values("A", "nav", "2020-12 2021-01 2021-02 2021-03", 100)
+    ledger = series_of(text + values("B", "nav", "2020-12 2021-01 2021-03", 900), {"method": "dietz"})
+    assert ledger.index("dietz")["coverage"].to_list() == near([1, 0.1, 1])
+    assert ledger.index("dietz", frequency="quarter")["coverage"].to_list() == [1]
+    with pytest.raises(LedgerError, match=r"value overdue \(B\): coverage is 10.0%"):
+        ledger.publish("s", "2021-02")
+
+
+def test_a_skipped_report_is_missing():
+    text = values("A", "reported_return", "2021-01 2021-02 2021-03", 0.01)
+    text += values("B", "reported_return", "2021-01 2021-03", 0.02)
+    assert ledger_of(text).index("reported", weighting="equal")["coverage"].to_list() == [1, 0.5, 1]
+
+
+def test_a_value_held_over_is_estimated_until_the_usual_interval_is_up():
+    text = values("A", "valuation", "2019-12 2020-12 2021-03 2021-06 2021-09 2021-12", 100)
+    text += values("Yearly", "valuation", "2019-12 2020-12", 900)
+    ledger = series_of(text, {"method": "ipd", "set": HOLD}, frequency="quarter", **{"from": "2021-01-01"})
+    assert (
+        ledger.publish("s", "2021-09").figures["coverage", "estimated_share"].rows() == [near((1, 0.9))] * 3
+    )
+    with pytest.raises(LedgerError, match=r"\(Yearly\): coverage is 10.0%"):
+        ledger.publish("s", "2021-12")
+
+
+@pytest.mark.parametrize("params", [{}, HOLD])
+def test_a_purchase_is_missing_until_it_is_valued(params):
+    text = values("A", "valuation", "2023-12 2024-03", 1000) + "Barn 2024-03-10 purchase 1000"
+    ledger = series_of(text, {"method": "ipd", "set": params}, frequency="quarter")
+    with pytest.raises(LedgerError, match=r"\(Barn\): coverage is 50.0%"):
+        ledger.publish("s", "2024-03")
+    assert last_row(ledger.index("ipd", params=params | {"universe": "standing"})) == (1, None)
+
+
+def test_income_is_missing_until_a_zero_is_recorded():
+    text = "".join(
+        values(name, "valuation", "2020-12 2021-03 2021-06 2021-09", 1000) for name in ("Ash", "Oak")
+    )
+    text += values("Ash", "net_income", "2021-Q1 2021-Q2 2021-Q3", 15) + values(
+        "Oak", "net_income", "2021-Q1 2021-Q2", 15
+    )
+    ledger = series_of(text, {"method": "ipd"}, frequency="quarter")
+    with pytest.raises(LedgerError, match=r"2021-09-30 .* no income \(Oak\): coverage is 50.0%"):
+        ledger.publish("s", "2021-09")
+    ledger.import_files(events("Oak 2021-Q3 net_income 0"))
+    assert ledger.publish("s", "2021-09").publication.coverage == 1
+
+
+@pytest.mark.parametrize(("second_hotel", "coverage"), [("", "0.0%"), ("2021-02", "50.0%")])
+def test_coverage_holds_for_each_sub_index(second_hotel, coverage, notices):
+    text = values("O", "nav", "2020-12 2021-01 2021-02", 9800) + values("H", "nav", "2020-12 2021-01", 100)
+    text += values("I", "nav", f"2020-12 2021-01 {second_hotel}", 100)
+    described = "O sector=office; H sector=hotel; I sector=hotel"
+    ledger = series_of(text, {"method": "dietz"}, described=described, by="sector", min_coverage=0.9)
+    with pytest.raises(LedgerError, match=f"of sector=hotel .* coverage is {coverage}"):
+        ledger.publish("s", "2021-02")
+    assert ("sector=hotel from 2021-02-01 (H, I)" in notices.text) == (not second_hotel)
+
+
+def test_one_that_dropped_out_earlier_lowers_coverage_but_is_accepted_once():
+    text = values("A", "nav", "2020-12 2021-01 2021-02 2021-03", 300) + values(
+        "B", "nav", "2020-12 2021-01", 100
+    )
+    ledger = series_of(text, {"method": "dietz"})
+    ledger.publish("s", "2021-02", allow_missing=True)
+    published = ledger.publish("s", "2021-03")
+    assert (published.publication.missing, last_row(published.figures)) == (["B"], (0.75, "missing: B"))
+    assert all(each.identical for each in ledger.reproduce("s", all=True))
+
+
+def test_a_market_with_no_constituent_is_missing():
+    text = (
+        values("U", "valuation", "2023-12 2024-01 2024-02", 100)
+        + "D 2023-12 valuation 100; D 2024-01 sale 90"
+    )
+    ledger = ledger_of(text, "U country=UK; D country=Utopia")
+    sizes = [{"segment": {"country": "UK"}, "size": 10}, {"segment": {"country": "Utopia"}, "size": 90}]
+    assert ledger.index("ipd", market_size=sizes)["coverage", "note"].rows() == [
+        (1, None),
+        (near(0.1), "missing: Utopia"),
+    ]
+    assert last_row(ledger.index("ipd", market_size=sizes, where={"country": "UK"})) == (1, None)
+
+
+@pytest.mark.parametrize(
+    ("window", "kept"), [({"start": "2024-02"}, ["2024-04-01/2024-04-30"]), ({"to": "2024-02"}, [])]
+)
+def test_a_window_names_what_it_cuts_and_shows_no_remnant(window, kept, notices):
+    ledger = ledger_of(STRADDLED)
+    assert spans(ledger.index("gips", **window)) == kept
+    assert "Birch (2024-01-01 to 2024-03-31)" in notices.text
+    notices.clear()
+    ledger.returns("gips", **window)
+    assert "Birch (2024-01-01 to 2024-03-31)" in notices.text
+
+
+def test_a_wind_up_is_not_the_index_of_a_month_that_the_window_cuts():
+    text = values("A", "nav", "2020-12 2021-01 2021-02", 100) + values("B", "nav", "2020-12 2021-01", 10)
+    ledger = ledger_of(text + "B 2021-02-05 redemption 12; B 2021-02-05 nav 0")
+    assert spans(ledger.index("dietz", to="2021-02-15")) == ["2021-01-01/2021-01-31"]
+
+
+def test_a_period_that_straddles_a_splice_is_missing_on_both_sides():
+    later = {"method": "gips", "from": "2024-02-01"}
+    assert totals(series_of(STRADDLED, {"method": "gips"}, later).series("s"))[0] == near(0.09)
+    ledger = series_of(STRADDLED, {"method": "gips"}, later | {"set": {"flow_timing": "start_of_day"}})
+    assert ledger.series("s")["coverage"].to_list() == near([0.1, 0.1, 0.1, 1])
+    with pytest.raises(LedgerError, match=r"period cut \(Birch\)"):
+        ledger.publish("s", "2024-03")
+
+
+def test_a_constituent_that_the_next_method_cannot_read_is_missing():
+    text = "A 2021-01 reported_return 0; A 2021-01 weighted_equity 300; B 2021-01 reported_return 0;"
+    text += "B 2021-01 weighted_equity 100;" + values("A", "nav", "2021-01 2021-02", 300)
+    ledger = series_of(text, {"method": "reported"}, {"method": "dietz", "from": "2021-02-01"})
+    assert last_row(ledger.series("s")) == (0.75, "missing: B")
+
+
+@pytest.mark.parametrize(("first", "second", "says"), [(HOLD, {}, "loses"), ({}, HOLD, "doubles")])
+def test_a_splice_between_valuations_gives_the_size_of_its_jump(first, second, says, notices):
+    segments = {"method": "ipd", "set": first}, {"method": "ipd", "set": second, "from": "2024-07-01"}
+    ledger = series_of(
+        "Mill 2023-12 valuation 1000; Mill 2024-12 valuation 1120", *segments, frequency="half"
+    )
+    assert ledger.series("s")["note"].to_list() == [None, "the splice loses or doubles some growth"]
+    assert f"Mill {says} growth of 60.00" in notices.text
+
+
+def test_an_index_says_when_it_is_coarser_than_was_asked(notices):
+    text = values("A", "nav", "2022-12 2023-03 2023-06 2023-09 2023-12", 100) + values(
+        "B", "nav", "2022-12 2023-12", 100
+    )
+    assert ledger_of(text).index("gips", frequency="year")["note"].to_list() == [None]
+    assert not notices.text
+    assert ledger_of(text).index("gips", frequency="quarter")["note"].to_list() == ["longer than a quarter"]
+    assert "shortest periods" in notices.text
