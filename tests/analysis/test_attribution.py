@@ -180,7 +180,8 @@ def test_the_statement_of_changes_in_value():
 
 
 def test_against_a_yearly_benchmark_a_segment_shows_its_own_return():
-    text = "O 2023-12 valuation 1000; O 2024-12 valuation 1000; R 2024-12-01 purchase 1000; R 2024-12 valuation 1020;"
+    text = "O 2023-12 valuation 1000; O 2024-12 valuation 1000;"
+    text += "R 2024-12-01 purchase 1000; R 2024-12 valuation 1020;"
     text += ";".join(
         f"{name} 2024 reported_return 0.05; {name} 2024 weighted_equity 50" for name in ("BO", "BR")
     )
