@@ -6,6 +6,7 @@ marks those rows. Or it may have no row at all, and `lapses` gives those months.
 
 from collections.abc import Sequence
 from enum import IntEnum
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -20,8 +21,8 @@ from propledger.core.calendar import (
     Ints,
     dates_of,
     day_of,
-    days_of,
     month_of,
+    numbers_of,
 )
 from propledger.core.events import schema_of
 from propledger.core.sums import floats
@@ -70,8 +71,10 @@ class Record:
 
     def __init__(self, periods: pl.DataFrame, facts: Facts, rule: BoundRule) -> None:
         self._periods, self._facts, self._rule = periods, facts, rule
-        self._entity, self._start, self._end = (
-            days_of(periods[name]) for name in ("entity", "period_start", "period_end")
+        self._amounts = cache(facts.amounts)
+        self._entity = numbers_of(periods["entity"])
+        self._start, self._end = (
+            periods[name].cast(pl.Int32).to_numpy() for name in ("period_start", "period_end")
         )
         self._month = month_of(self._end)
         self._estimated: Bools = periods["estimated"].to_numpy()
@@ -114,7 +117,7 @@ class Record:
         types = [type for type in _INCOME if type in self._facts.types]
         if not types or not len(self._entity):
             return np.empty(0, np.int64)
-        income = _income_periods(self._facts.amounts(*types))
+        income = _income_periods(self._amounts(*types))
         entity, first, last = income.entity, income.first_day, income.day
         resumes = np.where(ends(entity), _NEVER, following(first))
         gap = np.flatnonzero((resumes > last + 1) & ~changes(entity))
@@ -148,8 +151,8 @@ class Record:
         """For each entity, the day of its last event of these types, or of its last zero."""
         day = np.full(len(self._facts.names), FAR_PAST)
         for type in (each for each in types if each in self._facts.types):
-            amounts = self._facts.amounts(type)
-            last = (amounts[amounts.amount == 0] if zero else amounts).lasts()
+            amounts = self._amounts(type)
+            last = (amounts[np.flatnonzero(amounts.amount == 0)] if zero else amounts).lasts()
             day[last.entity] = np.maximum(day[last.entity], last.day)
         return day
 
@@ -166,7 +169,7 @@ class Record:
         row = np.flatnonzero(self._after_gap & ~self._first) - 1
         row = row[self._closing[row] != 0]
         if len(row) and reports:
-            reported = self._facts.amounts(*reports).last_day(self._entity[row], self._start[row + 1] - 1)
+            reported = self._amounts(*reports).last_day(self._entity[row], self._start[row + 1] - 1)
             row = row[reported <= self._end[row]]
         return self._after_rows(row, self._month[row] + 1, month_of(self._start[row + 1]) - 1)
 
@@ -190,7 +193,7 @@ class Record:
         types = [type for type in _VALUES if type in reports]
         entity = np.flatnonzero(waiting & bool(types))
         if len(entity):
-            values = self._facts.amounts(*types)
+            values = self._amounts(*types)
             entity = entity[values.position_at(entity, latest[entity] - 1) < 0]
             entity = entity[values.position_at(entity, latest[entity]) >= 0]
         day = latest[entity]
@@ -200,7 +203,7 @@ class Record:
     def _value(self, entity: Ints, day: Ints) -> Floats:
         def at(type: str) -> Floats:
             known = len(entity) and type in self._facts.types
-            return self._facts.amounts(type).at(entity, day) if known else np.full(len(entity), np.nan)
+            return self._amounts(type).at(entity, day) if known else np.full(len(entity), np.nan)
 
         value = np.fmax(at("nav"), at("valuation"))
         return np.where(np.isnan(value), at("unit_nav") * at("units"), value)
@@ -209,7 +212,7 @@ class Record:
         measured_to = self._latest(["sale"])
         last = np.flatnonzero(following(self._first))
         measured_to[self._entity[last]] = np.maximum(measured_to[self._entity[last]], self._end[last])
-        bought = self._facts.amounts("purchase")
+        bought = self._amounts("purchase")
         bought = bought[not_held[bought.entity] & (bought.day > measured_to[bought.entity])]
         first = bought.firsts()
         price = bought.total_to(first.entity, np.full(len(first), FAR_FUTURE))
@@ -255,10 +258,9 @@ def _last_month(month: Ints, query: Query) -> Ints:
 def _income_periods(income: Amounts) -> Amounts:
     """One for each month in which some income ends, with months in place of days."""
     first, last = month_of(income.first_day), month_of(income.day)
-    periods = Amounts(income.entity, last, first, income.amount)
-    distinct = changes(periods.key)
+    distinct = changes(income.entity) | changes(last)
     if distinct.all():
-        return periods
+        return Amounts(income.entity, last, first, income.amount)
     starts = np.flatnonzero(distinct)
     earliest = np.minimum.reduceat(first, starts)
     return Amounts(income.entity[starts], last[starts], earliest, income.amount[starts])
