@@ -97,17 +97,17 @@ def income(basis: str, income_before_fees: float, income_after_fees: float) -> f
 
 
 @step(_FORMULA)
-def fees_added_back(basis: str, fees: float, doubtful: bool) -> float | None:
+def fees_added_back(basis: str, fees: float, fee_in_doubt: bool) -> float | None:
     """A gross return adds the fees back, on the same capital. It needs a fee that is not in doubt."""
     if basis == "net":
         return 0.0
-    return None if doubtful else fees
+    return None if fee_in_doubt else fees
 
 
-@step(_OURS, monthly=True, note="no fee is recorded")
-def lacks_fee(basis: str, has_fee: bool, has_gross_income: bool) -> bool:
-    """A gross return with nothing to add back."""
-    return basis == "gross" and not has_fee and not has_gross_income
+@step(_OURS, monthly=True)
+def income_before_fees(gross_income: float, net_income: float, fee: float, has_gross_income: bool) -> float:
+    """Gross income as recorded, else net income plus the fee. A fee beyond it was charged to capital."""
+    return gross_income if has_gross_income else net_income + fee
 
 
 @step(_ESTIMATES)
@@ -150,17 +150,8 @@ DIETZ = Methodology(
     timeline=FundMonths,
     steps=[
         *(total_return, income_return, gain, capital_employed, weighted_flow, day_weight),
-        *(
-            net_flow,
-            contributions,
-            redemptions,
-            distributions,
-            income,
-            fees_added_back,
-            *fees.STEPS,
-            lacks_fee,
-        ),
-        *(estimated_value, residual_share, expected_change, growth),
+        *(net_flow, contributions, redemptions, distributions, income, fees_added_back),
+        *(estimated_value, residual_share, expected_change, growth, income_before_fees, *fees.STEPS),
     ],
     parameters=DietzParameters,
     columns=["net_flow", "weighted_flow", "fees_added_back"],

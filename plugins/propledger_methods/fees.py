@@ -1,28 +1,34 @@
-"""Any two of net income, gross income and the fee give the third, month by month."""
+"""A fund's income. Any two of net income, gross income and the fee give the third, month by month."""
 
 from propledger.plugin import step
 
 _OURS = "Our convention"
 
 
-@step(_OURS, monthly=True)
-def fees(fee: float, gross_income: float, net_income: float, has_fee: bool, has_both_incomes: bool) -> float:
-    """The fee as recorded, else gross less net income."""
-    return gross_income - net_income if has_both_incomes and not has_fee else fee
+@step(_OURS)
+def fees(fee: float, unrecorded_fee: float) -> float:
+    """The fee as recorded, or as the two incomes imply."""
+    return fee + unrecorded_fee
 
 
 @step(_OURS, monthly=True)
-def income_after_fees(
-    net_income: float, gross_income: float, fee: float, has_net_income: bool, has_gross_income: bool
+def unrecorded_fee(gross_income: float, net_income: float, has_fee: bool, has_both_incomes: bool) -> float:
+    """With no fee recorded, it is gross less net income."""
+    return gross_income - net_income if has_both_incomes and not has_fee else 0.0
+
+
+@step(_OURS)
+def income_after_fees(net_income: float, unrecorded_net_income: float) -> float:
+    """Net income as recorded, or as gross income and the fee imply."""
+    return net_income + unrecorded_net_income
+
+
+@step(_OURS, monthly=True)
+def unrecorded_net_income(
+    gross_income: float, fee: float, has_net_income: bool, has_gross_income: bool
 ) -> float:
-    """Net income as recorded, else gross income less the fee."""
-    return gross_income - fee if has_gross_income and not has_net_income else net_income
-
-
-@step(_OURS, monthly=True)
-def income_before_fees(gross_income: float, net_income: float, fee: float, has_gross_income: bool) -> float:
-    """Gross income as recorded, else net income plus the fee. A fee beyond it was charged to capital."""
-    return gross_income if has_gross_income else net_income + fee
+    """With no net income recorded, it is gross income less the fee."""
+    return gross_income - fee if has_gross_income and not has_net_income else 0.0
 
 
 @step(_OURS, monthly=True)
@@ -32,15 +38,12 @@ def has_both_incomes(has_net_income: bool, has_gross_income: bool) -> bool:
 
 
 @step(_OURS, monthly=True, note="the fee is less than gross_income minus net_income: correct one of them")
-def doubtful(
+def fee_in_doubt(
     gross_income: float, net_income: float, fee: float, has_both_incomes: bool, has_fee: bool
 ) -> bool:
     """The three figures contradict each other."""
-    return (
-        has_both_incomes
-        and has_fee
-        and gross_income - net_income - fee > 1e-9 * (abs(gross_income) + abs(net_income))
-    )
+    excess = gross_income - net_income - fee
+    return has_both_incomes and has_fee and excess > 1e-9 * (abs(gross_income) + abs(net_income))
 
 
 @step(_OURS, monthly=True, note="no fee or net_income is recorded: gross_income is taken as net")
@@ -49,4 +52,25 @@ def only_gross_income(has_gross_income: bool, has_net_income: bool, has_fee: boo
     return has_gross_income and not has_net_income and not has_fee
 
 
-STEPS = (fees, income_after_fees, income_before_fees, has_both_incomes, doubtful, only_gross_income)
+@step(_OURS, note="no fee is recorded")
+def lacks_fee(basis: str, has_fee: bool, has_gross_income: bool) -> bool:
+    """A gross return with no fee to add back."""
+    return basis in ("gross", "full_gross") and not has_fee and not has_gross_income
+
+
+@step(_OURS, note="a unit_distribution has no total, and is not in this return: record the distribution")
+def misses_a_distribution(paid_per_unit_only: bool) -> bool:
+    """A return on the whole NAV needs distributions as totals."""
+    return paid_per_unit_only
+
+
+@step(_OURS)
+def doubtful(fee_in_doubt: bool, misses_a_distribution: bool) -> bool:
+    """Whether the period is worth a warning."""
+    return fee_in_doubt or misses_a_distribution
+
+
+STEPS = (
+    *(fees, unrecorded_fee, income_after_fees, unrecorded_net_income, has_both_incomes),
+    *(fee_in_doubt, only_gross_income, lacks_fee, misses_a_distribution, doubtful),
+)

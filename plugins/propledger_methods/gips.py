@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Literal
 
 from propledger.plugin import EventType, Field, Methodology, ValuedPeriods, hookimpl, linked, missing, step
-from propledger_methods import EXAMPLES, funds
+from propledger_methods import EXAMPLES, fees, funds
 from propledger_methods.large_flows import LargeFlowPolicy, large
 
 TYPES = (
@@ -92,13 +92,17 @@ def net_flow(flow: float) -> float:
 
 
 @step("GIPS 22.A.24 to 26")
-def costs_added_back(basis: str, internal_cost: float, fee: float, pooled_fee: float) -> float:
+def costs_added_back(
+    basis: str, internal_cost: float, fees: float, pooled_fee: float, fee_in_doubt: bool
+) -> float | None:
     """The NAV is after all costs, and each basis adds one more back."""
     if basis == "net":
         return 0.0
     if basis == "net_of_external":
         return internal_cost
-    return internal_cost + fee if basis == "gross" else internal_cost + fee + pooled_fee
+    if fee_in_doubt:
+        return None
+    return internal_cost + fees if basis == "gross" else internal_cost + fees + pooled_fee
 
 
 @step("GIPS 22.A.10 to 11", note="transaction costs are estimated")
@@ -118,15 +122,15 @@ def income_return(income: float, capital_employed: float) -> float | None:
 
 
 @step("Our convention")
-def income(net_income: float, costs_added_back: float) -> float:
+def income(income_after_fees: float, costs_added_back: float) -> float:
     """Costs are taken to have been charged to income."""
-    return net_income + costs_added_back
+    return income_after_fees + costs_added_back
 
 
 @step("Our convention", note="a sub-period has no positive capital or no rate of return")
-def lacks_a_return(linked_sub_periods: float) -> bool:
+def lacks_a_return(linked_sub_periods: float, costs_added_back: float) -> bool:
     """One sub-period without a return leaves the period without one."""
-    return missing(linked_sub_periods)
+    return missing(linked_sub_periods) and not missing(costs_added_back)
 
 
 GIPS = Methodology(
@@ -148,8 +152,9 @@ GIPS = Methodology(
             income,
             lacks_a_return,
         ),
+        *fees.STEPS,
     ],
-    reads=["fee"],
+    reads=["fee", "gross_income"],
     declares=TYPES,
     parameters=GipsParameters,
     columns=["net_flow", "costs_added_back", "linked_sub_periods", "estimated_cost"],

@@ -300,7 +300,10 @@ def test_a_quarterly_day_weighted_modified_dietz():
 
 
 def test_other_methods_by_the_quarter():
-    units = "F 2023-12-31 unit_nav 10; F 2024-01-31 unit_distribution 1; F 2024-02-15 unit_split 2; F 2024-03-31 unit_nav 6"
+    units = """
+        F 2023-12-31 unit_nav 10; F 2024-01-31 unit_distribution 1
+        F 2024-02-15 unit_split 2; F 2024-03-31 unit_nav 6
+    """
     assert returns_of(UNITIZED, units, period="quarter") == near([0.3])
     navs = "F 2023-12-31 nav 100; F 2024-01-31 nav 50; F 2024-03-31 nav 110"
     assert returns_of(GIPS, navs, period="quarter") == near([0.1])
@@ -309,7 +312,10 @@ def test_other_methods_by_the_quarter():
 
 
 def test_a_quarter_is_not_joined_across_a_month_that_is_left_out():
-    events = "A 2023-12 valuation 100; A 2024-01 valuation 100; A 2024-02-10 development 50; A 2024-02 valuation 150; A 2024-03 valuation 150"
+    events = """
+        A 2023-12 valuation 100; A 2024-01 valuation 100
+        A 2024-02-10 development 50; A 2024-02 valuation 150; A 2024-03 valuation 150
+    """
     standing = {"params": {"universe": "standing"}}
     ledger = ledger_of(events)
     assert totals(ledger.returns("ncreif", **standing)) == [None]
@@ -329,7 +335,10 @@ def test_a_function_for_each_entity():
             yield dates | values | {"gain": last.amount - first.amount + income, "income": income}
 
     method = Methodology(**ABOUT, reads=["valuation"], compute=per_entity(periods))
-    events = "A 2024-01 valuation 100; A 2024-02 valuation 110; B 2024-01 valuation 300; B 2024-02 valuation 301; C 2024-01 valuation 1"
+    events = """
+        A 2024-01 valuation 100; A 2024-02 valuation 110
+        B 2024-01 valuation 300; B 2024-02 valuation 301; C 2024-01 valuation 1
+    """
     ledger = under(method, events, "A sector=office; B sector=retail")
     assert totals(ledger.index("mine")) == near([16 / 400])
     assert ledger.returns("mine", entity="C").height == 0

@@ -30,6 +30,7 @@ _HIDDEN = (
     "period_start",
     "period_end",
     "held_from",
+    "held_to",
     "method",
     "in_index",
     "excluded",
@@ -120,7 +121,7 @@ def _lines_by_period(replay: Replay, entity: str) -> dict[tuple[str, date], list
     def add(rule: BoundRule, facts: Facts) -> None:
         assert rule.method.recipe
         with np.errstate(all="ignore"):
-            workings = workings_of(rule.method.recipe, facts, rule.parameters)
+            workings = workings_of(rule.method.recipe, facts.in_latest_currency(rule.money), rule.parameters)
             rows = workings.labels().with_row_index().filter(workings.column("kept")).filter(entity=entity)
         for row, end in (
             rows.filter(pl.col("period_end").is_in(ends.implode())).select("index", "period_end").rows()
@@ -137,7 +138,7 @@ def _lines_by_period(replay: Replay, entity: str) -> dict[tuple[str, date], list
             whole=related,
         )
         with muted():
-            list(batches.map(partial(add, rule), replay.query.to))
+            list(batches.map(partial(add, rule), replay.query.to, replay.query.fx_max_age))
     return lines
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import days_of
+from propledger.core.calendar import days_of, span
 from propledger.core.errors import LedgerError, unknown
 from propledger.core.event_types import EXCLUSION
 from propledger.core.events import schema_of
@@ -22,6 +22,7 @@ from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.query import Query
 from propledger.returns.replay import Replay, selected_entities
+from propledger.returns.reporting import Lack
 from propledger.series.revisions import BASIS_POINTS
 
 FINDINGS = schema_of(
@@ -83,28 +84,25 @@ def findings(replays: Sequence[Replay], checks: Sequence[Check], limits: Mapping
 
 
 def _screened(replay: Replay, checks: Sequence[Check], limits: Mapping[str, Any]) -> pl.DataFrame:
-    snapshot, query, periods = replay.snapshot, replay.query, replay.periods
-    through = query.to or max(periods["period_end"].unique(), default=date.min)
+    snapshot, query = replay.snapshot, replay.query
+    periods = replay.periods.with_columns(lacks_income=pl.col("_lacks") == Lack.NO_INCOME)
+    first_month = [span(f"{query.start:%Y-%m}")[1]] if query.start else []
+    through = query.to or max([*periods["period_end"].unique(), *first_month], default=date.min)
     given = {**replay.rule.parameters.model_dump(), **limits}  # a check follows the method's own policy
-    bound = [
-        (
-            check,
-            validated(
-                check.parameters,
-                {name: given[name] for name in given.keys() & check.parameters.model_fields.keys()},
-                check.name,
-                "limit",
-            ),
-        )
-        for check in checks
-    ]
+    bound = [(check, _limits(check, given)) for check in checks]
+    waiting = _waiting(replay, through)
     versions = cache(lambda types: snapshot.versions(types))
     members, numbers = periods["entity"].unique().sort().to_list(), periods["_number"].to_numpy()
 
     def screen(facts: Facts) -> pl.DataFrame:
         first, last = np.searchsorted(numbers, [facts.numbers[0], facts.numbers[-1] + 1]).tolist()
         screening = Screening(
-            facts, periods[first:last], through, members, lambda types: versions(tuple(types))
+            facts,
+            periods[first:last],
+            through,
+            members,
+            lambda types: versions(tuple(types)),
+            waiting.filter(pl.col("_number").is_between(facts.numbers[0], facts.numbers[-1])).drop("_number"),
         )
         return pl.concat([_run(check, parameters, screening) for check, parameters in bound])
 
@@ -121,6 +119,19 @@ def _screened(replay: Replay, checks: Sequence[Check], limits: Mapping[str, Any]
         )
         found = found.filter(value.cast(pl.String).is_in(values))
     return _with_effects(found.with_row_index(), periods, converted=bool(query.currency))
+
+
+def _limits(check: Check, given: Mapping[str, Any]) -> Parameters:
+    own = {name: given[name] for name in given.keys() & check.parameters.model_fields.keys()}
+    return validated(check.parameters, own, check.name, "limit")
+
+
+def _waiting(replay: Replay, through: date) -> pl.DataFrame:
+    """Those whose record stops before `through`, however long before the window that was."""
+    stopped = replay.lapses.filter(pl.col("_lacks") == Lack.NOT_REPORTED)
+    month = (through.year - 1970) * 12 + through.month - 1
+    stopped = stopped.filter(pl.col("_first") <= month, pl.col("_last") > month)
+    return stopped.select("_number", "since", entity=replay.snapshot.names.gather(stopped["_number"]))
 
 
 def _run(check: Check, parameters: Parameters, screening: Screening) -> pl.DataFrame:

@@ -27,6 +27,13 @@ def value_changes(replay: Replay) -> pl.DataFrame:
     if not query.currency:
         refuse_mixed_currencies(rows.unique("entity"), [])
         rows = rows.with_columns(opening_rate=1.0, closing_rate=1.0, fixed_rate_return="total_return")
+    if "opening_gav" in rows.columns:
+        notice("these lines are the value of each fund's property, before its debt.")
+        rows = rows.with_columns(
+            opening_value=pl.col("opening_gav") * pl.col("opening_rate"),
+            closing_value=pl.col("closing_gav") * pl.col("closing_rate"),
+            net_flow=pl.col("expenditure") - pl.col("receipts"),
+        ).drop("expenditure")
     report_unclassified(rows, segments)
     opening, closing, move = (
         pl.col("opening_value"),

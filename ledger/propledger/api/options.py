@@ -160,6 +160,13 @@ def _idle(options: Arguments) -> dict[str, str]:
     return idle
 
 
+def _converts_assets(ledger: Session, method: str | None) -> bool:
+    """A method that draws on other entities converts them into its own entity's currency."""
+    return any(
+        each.related and method in (each.name, each.label) for each in ledger.registry.methods.values()
+    )
+
+
 def honoured_by(method: Callable[..., Any]) -> frozenset[str]:
     """The named arguments, and the keys of `**options: Unpack[...]`."""
     parameters = inspect.signature(method).parameters.values()
@@ -190,6 +197,8 @@ def honouring(
             taken = {name: value for name, value in arguments.items() if name in honoured}
             if not taken.get("series"):  # whose definition supplies the other options
                 idle = _idle(taken | {"frequency": taken.get("frequency") or usual_frequency})
+                if "fx_max_age" in given(taken, idle) and _converts_assets(ledger, taken.get("method")):
+                    del idle["fx_max_age"]
                 for option in given(taken, idle):
                     no_bearing(option, idle[option])
             return method(ledger, **taken)

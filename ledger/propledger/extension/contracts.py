@@ -64,10 +64,12 @@ class Methodology:
 class Screening:
     """What a check looks at.
 
-    periods: entity periods under the method being screened.
+    periods: entity periods under the method being screened. `lacks_income` marks those without their
+        usual income.
     through: the last day that is being screened.
     members: all the entities that have a period, in this batch or another.
     versions: gives every version, superseded ones too, of the facts of some types.
+    waiting: the `entity` and last measured day (`since`) of each constituent that has stopped reporting.
     """
 
     facts: Facts
@@ -75,6 +77,9 @@ class Screening:
     through: date
     members: Sequence[str]
     versions: Callable[[Sequence[str]], pl.DataFrame]
+    waiting: pl.DataFrame = field(
+        default_factory=lambda: pl.DataFrame(schema={"entity": pl.String, "since": pl.Date})
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

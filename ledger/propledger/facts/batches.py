@@ -13,6 +13,7 @@ from propledger.core.calendar import Ints
 from propledger.core.threads import in_threads
 from propledger.facts.coded import TEXTS, Piece, rows_in_force
 from propledger.facts.facts import Facts
+from propledger.facts.rates import MAX_AGE_DAYS
 from propledger.facts.snapshot import Snapshot
 
 BATCH_EVENTS = 400_000
@@ -48,7 +49,9 @@ class Batches:
         edges = [0, *(np.flatnonzero(np.diff(batch)) + 1), len(batch)]
         self._batches = [self.entities[first:last] for first, last in pairwise(edges) if last > first]
 
-    def map(self, function: Callable[[Facts], Result], to: date | None = None) -> Iterator[Result]:
+    def map(
+        self, function: Callable[[Facts], Result], to: date | None = None, fx_max_age: int = MAX_AGE_DAYS
+    ) -> Iterator[Result]:
         """Apply `function` to each batch, in entity order."""
         firsts = np.array([batch[0] for batch in self._batches] + [len(self._counts)], np.uint32)
         cuts = [np.searchsorted(piece["entity"], firsts).tolist() for piece in self._pieces]
@@ -75,6 +78,7 @@ class Batches:
                 versions,
                 self._texts,
                 rows_in_force(versions),
+                fx_max_age,
             )
             with facts.engine.running():
                 return function(facts)

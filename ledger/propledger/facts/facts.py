@@ -1,19 +1,20 @@
 """What a methodology or a check is given."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import FAR_FUTURE, Ints, dates_of, numbers_of
+from propledger.core.calendar import Ints, dates_of, days_of, numbers_of
 from propledger.core.engine import Engine
 from propledger.core.errors import LedgerError
 from propledger.facts.amounts import Amounts
 from propledger.facts.coded import NO_START, Columns
-from propledger.facts.rates import Rates
+from propledger.facts.currencies import Redenominations, currency_table, redenominations
+from propledger.facts.rates import MAX_AGE_DAYS, Rates
 from propledger.facts.snapshot import Snapshot
 
 
@@ -33,6 +34,7 @@ class Facts:
     _versions: Columns
     _texts: Mapping[str, pl.Series]
     _rows: Ints  # those of the versions that are in force
+    fx_max_age: int = MAX_AGE_DAYS
 
     @property
     def engine(self) -> Engine:
@@ -113,32 +115,43 @@ class Facts:
 
     @cached_property
     def currencies(self) -> pl.DataFrame:
-        """A row per entity: its `currency`, and a `conflict` message if it has two."""
-        currencies = self._texts["currency"]
-        used = np.zeros((len(self.names), len(currencies)), bool)
-        used.ravel()[
-            (self._versions["entity"] * len(currencies) + self._versions["currency"])[self._rows]
-        ] = True
-        used[:, 0] = False  # none stated
-        currency = currencies[used.argmax(axis=1)]
-        conflict = currencies[np.zeros(len(self.names), np.uint32)]
-        if (mixed := used.sum(axis=1) > 1).any():
-            stated = self._frame(self._rows[mixed[self._versions["entity"][self._rows]]])
-            firsts = stated.drop_nulls("currency").group_by("entity", "currency").agg(pl.col("date").min())
-            pairs = (
-                firsts.sort("date", "currency")
-                .group_by("entity")
-                .agg(pl.col("currency").first(), other=pl.col("currency").get(1), day=pl.col("date").get(1))
-                .sort("entity")
-            )
-            message = pl.format(
-                "in two currencies: {}, and {} on {}; correct one of them", "currency", "other", "day"
-            )
-            currency.scatter(numbers_of(pairs["entity"]), pairs["currency"])
-            conflict.scatter(numbers_of(pairs["entity"]), pairs.select(message).to_series())
-        if currency.null_count() and "currency" in self.attribute_names:
-            everyone = np.arange(len(self.names))
-            currency = currency.fill_null(
-                self.attribute("currency", everyone, np.full(len(everyone), FAR_FUTURE)).str.to_uppercase()
-            )
-        return pl.DataFrame({"currency": currency, "conflict": conflict})
+        """A row per entity: its latest `currency`, and a `conflict` message if its amounts say otherwise."""
+        return currency_table(self)
+
+    @cached_property
+    def redenominations(self) -> Redenominations | None:
+        """None unless some entity's currency changes."""
+        return redenominations(self)
+
+    def stated_currencies(self, types: Sequence[str]) -> pl.DataFrame:
+        """`entity`, `day` and `currency`, in order of day, for the first and the last event of each run of
+        one stated currency."""
+        rows = np.concatenate(
+            [self._rows[:0], *(self._rows_of(type) for type in types if len(self._texts["currency"]) > 1)]
+        )
+        rows = rows[self._versions["currency"][rows] != 0]
+        entity, code, type = (self._versions[name][rows] for name in ("entity", "currency", "type"))
+        differs = (entity[1:] != entity[:-1]) | (code[1:] != code[:-1]) | (type[1:] != type[:-1])
+        chosen = rows[np.append(True, differs) | np.append(differs, True)] if len(rows) else rows
+        columns = {name: self._versions[name][chosen] for name in ("entity", "date", "currency")}
+        stated = {"entity": columns["entity"], "day": columns["date"].astype(np.int64)}
+        return pl.DataFrame(stated | {"currency": self._texts["currency"][columns["currency"]]}).sort("day")
+
+    def attribute_history(self, name: str) -> pl.DataFrame:
+        """`entity`, the `day` from which each `value` of an attribute applies, and that value."""
+        if name not in self.attribute_names:
+            return pl.DataFrame(schema={"entity": pl.Int64, "day": pl.Int64, "value": pl.String})
+        history = self._snapshot.attributes._history(name)
+        number = numbers_of(history["entity"])
+        position = np.searchsorted(self.numbers, number)
+        rows = pl.DataFrame({"entity": position, "day": days_of(history["date"]), "value": history["value"]})
+        return rows.filter(np.append(self.numbers, -1)[position] == number)
+
+    def in_latest_currency(self, money: Collection[str]) -> "Facts":
+        """With the amounts of these types restated, where an entity's currency has changed since."""
+        if not (changes := self.redenominations):
+            return self
+        versions = self._versions
+        is_money = np.array([type in money for type in self.types])[versions["type"]]
+        factor = np.where(is_money, changes.factor(versions["entity"], versions["date"].astype(np.int64)), 1)
+        return replace(self, _versions=versions | {"amount": versions["amount"] * factor})

@@ -59,6 +59,23 @@ class Rates:
             rate, quoted = np.where(better, first * second, rate), np.where(better, crossed_day, quoted)
         return rate, quoted
 
+    def around(self, source: str, target: str, day: int, max_age: int) -> float:
+        """The rate on `day`, or else on the day after. NaN if there is neither."""
+        days = np.array([day, day + 1])
+        rate, quoted = self._rate(source, target, days, max_age)
+        return float(np.append(rate[days - quoted <= max_age], np.nan)[0])
+
+    def between(
+        self, entity: pl.Series, source: pl.Series, target: pl.Series, days: Ints, max_age: int
+    ) -> Floats:
+        """Units of each row's `target` per unit of its `source`; 1 where either is not stated."""
+        factors = np.ones(len(days))
+        for currency in sorted(target.drop_nulls().unique()):
+            rows = np.flatnonzero(((target == currency) & (source != currency)).fill_null(False).to_numpy())
+            if len(rows):
+                factors[rows] = self.convert(entity[rows], source[rows], days[rows], currency, max_age)
+        return factors
+
     def convert(
         self,
         entity: pl.Series,

@@ -18,6 +18,7 @@ from propledger.core.calendar import (
     month_of,
     month_start,
 )
+from propledger.core.engine import correctable
 from propledger.core.sums import total
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
@@ -104,7 +105,7 @@ class MonthGrid:
         self.until[self.last] = np.where(spells.to_zero, spells.until, to_month_end(spells.until))[
             spells.measured
         ]
-        self.opens_late: Bools = ~spells.from_zero & near_month_end(spells.since)
+        self.opens_late = opens_at_month_end(facts, spells)
         self.reported: Bools = (self.until > self.since) & ~(self.first & self.opens_late[self.spell])
         self.opens_from_zero: Bools = self.first & spells.from_zero[self.spell]
         self.closes_to_zero: Bools = self.last & spells.to_zero[self.spell]
@@ -321,6 +322,14 @@ class MonthGrid:
         return pl.DataFrame({**named, **columns}).filter(
             self.reported if keep is None else self.reported & keep
         )
+
+
+@correctable
+def opens_at_month_end(facts: Facts, spells: Spells) -> Bools:
+    """Whether each spell's first value stands for its month's end: in the last week, with none after it."""
+    spell = np.arange(len(spells.entity))
+    is_last = spells.values.last_day(spell, month_end(month_of(spells.since))) <= spells.since
+    return ~spells.from_zero & near_month_end(spells.since) & is_last
 
 
 def _flags(rows: Ints, size: int) -> Bools:

@@ -79,6 +79,8 @@ def period_labels(periods: Groups, frequency: Frequency) -> pl.DataFrame:
     labels = plain_labels(periods, frequency).with_columns(broken=periods.sum(goes_on & breaks) > 0)
     if "held_from" in periods.frame.columns:
         labels = labels.with_columns(periods.first("held_from"))
+    if "held_to" in periods.frame.columns:
+        labels = labels.with_columns(periods.last("held_to"))
     return labels.with_columns(
         with_note("some months are not measured", pl.col("broken") & (frequency != "month"))
     )

@@ -10,6 +10,7 @@ from propledger.facts.amounts import Amounts, entity_day
 from propledger.facts.facts import Facts
 from propledger.kernels.runs import Runs, changes, previous
 from propledger.kernels.spells import Spells
+from propledger.record.launches import explained_by_flows, first_days, stand_alone
 
 ASSET_FLOWS = (
     "purchase",
@@ -25,14 +26,21 @@ _PURCHASE, _SALE, _VALUATION = 0, 1, 2  # the order within a day
 
 
 class AssetRecord:
-    """`held_to` carries the last valuation of each unsold asset forward to that day.
+    """`held_to` carries the last valuation of each unsold asset forward to that day. With `from_building`,
+    development that explains an asset's first value, or leads to its only one, starts it like a purchase.
 
     Per spell, three flags mark trades that do not fit: `not_held` (a sale of an asset not held),
     `valued_after_sale`, and, as events, `repeat_purchases` (of an asset already held).
     """
 
-    def __init__(self, facts: Facts, held_to: int | None = None) -> None:
+    def __init__(self, facts: Facts, held_to: int | None = None, *, from_building: bool = False) -> None:
         events = _Milestones.of(facts)
+        self.on_trust: Ints = np.empty(0, np.int64)
+        if from_building:
+            starts, self.on_trust = _building_starts(
+                facts, Amounts(events.entity, events.day, events.day, events.amount)
+            )
+            events = _Milestones.of(facts, starts)
         kind, day, is_first = events.kind, events.day, changes(events.entity)
         # An asset is held after a purchase or a first valuation, and until a sale.
         decides = is_first | (kind != _VALUATION)
@@ -65,8 +73,12 @@ class _Milestones:
     kind: Ints
 
     @classmethod
-    def of(cls, facts: Facts) -> "_Milestones":
-        groups = [_trades(facts.amounts("purchase")), _trades(facts.amounts("sale")), _valuations(facts)]
+    def of(cls, facts: Facts, *other_starts: Amounts) -> "_Milestones":
+        groups = [
+            _trades(facts.amounts("purchase")).merged(*other_starts),
+            _trades(facts.amounts("sale")),
+            _valuations(facts),
+        ]
         entity, day, amount = (
             np.concatenate([getattr(group, name) for group in groups]) for name in ("entity", "day", "amount")
         )
@@ -94,6 +106,16 @@ def _spells(events: _Milestones, runs: Runs, values: Amounts, held_to: int | Non
         measured=until >= first_day,
         values=values,
     )
+
+
+def _building_starts(facts: Facts, milestones: Amounts) -> tuple[Amounts, Ints]:
+    """The first day of each such development, and the assets among them whose value it does not explain."""
+    first, spent = milestones.firsts(), facts.amounts("development", "capex")
+    began = first_days(facts.amounts("development"), first.entity)
+    is_purchase = first_days(facts.amounts("purchase"), first.entity) <= first.day
+    explained = explained_by_flows(first, spent, facts.amounts("capital_receipt"))
+    built = (began < first.day) & ~is_purchase & (explained | stand_alone(milestones))
+    return Amounts(first.entity, began, began, np.zeros(len(first)))[built], first.entity[built & ~explained]
 
 
 def _trades(amounts: Amounts) -> Amounts:

@@ -7,37 +7,47 @@ import numpy as np
 
 from propledger.core.calendar import FAR_FUTURE, FAR_PAST, Bools, Floats, Ints, month_of
 from propledger.core.sums import total
-from propledger.core.thresholds import LAUNCH_FACTOR, WIND_UP_SHARE
-from propledger.facts.amounts import Amounts
+from propledger.core.thresholds import PAYMENT_DAYS, WIND_UP_SHARE
+from propledger.facts.amounts import Amounts, entity_day
 from propledger.facts.facts import Facts
 from propledger.kernels.runs import Runs, changes, ends, expand, following
 from propledger.kernels.spells import Spells, to_month_end
+from propledger.record.launches import first_days, from_launch, stand_alone, zeros_long_ago
 
 FlowTiming = Literal["end_of_day", "start_of_day", "mixed"]
 FUND_FLOWS = ("contribution", "redemption", "distribution")
+DISTRIBUTIONS = ("unit_distribution", "distribution")
 
 LAUNCH = "launch: measured from the first contribution"
 WIND_UP = "closed at a zero NAV"
 MOVED = "includes an amount dated outside the fund's life"
 UNMEASURED = "flows before the first NAV are not measured"
 FROM_NOTHING = "value appears after a zero NAV with no contribution"
+SET_UP_COSTS = "a negative NAV before the first contribution is taken as nil"
+PER_UNIT_ONLY = "a unit_distribution has no total, and is not in this return: record the distribution"
 
 
 class FundRecord:
     """Each fund's NAVs as spells: a zero NAV ends one, and the next contribution launches another.
 
-    `joins_after` is, for each spell, the month of its first actual NAV that is not zero.
+    `joins_after` is, for each spell, the month of its first actual NAV that is not zero. With
+    `trust_lone_values`, flows launch a fund that has only one NAV even if they do not explain it.
     """
 
-    def __init__(self, facts: Facts) -> None:
+    def __init__(self, facts: Facts, *, trust_lone_values: bool = False) -> None:
         self.paid_in = facts.amounts("contribution")
         self.paid_out = facts.amounts("redemption", "distribution")
-        navs = facts.amounts("nav")
-        first, flows = navs.firsts(), self.paid_in.merged(self.paid_out.times(-1))
-        launched = explained_by_flows(first, flows)
+        given = facts.amounts("nav")
+        navs = from_launch(given, self.paid_in, self.paid_out)
+        first, flows = navs.firsts(), self.paid_in.merged(self.paid_out)
+        trusted = stand_alone(navs) & (first_days(self.paid_in, first.entity) < first.day) & trust_lone_values
+        self.on_trust: Ints = first.entity[trusted]
         self._unmeasured = np.zeros(len(facts.names), bool)
-        self._unmeasured[first.entity] = ~launched & (flows.position_at(first.entity, first.day - 1) >= 0)
-        self.spells = self._spells(navs.merged(_zeros_long_ago(first.entity[launched])))
+        self._unmeasured[first.entity] = ~trusted & (flows.position_at(first.entity, first.day - 1) >= 0)
+        self.set_up_costs: Ints = first.entity[
+            (given.firsts().amount < 0) & (first.amount == 0) & (first.day > FAR_PAST)
+        ]
+        self.spells = self._spells(navs.merged(zeros_long_ago(self.on_trust)))
         valued = self.spells.values[self.spells.values.amount != 0]
         self.joins_after: Ints = np.full(len(self.spells.entity), FAR_FUTURE)
         np.minimum.at(self.joins_after, valued.entity, month_of(valued.day))
@@ -60,15 +70,12 @@ class FundRecord:
         return np.asarray(appears[spell] & (month <= self.joins_after[spell]))
 
 
-def explained_by_flows(first: Amounts, flows: Amounts) -> Bools:
-    """Whether each fund's first NAV is what its earlier net flows became, so that they launched it."""
-    paid = flows.total_to(first.entity, first.day - 1)
-    return (paid > 0) & (first.amount <= paid * LAUNCH_FACTOR) & (paid <= first.amount * LAUNCH_FACTOR)
-
-
-def _zeros_long_ago(entity: Ints) -> Amounts:
-    long_ago = np.full(len(entity), FAR_PAST)
-    return Amounts(entity, long_ago, long_ago, np.zeros(len(entity)))
+def per_unit_only(stated: Amounts, totals: Amounts) -> Amounts:
+    """The distributions per unit that have no total near them, which a return on the whole NAV would miss."""
+    next_total = np.searchsorted(totals.key, entity_day(stated.entity, stated.first_day - PAYMENT_DAYS))
+    is_own = np.append(totals.entity, -1)[next_total] == stated.entity
+    has_total = is_own & (np.append(totals.first_day, 0)[next_total] <= stated.day + PAYMENT_DAYS)
+    return stated[~has_total & (stated.amount != 0)]
 
 
 @dataclass(frozen=True)

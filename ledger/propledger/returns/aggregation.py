@@ -85,7 +85,8 @@ class _Totals:
         self._flagged.append(flagged.select("entity", "period_end", note, "weight"))
         self.lacking.append(lacking_rows(rows, self._replay.groups))
         changed = pl.any_horizontal(
-            pl.col(name).ne_missing(pl.col(name).shift()) for name in ["_number", *self._replay.groups]
+            pl.col(name).ne_missing(pl.col(name).shift())
+            for name in ["_number", "_currency", *self._replay.groups]
         )
         self._members.append(
             rows.select(*self._replay.groups, "entity", "_currency", "_number").filter(changed)

@@ -16,6 +16,7 @@ from propledger.facts.amounts import entity_day
 from propledger.facts.facts import Facts
 from propledger.kernels.periods import NO_CAPITAL, with_note
 from propledger.returns.query import Rule
+from propledger.returns.redenomination import in_currency_of_the_day
 
 VALUES = ("opening_value", "closing_value", "capital_employed")
 RETURNS = ("total_return", "income_return", "capital_return")
@@ -38,11 +39,16 @@ class BoundRule:
 
     method: Methodology
     parameters: Parameters
+    money: frozenset[str] = frozenset()  # the types that it reads whose amounts are money
 
     @classmethod
     def of(cls, rule: Rule, registry: Registry) -> "BoundRule":
         method = registry.method(rule.method)
-        return cls(method, validated(method.parameters, rule.params, method.label, "parameter"))
+        return cls(
+            method,
+            validated(method.parameters, rule.params, method.label, "parameter"),
+            frozenset(type for type in method.reads if registry.types[type].money),
+        )
 
     def pinned(self) -> Rule:
         return Rule(method=self.method.label, params=self.parameters.model_dump(mode="json"))
@@ -51,7 +57,7 @@ class BoundRule:
         """What the methodology returned, checked and sorted but not yet completed."""
         try:
             with np.errstate(all="ignore"):
-                periods = self.method.compute(facts, self.parameters)
+                periods = self.method.compute(facts.in_latest_currency(self.money), self.parameters)
         except LedgerError as error:
             raise LedgerError(f"{self.method.label}: {error}") from None
         except (Exception, SystemExit, pl.exceptions.PanicException) as error:
@@ -116,7 +122,7 @@ class BoundRule:
 
     def periods(self, facts: Facts) -> pl.DataFrame:
         """Entity periods with their returns. One that cannot be computed is null, and its note says why."""
-        periods = self.raw(facts)
+        periods = in_currency_of_the_day(self.raw(facts), facts, self.method)
         capital, total = pl.col("capital_employed"), pl.col("total_return")
         own_return = "total_return" in periods.columns
         # Flows that cancel the opening value leave rounding dust, which is no capital either.

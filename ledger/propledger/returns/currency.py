@@ -3,10 +3,12 @@
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import Ints, days_of, month_end, month_of, month_start
+from propledger.core.calendar import Bools, Ints, days_of, month_end, month_of, month_start
+from propledger.core.engine import correctable
 from propledger.extension.methodology import Methodology
 from propledger.facts.rates import Rates
 from propledger.kernels.periods import with_note
+from propledger.kernels.runs import changes, following, previous
 from propledger.returns.query import Scope
 
 _AT_OPENING = ("opening_value", "capital_employed")
@@ -17,9 +19,17 @@ def converted(periods: pl.DataFrame, method: Methodology, scope: Scope, rates: R
     entity, currency = periods["entity"], periods["_currency"]
     needed = periods["in_index"].to_numpy()  # a row that stays out of indexes must not stop one
 
-    def rate(days: Ints) -> pl.Series:
+    def rate(days: Ints, needed: Bools = needed) -> pl.Series:
         found = rates.convert(entity, currency, days, scope.currency or "", scope.fx_max_age, needed)
         return pl.Series(found, nan_to_null=True)
+
+    def on_own_day(own: Ints, month_end: Ints) -> tuple[pl.Series, Bools]:
+        """The rate where a life starts or ends. Failing that, the month end's, and where that was taken."""
+        if np.array_equal(own, month_end):
+            return rate(month_end), own != month_end
+        found = rate(own, needed & False)
+        lacking = found.is_null().to_numpy()
+        return found.fill_null(rate(month_end, needed & lacking)), lacking & (own != month_end)
 
     # Amounts that a rule reports beside its formula follow the gain.
     at_closing = ["closing_value", "income", *dict.fromkeys([*method.amounts, *method.yields.values()])]
@@ -31,10 +41,18 @@ def converted(periods: pl.DataFrame, method: Methodology, scope: Scope, rates: R
             pl.col(*_AT_OPENING, *at_closing, "gain") * fixed, opening_rate=fixed, closing_rate=fixed
         )
     else:
-        opening, closing = rate(opening_day) if on_first_day else fixed, rate(closing_day)
+        first_day, last_day = life_days(periods, opening_day, closing_day)
+        (opening, early), (closing, late) = (
+            on_own_day(first_day, opening_day),
+            on_own_day(last_day, closing_day),
+        )
+        stood_in = pl.lit(pl.Series(early | late) & opening.is_not_null() & closing.is_not_null())
         move, local = pl.lit(closing / opening), pl.col("total_return")
         total, income = local * move + (move - 1), pl.col("income_return") * move
         periods = periods.with_columns(
+            with_note(
+                "a month end's exchange rate stands in for that of the first or last day held", stood_in
+            ),
             pl.col(_AT_OPENING) * opening,
             pl.col(at_closing) * closing,
             gain=total * pl.col("capital_employed") * opening,
@@ -50,9 +68,21 @@ def converted(periods: pl.DataFrame, method: Methodology, scope: Scope, rates: R
     return periods.with_columns(with_note("no exchange rate", no_rate))
 
 
+@correctable
+def life_days(periods: pl.DataFrame, opening_day: Ints, closing_day: Ints) -> tuple[Ints, Ints]:
+    """The same days, except where a life starts or ends within the month."""
+    start, end = (
+        days_of(periods[own].fill_null(periods[usual]) if own in periods.columns else periods[usual])
+        for own, usual in (("held_from", "period_start"), ("held_to", "period_end"))
+    )
+    # Money that opens from nothing came in on the first day. A value stands at the end of the day before.
+    from_nothing = (periods["opening_value"] == 0).fill_null(False).to_numpy()
+    return np.maximum(opening_day, start - 1 + from_nothing), np.minimum(closing_day, end)
+
+
 def _rate_days(periods: pl.DataFrame) -> tuple[Ints, Ints]:
     """The month ends around each period. Where two periods meet inside a month, that day serves both."""
-    entity, start, end = (days_of(periods[name]) for name in ("_number", "period_start", "period_end"))
-    follows = (entity == np.roll(entity, 1)) & (start == np.roll(end, 1) + 1)
+    start, end = days_of(periods["period_start"]), days_of(periods["period_end"])
+    follows = ~changes(periods["_number"].to_numpy()) & (start == previous(end) + 1)
     opening = np.where(follows, start, month_start(month_of(start))) - 1
-    return opening, np.where(np.roll(follows, -1), end, month_end(month_of(end)))
+    return opening, np.where(following(follows), end, month_end(month_of(end)))

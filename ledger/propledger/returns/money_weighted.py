@@ -7,20 +7,22 @@ import numpy as np
 import polars as pl
 import pyxirr
 
-from propledger.core.calendar import Floats, Ints, days_of
-from propledger.core.errors import LedgerError, unknown
+from propledger.core.calendar import Floats, Ints, days_of, month_end, month_of, month_start
+from propledger.core.errors import LedgerError, listed, unknown
 from propledger.core.events import schema_of
 from propledger.core.notices import notice
 from propledger.core.sums import Groups, floats
+from propledger.core.thresholds import GRACE_DAYS
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels import roots
 from propledger.kernels.runs import Runs, changes
 from propledger.returns.aggregation import refuse_mixed_currencies
-from propledger.returns.investor_flows import investor_flows
+from propledger.returns.investor_flows import FAR_ABOVE, investor_flows
 from propledger.returns.query import Query
 from propledger.returns.replay import group_column, restore_names
 
 YEAR_DAYS = 365
+PLAUSIBLE = (-0.9, 10.0)  # further roots beyond these yearly rates are not worth listing
 _ROLES = ("paid_in", "paid_out", "closing")
 _COLUMNS = schema_of(
     {"entity": pl.String, "period_start": pl.Date, "period_end": pl.Date, "days": pl.Int64}
@@ -51,6 +53,7 @@ def internal_rate(days: Ints, amounts: Floats) -> Solution:
     if not rates:
         return Solution(note="no rate brings the net present value to zero")
     best, *others = sorted(rates, key=lambda rate: abs(math.expm1(min(rate, 700))))
+    others = [rate for rate in others if math.log1p(PLAUSIBLE[0]) < rate < math.log1p(PLAUSIBLE[1])]
     horizon = min(span / YEAR_DAYS, 1)
     note = "other rates also solve it: " + ", ".join(
         f"{math.expm1(min(rate * horizon, 700)):.4%}" for rate in others
@@ -90,6 +93,9 @@ def money_weighted(snapshot: Snapshot, query: Query, *, pooled: bool) -> pl.Data
         return _COLUMNS.to_frame()
     groups = [group_column(name) for name in query.by]
     pooled = pooled or bool(groups)
+    flows = _poolable(flows) if pooled else flows
+    if not flows.height:
+        return _COLUMNS.to_frame()
     flows = flows.with_columns(_id=Groups(flows, groups if pooled else ["_number"]).ids)
     if flows.filter(pl.col("_is_fund").n_unique().over("_id") > 1).height:
         notice(
@@ -109,6 +115,50 @@ def money_weighted(snapshot: Snapshot, query: Query, *, pooled: bool) -> pl.Data
     elif pooled:
         refuse_mixed_currencies(flows.unique("_number"), groups)
     return restore_names(_table(flows, query.method, groups, pooled=pooled))
+
+
+def _poolable(flows: pl.DataFrame) -> pl.DataFrame:
+    """Without the members that cannot be measured, which are named."""
+    reason = pl.coalesce(
+        "is " + pl.col("_conflict"),
+        pl.when(pl.col("_doubt").str.contains(FAR_ABOVE, literal=True)).then(
+            pl.lit("has one value, far above its flows")
+        ),
+        pl.when(pl.col("_start") == pl.col("_end")).then(pl.lit("has no time in these dates")),
+    )
+    left_out = flows.select(pl.col("entity") + " " + reason).to_series().drop_nulls().unique().sort()
+    if len(left_out):
+        notice(f"left out of the pool: {listed(left_out.to_list(), 10)}.")
+    return flows.filter(reason.is_null())
+
+
+def _remarks(flows: pl.DataFrame, *, pooled: bool) -> pl.Series:
+    """For each result, what is in doubt or left out. In a pool, with the members concerned."""
+    said = flows.unique("_number").select(
+        "_id",
+        "entity",
+        remark=pl.concat_str("_doubt", "_unmeasured", separator="; ", ignore_nulls=True).str.split("; "),
+    )
+    said = said.explode("remark").filter(pl.col("remark") != "")
+    said = said.group_by("_id", "remark").agg(pl.col("entity").sort()).sort("_id", "remark")
+    whose = pl.Series(
+        [f" ({listed(names)})" if pooled else "" for names in said["entity"].to_list()], dtype=pl.String
+    )
+    remarks = said.with_columns(pl.col("remark") + whose).group_by("_id").agg(pl.col("remark").str.join("; "))
+    return flows.select(pl.col("_id").unique().sort()).join(
+        remarks, on="_id", how="left", maintain_order="left"
+    )["remark"]
+
+
+def _years(first: Ints, last: Ints, method: str) -> Floats:
+    """Modified Dietz counts whole years as such (22.A.23). All else is in days over 365."""
+    months = month_of(last) - month_of(first)
+    same_day = (first - month_start(month_of(first)) == last - month_start(month_of(last))) | (
+        (first == month_end(month_of(first))) & (last == month_end(month_of(last)))
+    )
+    return np.where(
+        same_day & (months % 12 == 0) & (method == "dietz"), months / 12, (last - first) / YEAR_DAYS
+    )
 
 
 def _table(flows: pl.DataFrame, method: str, groups: list[str], *, pooled: bool) -> pl.DataFrame:
@@ -135,11 +185,10 @@ def _table(flows: pl.DataFrame, method: str, groups: list[str], *, pooled: bool)
             period_start=pl.col("_first_day").min(),
             period_end=pl.col("_end").max(),
             conflict=(pl.col("entity") + " is " + pl.col("_conflict")).min(),
-            far_above=pl.col("_far_above").any(),
             stale=(
                 (role == "closing")
                 & (amount != 0)
-                & (pl.col("_end") < pl.col("_end").max() - pl.duration(days=7))
+                & (pl.col("_end") < pl.col("_end").max() - pl.duration(days=GRACE_DAYS))
             ).any(),
         )
         .sort("_id")
@@ -149,7 +198,11 @@ def _table(flows: pl.DataFrame, method: str, groups: list[str], *, pooled: bool)
     with np.errstate(all="ignore"):
         cumulative, annualised = (
             np.expm1(growth),
-            np.where(span >= YEAR_DAYS, np.expm1(growth * YEAR_DAYS / span), np.nan),
+            np.where(
+                span >= YEAR_DAYS,
+                np.expm1(growth / _years(days[runs.first], days[runs.last], method)),
+                np.nan,
+            ),
         )
     paid_in, paid_out, closing = (
         whole.sum(pl.when(role == name).then(amount).otherwise(0)) for name in _ROLES
@@ -172,9 +225,7 @@ def _table(flows: pl.DataFrame, method: str, groups: list[str], *, pooled: bool)
         tvpi=(pl.col("paid_out") + pl.col("residual_value")) / paid,
     )
     remarks = [
-        pl.when("far_above").then(
-            pl.lit("the first value is far above the flows before it: history may be missing")
-        ),
+        pl.lit(_remarks(flows, pooled=pooled)),
         pl.when("stale").then(pl.lit("some members close on an earlier value")),
         pl.when(pl.col("cumulative").is_infinite()).then(pl.lit("the return is too large to show")),
     ]

@@ -113,7 +113,7 @@ class Replay:
                     self.snapshot, rule.method.reads, None if related else self._selected, whole=related
                 )
             finish = partial(self._finished, rule, value, exclusions, then)
-            yield from self._loaded[value].map(finish, self.query.to)
+            yield from self._loaded[value].map(finish, self.query.to, self.query.fx_max_age)
 
     def _finished(
         self,
@@ -135,7 +135,6 @@ class Replay:
             _lacks=record.lacking(query),
             entity=facts.names.cast(pl.String)[local],
             _number=facts.numbers[local],
-            _currency=facts.currencies["currency"][local],
             method=pl.lit(rule.method.label),
         )
         keep = [pl.col("period_end") >= query.start] if query.start else []

@@ -55,10 +55,20 @@ class _Walk:
         if name in self._seen or of_the_period:
             return
         self._seen.add(name)
-        if step := self._scope.step(name):
+        step = self._scope.step(name)
+        if name in self._recipe.steps and (
+            step is None or (step.monthly and not self._recipe.timeline.MONTHLY)
+        ):
+            yield from self._of_months(self._recipe.steps[name])
+        elif step:
             yield from self._of_step(step)
         elif name in self._recipe.quantities and type(self._scope) is Workings:
             yield from self._of_estimate(name)
+
+    def _of_months(self, step: Step) -> Iterator[Line]:
+        if value := self._here(self._scope[step.name]):
+            text = f"{step.name} = {shown(step.name, value)}, from each month's {step.text}"
+            yield Line(text, step.name, value, step.sentence, step.clause)
 
     def _of_estimate(self, name: str) -> Iterator[Line]:
         """The steps behind a value, where it is estimated. The period before explains an opening value."""

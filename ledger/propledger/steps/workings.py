@@ -53,7 +53,9 @@ class Workings:
         return self.facts.engine.choose(self.recipe.steps[name]) if name in self.recipe.steps else None
 
     def _worked_out(self, name: str) -> Any:
-        if step := self.step(name):
+        if (step := self.step(name)) and step.monthly and hasattr(self.timeline, "from_months"):
+            return self.timeline.from_months(self._months.column(name))
+        if step:
             return run(step, self)
         if name in self.recipe.quantities:
             return getattr(self.timeline, name)(*map(self.__getitem__, self.recipe.quantities[name].needs))
@@ -76,6 +78,10 @@ class Workings:
         if "parts" not in self.recipe.quantities:
             raise LedgerError("linked(...) needs sub-periods, and this rule has none.")
         return Workings(self.recipe, self.facts, self.parameters, self["parts"])
+
+    @cached_property
+    def _months(self) -> "Workings":
+        return Workings(self.recipe, self.facts, self.parameters, self.timeline.months)
 
     def labels(self) -> pl.DataFrame:
         """Each row's entity and dates, and the timeline's note."""

@@ -1,9 +1,16 @@
 """A fund's record and months before their errata."""
 
 import numpy as np
+import polars as pl
 
 from propledger.core.calendar import Floats
 from propledger.core.engine import before
+from propledger.core.thresholds import LAUNCH_FACTOR
+from propledger.facts.amounts import Amounts
+from propledger.facts.facts import Facts
+from propledger.record.launches import from_launch, zeros_long_ago
+from propledger.timelines import portfolios
+from propledger.timelines.cross_holdings import Holdings
 from propledger.timelines.funds import FundMonths
 
 
@@ -12,3 +19,29 @@ def with_rounding_dust(months: FundMonths, actual_value: Floats, estimated_value
     if months.parameters.interpolation == "equal_return":
         return np.where(months.grid.valued, actual_value, estimated_value)
     return months.grid.settled(actual_value, estimated_value)
+
+
+@before(5, from_launch)
+def only_within_a_factor_of_earlier_flows(navs: Amounts, paid_in: Amounts, paid_out: Amounts) -> Amounts:
+    first = navs.firsts()
+    paid = paid_in.merged(paid_out.times(-1)).total_to(first.entity, first.day - 1)
+    launched = (paid > 0) & (first.amount <= paid * LAUNCH_FACTOR) & (paid <= first.amount * LAUNCH_FACTOR)
+    return navs.merged(zeros_long_ago(first.entity[launched]))
+
+
+@before(10, FundMonths.share_held)
+def of_the_last_nav(months: FundMonths, holdings: Holdings, opening_value: Floats) -> Floats:
+    held = holdings.held
+    return held.amount / months.facts.amounts("nav").at(held.entity, held.day)
+
+
+@before(11, portfolios.PortfolioMonths.unmeasured_assets)
+def none_looked_for(
+    months: portfolios.PortfolioMonths, opening_net_debt: Floats, closing_net_debt: Floats
+) -> pl.Series:
+    return pl.repeat(None, months.size, dtype=pl.String, eager=True)
+
+
+@before(11, portfolios.oldest_rate)
+def always_a_week(facts: Facts) -> int:
+    return 7

@@ -1,12 +1,15 @@
-"""Months joined into longer periods, before the errata."""
+"""An entity's months, and months joined into longer periods, before the errata."""
 
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import Frequency
+from propledger.core.calendar import Bools, Frequency
 from propledger.core.engine import before
 from propledger.core.sums import Groups
+from propledger.facts.facts import Facts
 from propledger.kernels import periods as today
+from propledger.kernels.months import opens_at_month_end
+from propledger.kernels.spells import Spells, near_month_end
 
 
 @before(2, today.period_labels)
@@ -15,3 +18,8 @@ def joined_over_any_gap(periods: Groups, frequency: Frequency) -> pl.DataFrame:
     if frequency != "month" or "held_from" not in periods.frame.columns:
         return labels
     return labels.with_columns(periods.first("held_from"), broken=np.isnan(periods.sum("closing_value")))
+
+
+@before(4, opens_at_month_end)
+def even_with_a_later_value(facts: Facts, spells: Spells) -> Bools:
+    return ~spells.from_zero & near_month_end(spells.since)

@@ -21,7 +21,7 @@ class AssetMonths(EstimatedMonths):
     past its last valuation."""
 
     TYPES = ("valuation", *ASSET_FLOWS)
-    COLUMNS = ("held_from", "estimated", "activity", "doubtful")
+    COLUMNS = ("held_from", "held_to", "estimated", "activity", "doubtful")
     SPREAD_BY = "days"
 
     def __init__(self, facts: Facts, held_over: bool) -> None:
@@ -44,6 +44,10 @@ class AssetMonths(EstimatedMonths):
     @quantity("first", internal=True)
     def held_from(self) -> pl.Series:
         return dates_of(self.grid.since + 1)
+
+    @quantity("last", internal=True)
+    def held_to(self) -> pl.Series:
+        return dates_of(self.grid.until)
 
     @quantity("last", estimating=True)
     def actual_value(self) -> Floats:

@@ -1,26 +1,41 @@
 """The share of a fund that other funds hold. The library deducts it where the holder is in the index."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import Floats, Ints, dates_of
+from propledger.core.calendar import Floats, Ints, dates_of, numbers_of
 from propledger.facts.amounts import Amounts
 from propledger.kernels.months import MonthGrid
 
 
-def cross_held(grid: MonthGrid, type: str, share: Callable[[Amounts, Ints], Floats]) -> pl.Series:
-    """A `cross_held` column: the holdings recorded last before each month.
+@dataclass(frozen=True)
+class Holdings:
+    """For each month and holder, the holding recorded last before that month. `row` is the month's.
 
-    `share(holdings, rows)` turns each holding into a share of the fund in its row of the grid.
+    `record` is the same for all the months of one recorded holding.
     """
-    holdings = grid.facts.of(type).select(
-        pl.col("entity").to_physical().cast(pl.Int64),
-        "date",
-        "period_start",
-        "amount",
-        holder=pl.col("ref").cast(pl.String),
+
+    held: Amounts
+    row: Ints
+    record: Ints
+    currency: pl.Series
+
+    def first_positive(self, column: Floats) -> Floats:
+        """`column` in the first month of each holding in which it is positive."""
+        first = np.full(self.record.max(initial=0) + 1, len(column))
+        positive = column[self.row] > 0
+        np.minimum.at(first, self.record[positive], self.row[positive])
+        return np.append(column, np.nan)[first[self.record]]
+
+
+def cross_held(grid: MonthGrid, type: str, share: Callable[[Holdings], Floats]) -> pl.Series:
+    """A `cross_held` column. `share` turns each holding into a share of the fund."""
+    holdings = grid.facts.of(type).with_row_index("record")
+    holdings = holdings.with_columns(
+        entity=numbers_of(holdings["entity"]), holder=pl.col("ref").cast(pl.String)
     )
     holdings = holdings.with_columns(holding=pl.struct("entity", "holder").rank("dense"))
     months = pl.DataFrame({"row": np.arange(grid.size), "entity": grid.entity, "opens": dates_of(grid.since)})
@@ -37,8 +52,9 @@ def cross_held(grid: MonthGrid, type: str, share: Callable[[Amounts, Ints], Floa
         .drop_nulls("amount")
         .sort("row", "holder")
     )
-    held = held.with_columns(
-        share=pl.Series(share(Amounts.of(held), held["row"].to_numpy())).fill_nan(0).clip(0, 1)
+    shares = share(
+        Holdings(Amounts.of(held), held["row"].to_numpy(), numbers_of(held["record"]), held["currency"])
     )
+    held = held.with_columns(share=pl.Series(shares).fill_nan(0).clip(0, 1))
     lists = held.group_by("row").agg(cross_held=pl.struct("holder", "share"))
     return months.join(lists, on="row", how="left", maintain_order="left")["cross_held"]

@@ -12,7 +12,7 @@ from propledger.kernels.periods import notes
 from propledger.kernels.runs import previous
 from propledger.record import funds
 from propledger.record.funds import FUND_FLOWS, FlowTiming, FundRecord
-from propledger.timelines.cross_holdings import cross_held
+from propledger.timelines.cross_holdings import Holdings, cross_held
 from propledger.timelines.months import EstimatedMonths
 from propledger.timelines.timeline import FLOW_QUANTITIES, Flows, quantity
 
@@ -22,7 +22,7 @@ _INCOME = ("net_income", "gross_income", "fee")
 class FundMonths(EstimatedMonths):
     """An amount that covers a period is spread equally over its months."""
 
-    TYPES = ("nav", *FUND_FLOWS, *_INCOME, "cross_held_value")
+    TYPES = ("nav", *FUND_FLOWS, *_INCOME, "unit_distribution", "cross_held_value")
     COLUMNS = ("estimated", "doubtful", "cross_held")
     FLOWS = FLOW_QUANTITIES
 
@@ -105,13 +105,34 @@ class FundMonths(EstimatedMonths):
         return self.record.from_nothing(self.grid.spell, self.grid.month)
 
     @quantity("first", internal=True)
-    def cross_held(self, cross_holdings: str) -> pl.Series | None:
+    def cross_held(self, cross_holdings: str, opening_value: Floats) -> pl.Series | None:
         if cross_holdings == "ignore":
             return None
-        navs = self.facts.amounts("nav")
         return cross_held(
-            self.grid, "cross_held_value", lambda held, _: held.amount / navs.at(held.entity, held.day)
+            self.grid, "cross_held_value", lambda holdings: self.share_held(holdings, opening_value)
         )
+
+    @correctable
+    def share_held(self, holdings: Holdings, opening_value: Floats) -> Floats:
+        """Of the last NAV, if no money has moved since. Else of the first opening value that includes it."""
+        held, navs = holdings.held, self.facts.amounts("nav")
+        moved = self.facts.amounts(*FUND_FLOWS).last_day(held.entity, held.day) > navs.last_day(
+            held.entity, held.day
+        )
+        last = navs.at(held.entity, held.day)
+        nav = np.where(moved | ~(last > 0), holdings.first_positive(opening_value), last)
+        own = self.facts.currencies["currency"].gather(held.entity)
+        rate = self.facts.rates.between(
+            self.facts.named(held.entity), holdings.currency, own, held.day, self.facts.fx_max_age
+        )
+        return held.amount * rate / nav
+
+    @quantity("any")
+    def paid_per_unit_only(self) -> Bools:
+        """Whether the period has a `unit_distribution` with no `distribution` near it."""
+        return self.grid.spread(
+            funds.per_unit_only(*map(self.amounts, funds.DISTRIBUTIONS)), "months"
+        ).present()
 
     @quantity("last", internal=True)
     def note(self, opening_value: Floats, closing_value: Floats, void: Bools) -> pl.Series:
@@ -125,6 +146,7 @@ class FundMonths(EstimatedMonths):
                 "no equal capital return joins the two NAVs": np.isnan(closing_value + opening_value),
                 funds.FROM_NOTHING: void,
                 funds.UNMEASURED: self.record.has_unmeasured_flows(grid.entity) & grid.first_reported,
+                funds.SET_UP_COSTS: grid.first_reported & np.isin(grid.entity, self.record.set_up_costs),
                 funds.MOVED: np.any([self.pieces(type).moved() for type in (*FUND_FLOWS, *_INCOME)], axis=0),
             }
         )

@@ -24,7 +24,7 @@ class Months(Timeline):
 
     def pieces(self, type: str) -> Pieces:
         if type not in self._pieces:
-            self._pieces[type] = self.grid.spread(self.facts.amounts(type), self.SPREAD_BY)
+            self._pieces[type] = self.grid.spread(self.amounts(type), self.SPREAD_BY)
         return self._pieces[type]
 
     def total(self, type: str) -> Floats:

@@ -5,13 +5,26 @@ from typing import ClassVar
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import FAR_FUTURE, Bools, Floats, Ints, days_of, month_end, month_of, numbers_of
+from propledger.core.calendar import (
+    FAR_FUTURE,
+    Bools,
+    Floats,
+    Ints,
+    dates_of,
+    days_of,
+    month_end,
+    month_of,
+    numbers_of,
+)
+from propledger.core.engine import correctable
 from propledger.core.notices import notice
 from propledger.core.sums import Groups, floats, total
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
-from propledger.kernels.periods import notes
+from propledger.kernels.periods import joined_notes, notes
+from propledger.kernels.runs import changes
 from propledger.kernels.spells import Spells
+from propledger.record.assets import AssetRecord
 from propledger.timelines.assets import AssetMonths
 from propledger.timelines.months import Months
 from propledger.timelines.timeline import quantity
@@ -36,6 +49,10 @@ class PortfolioMonths(Months):
             facts, Spells.of_values(Amounts(np.repeat(entity, 2), ends, ends, np.zeros(len(ends))))
         )
         inside = month <= last[funds.ids]
+        self._attribute = fund_attribute
+        self._first_measured = (
+            assets.filter("in_index").group_by("entity").agg(first=pl.col("period_end").min())
+        )
         self._held = held.filter(inside)
         self._row = self.grid.row_of(funds.ids, month_end(month))[inside]
 
@@ -79,8 +96,43 @@ class PortfolioMonths(Months):
         return self._added("estimated") > 0
 
     @quantity("last", internal=True)
-    def note(self, closing_gav: Floats) -> pl.Series:
-        return notes({"an asset's value is unknown: see its own returns": np.isnan(closing_gav)})
+    @correctable
+    def unmeasured_assets(self, opening_net_debt: Floats, closing_net_debt: Floats) -> pl.Series:
+        """In each month with debt, the names of the fund's assets that were not bought on the record, and
+        have no return yet."""
+        spells, facts = AssetRecord(self.facts).spells, self.facts
+        on_a_value = changes(spells.entity) & ~spells.from_zero & (spells.opening != 0)
+        asset, first_day = spells.entity[on_a_value], spells.since[on_a_value] + 1
+        fund = facts.attribute(self._attribute, asset, first_day).cast(facts.names.dtype, strict=False)
+        late = pl.DataFrame({"entity": facts.named(asset), "fund": fund}).drop_nulls()
+        late = late.join(self._first_measured, on="entity", how="left")
+        months = pl.DataFrame(
+            {"fund": facts.named(self.entity), "end": dates_of(self.grid.until)}
+        ).with_row_index()
+        geared = np.broadcast_to((opening_net_debt != 0) | (closing_net_debt != 0), self.size)
+        lacking = (
+            months.filter(geared)
+            .join(late, on="fund")
+            .filter((pl.col("end") < pl.col("first")).fill_null(True))
+        )
+        names = lacking.group_by("index").agg(pl.col("entity").cast(pl.String).sort().head(5).str.join(", "))
+        return months.join(names, on="index", how="left", maintain_order="left")["entity"]
+
+    @quantity("any", internal=True)
+    def void(self, unmeasured_assets: pl.Series) -> Bools:
+        """The whole of a fund's debt against only some of its assets would overstate the gearing."""
+        return unmeasured_assets.is_not_null().to_numpy()
+
+    @quantity("last", internal=True)
+    def note(self, closing_gav: Floats, unmeasured_assets: pl.Series) -> pl.Series:
+        lacking = (
+            "the debt also stands against "
+            + unmeasured_assets
+            + ", not yet measured: record a purchase or an earlier valuation"
+        )
+        return joined_notes(
+            notes({"an asset's value is unknown: see its own returns": np.isnan(closing_gav)}), lacking
+        )
 
 
 def _with_funds(facts: Facts, held: pl.DataFrame, attribute: str) -> pl.DataFrame:
@@ -123,22 +175,18 @@ def _in_fund_currency(facts: Facts, held: pl.DataFrame) -> pl.DataFrame:
         notice(
             f"{fund} has assets in several currencies and none of its own: give it a `currency` attribute."
         )
-    opening, closing = np.ones((2, held.height))
-    for currency in sorted(held["target"].drop_nulls().unique()):
-        rows = np.flatnonzero(
-            ((held["target"] == currency) & (held["own"] != currency)).fill_null(False).to_numpy()
-        )
-        for rates, day in (
-            (opening, days_of(held["period_start"]) - 1),
-            (closing, days_of(held["period_end"])),
-        ):
-            if len(rows):
-                rates[rows] = facts.rates.convert(
-                    held["entity"][rows], held["own"][rows], day[rows], currency
-                )
+    opening, closing = (
+        facts.rates.between(held["entity"], held["own"], held["target"], day, oldest_rate(facts))
+        for day in (days_of(held["period_start"]) - 1, days_of(held["period_end"]))
+    )
     conflict = facts.currencies["conflict"].gather(numbers_of(held["entity"])).is_not_null()
     closing[(held.select(unknown).to_series() | conflict).to_numpy()] = np.nan
     return held.with_columns(
         pl.col("opening_value", "expenditure") * pl.Series(opening),
         pl.col("closing_value", "receipts", "income") * pl.Series(closing),
     )
+
+
+@correctable
+def oldest_rate(facts: Facts) -> int:
+    return facts.fx_max_age

@@ -13,6 +13,7 @@ import polars as pl
 
 from propledger.core.calendar import Bools, Floats, Ints
 from propledger.core.sums import total
+from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -117,6 +118,11 @@ class Timeline(ABC):
     @abstractmethod
     def recorded(self, type: str) -> Bools:
         """Whether each period has an amount of this type, even a zero."""
+
+    def amounts(self, type: str) -> Amounts:
+        """A plugin that calls a built-in's `compute` may not read the types that were added to it later."""
+        is_optional = type in ("gross_income", "unit_distribution") and type not in self.facts.types
+        return Amounts.of(pl.DataFrame()) if is_optional else self.facts.amounts(type)
 
     def opening(self, type: str) -> Floats:
         """The last value of this type before each period; NaN if there is none."""

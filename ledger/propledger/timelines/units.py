@@ -8,16 +8,16 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import Floats, Ints, month_end, month_of, month_start
+from propledger.core.calendar import Bools, Floats, Ints, month_end, month_of, month_start
 from propledger.core.engine import correctable
-from propledger.core.thresholds import SAME_PAYMENT
+from propledger.core.thresholds import SAME_PAYMENT, STALE_UNITS
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 from propledger.kernels.months import MonthGrid, Pieces
 from propledger.kernels.periods import notes
 from propledger.kernels.runs import Runs, changes
 from propledger.kernels.spells import Spells
-from propledger.timelines.cross_holdings import cross_held
+from propledger.timelines.cross_holdings import Holdings, cross_held
 from propledger.timelines.months import EstimatedMonths
 from propledger.timelines.timeline import quantity
 
@@ -42,8 +42,10 @@ class UnitMonths(EstimatedMonths):
         product = runs.scan(np.ones(runs.size), lambda factor, rows: factor * splits.amount[rows])
         self._splits = Amounts(splits.entity, splits.day, splits.day, product)
         units = facts.amounts("units")
-        self.units = units.times(1 / self._split(units.entity, units.day))
         prices = self._per_original_unit(facts.amounts("unit_nav"))
+        self.units, self.counts = units_in_issue(
+            facts, units.times(1 / self._split(units.entity, units.day)), prices
+        )
         super().__init__(facts, Spells.of_values(prices.merged(_nav_per_unit(facts, self.units, prices))))
 
     def _split(self, entity: Ints, day: Ints) -> Floats:
@@ -59,7 +61,7 @@ class UnitMonths(EstimatedMonths):
             self._per_original_unit(self.facts.amounts("unit_distribution")),
             self.facts.amounts("distribution"),
         )
-        derived = not_stated_per_unit(self.grid, paid[paid.amount != 0], stated, self.units)
+        derived = not_stated_per_unit(self.grid, paid[paid.amount != 0], stated, self.counts)
         return self.grid.spread(stated, "months"), derived
 
     @quantity("last")
@@ -100,14 +102,24 @@ class UnitMonths(EstimatedMonths):
         return self.units.at(self.entity, self.grid.until)
 
     @quantity("first", internal=True)
-    def cross_held(self, cross_holdings: str, opening_original_units: Floats) -> pl.Series | None:
+    def cross_held(
+        self, cross_holdings: str, opening_price: Floats, opening_value: Floats
+    ) -> pl.Series | None:
         if cross_holdings == "ignore":
             return None
+        units = self.units_behind(opening_price, opening_value)
 
-        def share(held: Amounts, rows: Ints) -> Floats:
-            return held.amount / self._split(held.entity, held.day) / opening_original_units[rows]
+        def share(holdings: Holdings) -> Floats:
+            held = holdings.held
+            return np.asarray(held.amount / self._split(held.entity, held.day) / units[holdings.row])
 
         return cross_held(self.grid, "cross_held_units", share)
+
+    @correctable
+    def units_behind(self, opening_price: Floats, opening_value: Floats) -> Floats:
+        """A fund that records no units still has as many as its NAV over its price."""
+        units = self.opening_original_units()
+        return np.where(np.isnan(units), opening_value / opening_price, units)
 
     @quantity("last", internal=True)
     def note(self, split_factor: Floats, paid_per_unit: Floats, opening_price: Floats) -> pl.Series:
@@ -127,13 +139,36 @@ def not_stated_per_unit(grid: MonthGrid, paid: Amounts, stated: Amounts, units: 
     return grid.spread_rest(paid, in_money, SAME_PAYMENT).times(1 / units.at(paid.entity, paid.day - 1))
 
 
-def _nav_per_unit(facts: Facts, units: Amounts, prices: Amounts) -> Amounts:
-    """NAV over units, for months with no unit NAV. Units are out of date once any have been dealt since."""
-    navs, dealing = facts.amounts("nav"), facts.amounts("contribution", "redemption")
-    month, count = month_of(navs.day), units.at(navs.entity, navs.day)
-    has_price = prices.last_day(navs.entity, month_end(month)) >= month_start(month)
-    current = dealing[dealing.amount != 0].last_day(navs.entity, navs.day) <= units.last_day(
+@correctable
+def units_in_issue(facts: Facts, units: Amounts, prices: Amounts) -> tuple[Amounts, Amounts]:
+    """The recorded units, brought up to date by NAV over unit NAV. And the same with those counts for the
+    days before any units are recorded, when a fund is weighted by its NAV."""
+    navs = facts.amounts("nav")
+    price = prices.at(navs.entity, navs.day, since=navs.day)
+    priced = (price > 0) & (units.last_day(navs.entity, navs.day) < navs.day)
+    implied = navs[priced].times(1 / price[priced])
+    recorded = units.at(implied.entity, implied.day)
+    is_stale = _dealt_since(facts, units, implied) | (np.abs(implied.amount / recorded - 1) > STALE_UNITS)
+    # Once a count has replaced the recorded one, each later count replaces that.
+    replaced = implied[is_stale].last_day(implied.entity, implied.day) > units.last_day(
+        implied.entity, implied.day
+    )
+    unrecorded = np.isnan(recorded)
+    return units.merged(implied[replaced & ~unrecorded]), units.merged(implied[replaced | unrecorded])
+
+
+def _dealt_since(facts: Facts, units: Amounts, navs: Amounts) -> Bools:
+    """Whether any units have been dealt between the last count and each NAV."""
+    dealing = facts.amounts("contribution", "redemption")
+    return dealing[dealing.amount != 0].last_day(navs.entity, navs.day) > units.last_day(
         navs.entity, navs.day
     )
-    usable = ~has_price & current & (count > 0)
+
+
+def _nav_per_unit(facts: Facts, units: Amounts, prices: Amounts) -> Amounts:
+    """NAV over units, for months with no unit NAV."""
+    navs = facts.amounts("nav")
+    month, count = month_of(navs.day), units.at(navs.entity, navs.day)
+    has_price = prices.last_day(navs.entity, month_end(month)) >= month_start(month)
+    usable = ~has_price & ~_dealt_since(facts, units, navs) & (count > 0)
     return navs[usable].times(1 / count[usable])

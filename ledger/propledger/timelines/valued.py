@@ -18,6 +18,7 @@ from propledger.kernels.runs import Runs, changes, ends
 from propledger.kernels.spells import near_month_end
 from propledger.record import funds
 from propledger.record.funds import FUND_FLOWS, FlowTiming, FundRecord
+from propledger.timelines.months import Months
 from propledger.timelines.timeline import FLOW_QUANTITIES, Flows, Timeline, quantity
 
 
@@ -56,7 +57,8 @@ class _Life:
     def __init__(self, facts: Facts, timing: FlowTiming, months: int) -> None:
         self.record, self.timing = FundRecord(facts), timing
         self.spells = spells = self.record.spells
-        self.grid = MonthGrid(facts, spells)
+        self.months = Months(facts, spells)
+        self.grid = self.months.grid
         self.flows = _Timed.of(self.grid, timing, self.record.paid_in, self.record.paid_out.times(-1))
         self.points = self._points()
         period = entity_day(self.points.entity, month_of(self.points.day) // months)
@@ -112,7 +114,7 @@ class _Spans(Timeline):
         return np.where(inside, found, self.size)
 
     def _timed(self, type: str) -> _Timed:
-        return _Timed.of(self._life.grid, "end_of_day", self.facts.amounts(type))
+        return _Timed.of(self._life.grid, "end_of_day", self.amounts(type))
 
     def _sum(self, timed: _Timed, values: Floats | Bools) -> Floats:
         return total(self.locate(timed.spell, timed.day), values.astype(float), self.size + 1)[:-1]
@@ -122,6 +124,18 @@ class _Spans(Timeline):
 
     def recorded(self, type: str) -> Bools:
         return self._sum(timed := self._timed(type), np.ones(len(timed.day))) > 0
+
+    @property
+    def months(self) -> Months:
+        return self._life.months
+
+    def from_months(self, values: Floats | Bools) -> Floats | Bools:
+        """A month's figure falls in the span that holds the month's middle, like any amount for a period."""
+        grid = self._life.grid
+        rows = np.flatnonzero(values)
+        middle = np.ceil((grid.since[rows] + grid.until[rows]) / 2).astype(np.int64)
+        sums = total(self.locate(grid.spell[rows], middle), values[rows].astype(float), self.size + 1)[:-1]
+        return sums > 0 if values.dtype == np.bool_ else sums
 
     def period_start(self) -> Ints:
         return self.since + 1
@@ -186,8 +200,8 @@ class SubPeriods(_Spans):
 class ValuedPeriods(_Spans):
     """No value is estimated: a `period` without a NAV joins the next."""
 
-    TYPES = ("nav", *FUND_FLOWS, "net_income")
-    COLUMNS = ("sub_periods", "sub_period_returns")
+    TYPES = ("nav", *FUND_FLOWS, "net_income", "unit_distribution")
+    COLUMNS = ("doubtful", "sub_periods", "sub_period_returns")
     FLOWS = FLOW_QUANTITIES | {
         "flow_size": "The flow, or with `large_window` the net sum of the flows over that many days.",
         "starting_value": "The opening value of its period, or for a launch the first day's flows.",
@@ -241,6 +255,14 @@ class ValuedPeriods(_Spans):
         """Whether the portfolio has any `transaction_cost` or `bundled_fee`."""
         return np.isin(self.entity, self.facts.amounts("transaction_cost", "bundled_fee").entity)
 
+    @quantity("any")
+    def paid_per_unit_only(self) -> Bools:
+        """Whether the period has a `unit_distribution` with no `distribution` near it."""
+        stated = _Timed.of(
+            self._life.grid, "end_of_day", funds.per_unit_only(*map(self.amounts, funds.DISTRIBUTIONS))
+        )
+        return self._sum(stated, np.ones(len(stated.day))) > 0
+
     def _starts_late(self) -> Bools:
         return self.since + 1 > month_start(month_of(self.since + 1))
 
@@ -279,6 +301,7 @@ class ValuedPeriods(_Spans):
                 "a large flow has no NAV and is day-weighted": self._sum(flows, unvalued) > 0,
                 funds.FROM_NOTHING: void,
                 funds.UNMEASURED: is_first & life.record.has_unmeasured_flows(self.entity),
+                funds.SET_UP_COSTS: is_first & np.isin(self.entity, life.record.set_up_costs),
                 funds.MOVED: self._sum(flows, flows.moved) + self._sum(income, income.moved) > 0,
             }
         )

@@ -1,13 +1,15 @@
 """Checks of the GIPS standards' valuation provisions. They report findings; they cannot show compliance."""
 
-from collections.abc import Callable
-from typing import Literal
+import datetime
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from itertools import pairwise
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
 
 from propledger.plugin import (
-    Amounts,
     Check,
     Facts,
     Field,
@@ -86,7 +88,7 @@ def large_flow_value(screening: Screening, policy: Policy) -> pl.DataFrame:
         flows.amount > 0,
         *(funds.at_start_of_day(policy.flow_timing, inflow=inflow) for inflow in (True, False)),
     )
-    valued = np.isin(Amounts(flows.entity, flows.day - early, flows.day, flows.amount).key, navs.key)
+    valued = navs.last_day(flows.entity, flows.day - early) == flows.day - early
     found = flows[large_flows(flows, opening, policy) & ~valued & (opening > 0)]
     frame = pl.DataFrame(
         {"entity": facts.named(found.entity), "date": dates_of(found.day), "amount": found.amount}
@@ -97,7 +99,21 @@ def large_flow_value(screening: Screening, policy: Policy) -> pl.DataFrame:
 
 
 def external_valuation(screening: Screening, policy: Policy) -> pl.DataFrame:
-    facts, date = screening.facts, pl.col("date")
+    facts, late = screening.facts, _overdue_valuations(screening.facts, policy)
+    has_funds = "fund" in facts.attribute_names
+    fund = facts.attribute("fund", numbers_of(late["entity"]), days_of(late["date"])) if has_funds else None
+    late = late.with_columns(_ENTITY, fund=pl.lit(fund, pl.String))
+    audits = in_force(screening.versions(["audit"])).select("entity", "date").sort("date").rows()
+    audited = [_audited_yearly(row, audits) for row in late.iter_rows(named=True)]
+    text = f"no external valuation or yearly audit within {policy.external_months} months of {{}}"
+    return late.filter(~pl.Series(audited, dtype=pl.Boolean)).select(
+        "entity", "date", finding=pl.format(text, "since")
+    )
+
+
+def _overdue_valuations(facts: Facts, policy: Policy) -> pl.DataFrame:
+    """The clock starts at a purchase or first value, and again at each external valuation."""
+    date = pl.col("date")
     events = facts.of("purchase", "valuation", "sale").with_columns(
         external=detail("basis") == "external", type=pl.col("type").cast(pl.String)
     )
@@ -111,39 +127,15 @@ def external_valuation(screening: Screening, policy: Policy) -> pl.DataFrame:
     late = clocks.with_columns(
         date=due, until=pl.coalesce(following, "seen"), renewed=following.is_not_null()
     )
-    late = late.filter(
-        (pl.col("until") > date) | ((pl.col("until") == date) & ~pl.col("renewed") & ~pl.col("sold"))
-    )
-    fund = (
-        facts.attribute("fund", numbers_of(late["entity"]), days_of(late["date"]))
-        if "fund" in facts.attribute_names
-        else None
-    )
-    late = late.with_columns(_ENTITY, fund=pl.lit(fund, pl.String))
-    audits = (
-        in_force(screening.versions(["audit"])).select(audited="entity", audit="date").sort("audit").rows()
-    )
+    is_due = (pl.col("until") == date) & ~pl.col("renewed") & ~pl.col("sold")
+    return late.filter((pl.col("until") > date) | is_due)
 
-    def audited_yearly(row: dict[str, object]) -> bool:
-        days = [
-            day
-            for name, day in audits
-            if name in (row["entity"], row["fund"]) and row["since"] < day <= row["until"]
-        ]
-        steps = np.diff(days_of(pl.Series([row["since"], *days, row["until"]])))
-        return bool(days) and bool((steps <= 366).all())
 
-    late = late.filter(
-        pl.Series(
-            [not (audits and audited_yearly(row)) for row in late.iter_rows(named=True)], dtype=pl.Boolean
-        )
-    )
-    return late.select(
-        "entity",
-        "date",
-        finding=pl.format(
-            f"no external valuation or yearly audit within {policy.external_months} months of {{}}", "since"
-        ),
+def _audited_yearly(row: Mapping[str, Any], audits: Sequence[tuple[str, datetime.date]]) -> bool:
+    own = (row["entity"], row["fund"])
+    days = [day for name, day in audits if name in own and row["since"] < day <= row["until"]]
+    return bool(days) and all(
+        (last - first).days <= 366 for first, last in pairwise([row["since"], *days, row["until"]])
     )
 
 
@@ -205,69 +197,61 @@ def counted_once(screening: Screening, _: Policy) -> pl.DataFrame:
     )
 
 
+_check = partial(Check, parameters=Policy, family="gips", severity="error")
+CHECKS = (
+    _check(
+        name="valuation_frequency",
+        provision="GIPS 22.A.20.a, 22.A.30.a",
+        title="A value at least monthly, or quarterly for private markets",
+        remedy="record the missing NAV; for private markets set period=quarter",
+        reads=["nav"],
+        find=valuation_frequency,
+    ),
+    _check(
+        name="period_end_value",
+        provision="GIPS 22.A.20.b, 22.A.30.b",
+        title="A value at each period's end or last business day",
+        remedy="record the NAV at the period's end",
+        reads=["nav"],
+        find=period_end_value,
+    ),
+    _check(
+        name="large_flow_value",
+        provision="GIPS 22.A.20.c",
+        title="A value at each large flow",
+        remedy="record the NAV on the day of the flow",
+        reads=["nav", *funds.FLOWS],
+        find=large_flow_value,
+    ),
+    _check(
+        name="external_valuation",
+        provision="GIPS 22.A.33",
+        title="An external valuation of directly held property, or an audit",
+        remedy="record a valuation with basis=external, or the audit",
+        reads=["purchase", "valuation", "sale"],
+        find=external_valuation,
+    ),
+    _check(
+        name="preliminary_value",
+        provision="GIPS 22.A.18",
+        title="Preliminary values, and what replaced them",
+        remedy="assess the effect under your error-correction policy",
+        reads=["nav", "valuation"],
+        find=preliminary_value,
+        severity="warning",
+    ),
+    _check(
+        name="counted_once",
+        provision="GIPS 22.A.3",
+        title="Fund assets are counted once",
+        remedy="select one of the two with --where, or use cross_holdings=deduct",
+        reads=["nav", "cross_held_value", "cross_held_units"],
+        find=counted_once,
+    ),
+)
+
+
 @hookimpl
 def register_checks(register: Callable[[Check], None]) -> None:
-    for name, provision, title, remedy, reads, find in (
-        (
-            "valuation_frequency",
-            "22.A.20.a, 22.A.30.a",
-            "A value at least monthly, or quarterly for private markets",
-            "record the missing NAV; for private markets set period=quarter",
-            ["nav"],
-            valuation_frequency,
-        ),
-        (
-            "period_end_value",
-            "22.A.20.b, 22.A.30.b",
-            "A value at each period's end or last business day",
-            "record the NAV at the period's end",
-            ["nav"],
-            period_end_value,
-        ),
-        (
-            "large_flow_value",
-            "22.A.20.c",
-            "A value at each large flow",
-            "record the NAV on the day of the flow",
-            ["nav", *funds.FLOWS],
-            large_flow_value,
-        ),
-        (
-            "external_valuation",
-            "22.A.33",
-            "An external valuation of directly held property, or an audit",
-            "record a valuation with basis=external, or the audit",
-            ["purchase", "valuation", "sale"],
-            external_valuation,
-        ),
-        (
-            "preliminary_value",
-            "22.A.18",
-            "Preliminary values, and what replaced them",
-            "assess the effect under your error-correction policy",
-            ["nav", "valuation"],
-            preliminary_value,
-        ),
-        (
-            "counted_once",
-            "22.A.3",
-            "Fund assets are counted once",
-            "select one of the two with --where, or use cross_holdings=deduct",
-            ["nav", "cross_held_value", "cross_held_units"],
-            counted_once,
-        ),
-    ):
-        severity: Literal["error", "warning"] = "warning" if find is preliminary_value else "error"
-        register(
-            Check(
-                name=name,
-                title=title,
-                provision=f"GIPS {provision}",
-                remedy=remedy,
-                severity=severity,
-                reads=reads,
-                find=find,
-                parameters=Policy,
-                family="gips",
-            )
-        )
+    for check in CHECKS:
+        register(check)

@@ -1,6 +1,7 @@
 """Data-quality checks. The limits are this product's own."""
 
 from collections.abc import Callable
+from functools import partial
 
 import polars as pl
 
@@ -10,6 +11,10 @@ _ENTITY = pl.col("entity").cast(pl.String)
 _MONTH = month_number(pl.col("date"))
 _UNIT_TYPES = ["nav", "units", "unit_nav", "unit_split"]
 _CAPITAL_FLOWS = ["contribution", "redemption", "purchase", "capital_receipt", "development"]
+_MONEY_IN, _MONEY_OUT = (
+    ["contribution", "capex", "development"],
+    ["redemption", "distribution", "capital_receipt"],
+)
 _SCALE_TYPES = [*_UNIT_TYPES, *_CAPITAL_FLOWS, "valuation", "net_income"]
 
 
@@ -88,15 +93,59 @@ def wrong_scale(screening: Screening, limits: Limits) -> pl.DataFrame:
 def outlying_returns(screening: Screening, limits: Limits) -> pl.DataFrame:
     months = month_number(pl.col("period_end")) - month_number(pl.col("period_start")) + 1
     outliers = screening.periods.filter(pl.col("total_return").abs() > limits.outlier * months.sqrt())
-    found = outliers.select(
-        "entity",
-        date="period_end",
-        finding=pl.format("a return of {}%", (pl.col("total_return") * 100).round(1)),
-    )
+    text = pl.format("a return of {}%", (pl.col("total_return") * 100).round(1))
+    returns = outliers.select("entity", "period_start", date="period_end", finding=text)
+    moves = _without(_outlying_moves(screening.facts, limits), returns.with_columns(amount=0))
+    found = pl.concat([returns, moves.select(returns.columns)])
     explained = pl.concat(
         [find(screening, limits).select("entity", month=_MONTH) for find in (unflagged_splits, wrong_scale)]
     )
     return found.with_columns(month=_MONTH).join(explained, on=["entity", "month"], how="anti").drop("month")
+
+
+def _outlying_moves(facts: Facts, limits: Limits) -> pl.DataFrame:
+    """From one actual value to the next. Interpolation would spread a jump too thinly to be seen."""
+    months = _MONTH - month_number(pl.col("date_before"))
+    moves = _without(_moves(facts).filter(months > 1, pl.col("invested") > 0), facts.of("unit_split"))
+    limit, ratio = 1 + limits.outlier * months.clip(upper_bound=12).sqrt(), pl.col("ratio")
+    text = pl.format(
+        "the value went from {} on {} to {}, a move of {}% after flows",
+        _shown(pl.col("amount_before")),
+        "date_before",
+        _shown(pl.col("amount")),
+        ((ratio - 1) * 100).round(1),
+    )
+    outliers = moves.filter((ratio > limit) | (ratio < 1 / limit))
+    return outliers.with_columns(period_start=pl.col("date_before") + pl.duration(days=1), finding=text)
+
+
+def _moves(facts: Facts) -> pl.DataFrame:
+    """Each actual value or price, with what was paid out, over the one before, with what was paid in."""
+    type, amount = pl.col("type").cast(pl.String), pl.col("amount")
+    events = facts.of("purchase", *_MONEY_IN, *_MONEY_OUT, "unit_nav", "nav", "valuation", "sale")
+    per_unit = (type == "unit_nav").any().over("entity")
+    own_type = type.filter(type.is_in(["nav", "valuation"])).min().over("entity")
+    opens = (type == "purchase") & (type.shift().over("entity").fill_null("sale") == "sale")
+    is_value = (
+        pl.when(per_unit).then(type == "unit_nav").otherwise(opens | (type == "sale") | (type == own_type))
+    )
+    events = events.with_columns(_ENTITY, is_value=is_value.fill_null(False), is_flow=~per_unit & ~opens)
+    steps = (
+        events.with_columns(step=pl.col("is_value").cum_sum(reverse=True))
+        .group_by("entity", "step")
+        .agg(
+            pl.col("date", "amount", "is_value").last(),
+            sold=type.last() == "sale",
+            paid_in=amount.filter(pl.col("is_flow") & type.is_in(["purchase", *_MONEY_IN])).sum(),
+            paid_out=amount.filter(pl.col("is_flow") & type.is_in(_MONEY_OUT)).sum(),
+        )
+    )
+    before = pl.col("date", "amount", "sold").shift().over("entity").name.suffix("_before")
+    steps = steps.filter("is_value").sort("entity", -pl.col("step").cast(pl.Int64)).with_columns(before)
+    invested = pl.col("amount_before") + pl.col("paid_in")
+    return steps.filter(~pl.col("sold_before")).with_columns(
+        invested=invested, ratio=(amount + pl.col("paid_out")) / invested
+    )
 
 
 def nav_against_units(screening: Screening, limits: Limits) -> pl.DataFrame:
@@ -160,112 +209,114 @@ def no_return(screening: Screening, _: Limits) -> pl.DataFrame:
     )
 
 
+def missing_income(screening: Screening, _: Limits) -> pl.DataFrame:
+    text = "the period has no income, though the two before had"
+    return screening.periods.filter("lacks_income").select("entity", date="period_end", finding=pl.lit(text))
+
+
 def not_reported(screening: Screening, _: Limits) -> pl.DataFrame:
-    last = screening.periods.unique("entity", keep="last").filter(
-        pl.col("period_end") < screening.through, pl.col("closing_value").ne_missing(0)
+    return screening.waiting.select(
+        "entity",
+        date=(pl.col("since") + pl.duration(days=8)).dt.month_end(),
+        period_end=pl.lit(screening.through),
+        finding=pl.format("nothing reported after {}", "since"),
     )
-    valued = _values(screening.facts).group_by(_ENTITY).agg(valued=pl.col("date").max())
-    last = last.join(valued, on="entity", how="left").join(
-        screening.facts.of("sale").group_by(_ENTITY).agg(sold=pl.col("date").max()), on="entity", how="left"
-    )
-    waiting = ~(pl.max_horizontal("valued", "sold") > pl.col("period_end")).fill_null(False)
-    due = (pl.col("period_end") + pl.duration(days=1)).dt.month_end()
-    return last.filter(waiting).select(
-        "entity", date=due, finding=pl.format("nothing reported after {}", "period_end")
-    )
+
+
+_VALUES = ["nav", "valuation", "unit_nav", "sale"]
+_CORRECT = "correct it with `record --restate`, or `exclude` the period"
+_check = partial(Check, parameters=Limits)
+CHECKS = (
+    _check(
+        name="unflagged_split",
+        title="Unit NAV jumps as in a split, and none is recorded",
+        severity="error",
+        remedy="record the unit_split, or `exclude` the period",
+        reads=_UNIT_TYPES,
+        find=unflagged_splits,
+        taints=True,
+    ),
+    _check(
+        name="wrong_scale",
+        title="An amount is off by a factor of 1,000",
+        severity="error",
+        remedy=_CORRECT,
+        reads=_SCALE_TYPES,
+        find=wrong_scale,
+        taints=True,
+    ),
+    _check(
+        name="nav_against_units",
+        title="NAV is at odds with units x unit NAV",
+        severity="error",
+        remedy=_CORRECT,
+        reads=_UNIT_TYPES,
+        find=nav_against_units,
+        taints=True,
+    ),
+    _check(
+        name="outlying_return",
+        title="A return is far outside the usual",
+        severity="warning",
+        remedy="confirm it with the contributor, or `exclude` the period",
+        reads=[*_SCALE_TYPES, *_MONEY_IN, *_MONEY_OUT, "sale"],
+        find=outlying_returns,
+        taints=True,
+    ),
+    _check(
+        name="non_positive_capital",
+        title="Capital employed is zero or negative",
+        severity="error",
+        remedy="check the values and flows, or `exclude` the period",
+        reads=[],
+        find=no_capital,
+        taints=True,
+    ),
+    _check(
+        name="no_return",
+        title="The method found a fault in the data",
+        severity="error",
+        remedy=_CORRECT,
+        reads=[],
+        find=no_return,
+        taints=True,
+    ),
+    _check(
+        name="stale_value",
+        title="A value has not moved for a long time",
+        severity="warning",
+        remedy="ask for a fresh valuation",
+        reads=_VALUES,
+        find=stale_values,
+    ),
+    _check(
+        name="missing_value",
+        title="A value is missing from the entity's usual cycle",
+        severity="warning",
+        remedy="ask for the missing value",
+        reads=_VALUES,
+        find=missing_values,
+    ),
+    _check(
+        name="not_reported",
+        title="A constituent has not reported yet",
+        severity="warning",
+        remedy="ask for the filing, or record the sale or a zero NAV",
+        reads=_VALUES,
+        find=not_reported,
+    ),
+    _check(
+        name="missing_income",
+        title="A period has a value, but not its usual income",
+        severity="warning",
+        remedy="ask for the income, or record a zero",
+        reads=[],
+        find=missing_income,
+    ),
+)
 
 
 @hookimpl
 def register_checks(register: Callable[[Check], None]) -> None:
-    values = ["nav", "valuation", "unit_nav", "sale"]
-    correct = "correct it with `record --restate`, or `exclude` the period"
-    for check in (
-        Check(
-            name="unflagged_split",
-            title="Unit NAV jumps as in a split, and none is recorded",
-            severity="error",
-            remedy="record the unit_split, or `exclude` the period",
-            reads=_UNIT_TYPES,
-            find=unflagged_splits,
-            parameters=Limits,
-            taints=True,
-        ),
-        Check(
-            name="wrong_scale",
-            title="An amount is off by a factor of 1,000",
-            severity="error",
-            remedy=correct,
-            reads=_SCALE_TYPES,
-            find=wrong_scale,
-            parameters=Limits,
-            taints=True,
-        ),
-        Check(
-            name="nav_against_units",
-            title="NAV is at odds with units x unit NAV",
-            severity="error",
-            remedy=correct,
-            reads=_UNIT_TYPES,
-            find=nav_against_units,
-            parameters=Limits,
-            taints=True,
-        ),
-        Check(
-            name="outlying_return",
-            title="A return is far outside the usual",
-            severity="warning",
-            remedy="confirm it with the contributor, or `exclude` the period",
-            reads=_SCALE_TYPES,
-            find=outlying_returns,
-            parameters=Limits,
-            taints=True,
-        ),
-        Check(
-            name="non_positive_capital",
-            title="Capital employed is zero or negative",
-            severity="error",
-            remedy="check the values and flows, or `exclude` the period",
-            reads=[],
-            find=no_capital,
-            parameters=Limits,
-            taints=True,
-        ),
-        Check(
-            name="no_return",
-            title="The method found a fault in the data",
-            severity="error",
-            remedy=correct,
-            reads=[],
-            find=no_return,
-            parameters=Limits,
-            taints=True,
-        ),
-        Check(
-            name="stale_value",
-            title="A value has not moved for a long time",
-            severity="warning",
-            remedy="ask for a fresh valuation",
-            reads=values,
-            find=stale_values,
-            parameters=Limits,
-        ),
-        Check(
-            name="missing_value",
-            title="A value is missing from the entity's usual cycle",
-            severity="warning",
-            remedy="ask for the missing value",
-            reads=values,
-            find=missing_values,
-            parameters=Limits,
-        ),
-        Check(
-            name="not_reported",
-            title="A constituent has not reported yet",
-            severity="warning",
-            remedy="ask for the filing, or record the sale or a zero NAV",
-            reads=values,
-            find=not_reported,
-            parameters=Limits,
-        ),
-    ):
+    for check in CHECKS:
         register(check)

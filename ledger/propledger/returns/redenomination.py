@@ -1,0 +1,44 @@
+"""The periods of an entity whose currency changes. The method sees all its amounts in the latest currency."""
+
+import numpy as np
+import polars as pl
+
+from propledger.core.calendar import Bools, Ints, days_of, numbers_of
+from propledger.extension.methodology import Methodology
+from propledger.facts.currencies import Redenominations
+from propledger.facts.facts import Facts
+from propledger.kernels.periods import with_note
+from propledger.kernels.runs import Runs, changes, previous
+
+_MONEY = ("opening_value", "closing_value", "capital_employed", "gain", "income", "net_flow")
+
+
+def in_currency_of_the_day(periods: pl.DataFrame, facts: Facts, method: Methodology) -> pl.DataFrame:
+    """Adds `_currency`, and puts each period back into the currency of its last day."""
+    entity = numbers_of(periods["entity"])
+    latest = facts.currencies["currency"].gather(entity)
+    if not (earlier := facts.redenominations):
+        return periods.with_columns(_currency=latest)
+    end = days_of(periods["period_end"])
+    opens_in, closes_in = earlier.at(entity, days_of(periods["period_start"]) - 1), earlier.at(entity, end)
+    money = {*_MONEY, *method.amounts, *method.yields.values()} & set(periods.columns)
+    periods = periods.with_columns(
+        pl.col(money) / pl.Series(earlier.factor(entity, end)),
+        with_note("the entity's currency changes", pl.lit(pl.Series(opens_in != closes_in))),
+        _currency=earlier.currencies.extend_constant(None, 1).gather(closes_in).fill_null(latest),
+    )
+    unknown = pl.lit(pl.Series(_across_a_change_with_no_rate(periods, entity, earlier, opens_in, closes_in)))
+    result = "total_return" if "total_return" in periods.columns else "gain"
+    return periods.with_columns(
+        with_note("no exchange rate joins its old currency to its new one: import one for that day", unknown),
+        pl.when(~unknown).then(result),
+    )
+
+
+def _across_a_change_with_no_rate(
+    periods: pl.DataFrame, entity: Ints, earlier: Redenominations, opens_in: Ints, closes_in: Ints
+) -> Bools:
+    """Every period between the two actual values around the change, since estimates draw on both."""
+    between_values = Runs(changes(entity) | ~previous(periods["estimated"].to_numpy()))
+    lacks_rate = np.isnan(np.append(earlier.stretches.amount, 1)[opens_in])
+    return between_values.any((opens_in != closes_in) & lacks_rate)[between_values.ids]

@@ -1,0 +1,180 @@
+"""Records that begin or end oddly. Each expected figure is worked by hand."""
+
+import pytest
+
+from helpers import ledger_of, near, spans, totals
+
+KEPT = "Kept 2024-12-31 valuation 1000; Kept 2025-12-31 valuation 1100; "
+
+
+def irr(text, **options):
+    return ledger_of(text).irr(**options).row(0, named=True)
+
+
+def whole_life(text, method, **options):
+    return totals(ledger_of(text).returns(method, frequency="all", **options))
+
+
+@pytest.mark.parametrize(
+    ("other", "start"),
+    [
+        ("New 2025-12-31 valuation 300; New 2025-Q4 net_income 4", None),
+        ("New 2025-12-31 purchase 300; New 2025-12-31 valuation 350", None),
+        ("New 2025-11-30 contribution 10; New 2025-12-31 nav 300", None),
+        ("New 2025-01-31 contribution 100; New 2025-06-30 redemption 50", None),
+        ("New 2025-06-30 sale 300", None),
+        ("New 2023-12-31 valuation 100; New 2024-11-30 sale 100; New 2025-01-31 net_income 9", "2025"),
+    ],
+)
+def test_a_member_with_nothing_to_measure_is_named_and_adds_nothing_to_a_pool(other, start, notices):
+    row = irr(KEPT + other, pooled=True, start=start)
+    assert (row["annualised"], row["tvpi"]) == near((0.1, 1.1))
+    assert "New" in notices.text
+
+
+@pytest.mark.parametrize(
+    ("text", "paid_in", "tvpi"),
+    [
+        ("A 2024-12-31 valuation 1000; A 2025-12-25 valuation 1000; A 2025 net_income 60", 1000, 1.06),
+        ("A 2024-12-25 valuation 1000; A 2024 net_income 99; A 2025-12-31 valuation 1000", 1000, 1),
+        ("A 2024-06-30 valuation 1000; A 2024 net_income 366; A 2024-12-31 valuation 1000", 1000, 1.184),
+        (
+            "A 2023-Q3 net_income 15; A 2023 valuation 1000; "
+            "A 2024-06-30 purchase 600; A 2024 valuation 1600",
+            1600,
+            1,
+        ),
+        ("A 2021-01-01 contribution 100; A 2022-01-01 nav 110; A 2023-01-01 nav 0", 100, 0),
+        ("A 2021 valuation 100; A 2022-06-30 sale 0", 100, 0),
+        (
+            "A 2022 purchase_cost 7; A 2022-12-31 purchase 100; A 2022 valuation 100; A 2023-12-31 sale 107",
+            107,
+            1,
+        ),
+        ("A 2021-12-31 nav -10; A 2022-12-31 contribution 100; A 2023-12-31 nav 110", 100, 1.1),
+        (
+            "A 2022 nav 100; A 2023-03-31 redemption 105; A 2023-03-31 nav 0; A 2023-05-10 distribution 2",
+            100,
+            1.07,
+        ),
+        ("A 2022-12-31 contribution 100; A 2022-12-31 nav 95; A 2023-12-31 nav 110", 100, 1.1),
+        ("A 2022-11-30 contribution 10; A 2022-12-31 nav 1000; A 2023-12-31 nav 1100", 1000, 1.1),
+        (
+            "A 2015-01-01 contribution 100; A 2018-01-01 distribution 90; A 2020 nav 60; A 2021 nav 70",
+            100,
+            1.6,
+        ),
+        ("A 2020-03-01 development 100; A 2021 valuation 110; A 2022-06-01 sale 130", 100, 1.3),
+    ],
+)
+def test_what_was_paid_in(text, paid_in, tvpi):
+    row = irr(text)
+    assert (row["paid_in"], row["tvpi"]) == near((paid_in, tvpi))
+
+
+def test_a_quarter_days_income_stays_out_of_the_next_window():
+    text = ("A 2023-12-25 valuation 1000; A 2024 net_income 60; "
+    "A 2024-12-25 valuation 1000; A 2025-12-25 valuation 1000")
+    assert [irr(text, **window)["paid_out"] for window in ({"to": "2024"}, {"start": "2025"})] == [60, 0]
+
+
+@pytest.mark.parametrize("start", ["2023", "2022-12-31"])
+def test_a_window_opens_at_the_end_of_the_year_before(start):
+    text = "A 2022-11-30 nav 90; A 2022-12-31 nav 100; A 2023-01-01 nav 101; A 2023-12-31 nav 110"
+    assert irr(text, start=start)["cumulative"] == near(0.1)
+
+
+def test_amounts_that_are_left_out_are_named():
+    note = irr("A 2022-06-30 capex 5; A 2022 valuation 100; A 2023 valuation 110; A 2024-02-01 capex 5")[
+        "note"
+    ]
+    assert "before the first value" in note
+    assert "after the last value" in note
+
+
+def test_modified_dietz_annualises_whole_years_by_years():
+    assert irr("T 2016-12-31 contribution 10000; T 2020-12-31 nav 14641", method="dietz")[
+        "annualised"
+    ] == near(0.1)
+
+
+def test_absurd_roots_are_not_listed():
+    text = ("P 2020-01-01 contribution 100; P 2021-01-01 redemption 120; "
+    "P 2021-01-01 nav 0; P 2022-01-01 distribution -1")
+    assert irr(text)["note"] is None
+
+
+@pytest.mark.parametrize("method", ["dietz", "gips"])
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("A 2023-01-01 contribution 100; A 2024-01-01 redemption 110; A 2024-01-01 nav 0", 0.1),
+        (
+            "A 2024-06-25 contribution 1000; A 2024-06-25 nav 1000; "
+            "A 2024-06-30 nav 1050; A 2024-07-31 nav 1071",
+            0.071,
+        ),
+        ("A 2024-06-10 contribution 1000; A 2024-06-10 nav 0; A 2024-06-30 nav 1050", 0.05),
+        ("A 2024-05-31 contribution 1000; A 2024-05-31 nav 950; A 2024-06-30 nav 1050", 0.05),
+        ("A 2024-03-31 nav -10; A 2024-05-10 contribution 100; A 2024-06-30 nav 110", 0.1),
+        ("A 2024-05-10 contribution 100; A 2024-05-31 nav 40; A 2024-06-30 nav 50", -0.5),
+    ],
+)
+def test_a_fund_is_measured_from_its_first_contribution(text, expected, method):
+    assert [*whole_life(text, method), irr(text)["cumulative"]] == near([expected] * 2)
+
+
+def test_an_asset_first_valued_in_a_months_last_week_keeps_those_days():
+    returns = ledger_of(
+        "A 2024-06-25 valuation 100; A 2024-06-30 valuation 105; A 2024-07-31 valuation 105"
+    ).returns("ipd")
+    assert (spans(returns)[0], totals(returns)) == ("2024-06-26/2024-06-30", near([0.05, 0]))
+
+
+KUNA = """
+    K 2022-11-30 nav 7530; K 2022-12-31 nav 7530; K 2023-01-31 nav 1020; K 2023-02-28 nav 1020
+    E 2022-11-30 nav 1000; E 2022-12-31 nav 1100; E 2023-01-31 nav 1100; E 2023-02-28 nav 1100
+"""
+CURRENCIES = ("K currency=HRK valid_from=2000-01-01; "
+"K currency=EUR valid_from=2023-01-01; E currency=EUR valid_from=2000-01-01")
+
+
+def test_a_currency_attribute_applies_from_its_date():
+    ledger = ledger_of(KUNA + "EUR/HRK 2022-11-30 fx_rate 7.53; EUR/HRK 2022-12-31 fx_rate 7.53", CURRENCIES)
+    assert totals(ledger.index("dietz", currency="EUR")) == near([100 / 2000, 20 / 2100, 0])
+    assert ledger.returns("dietz", entity="K")["capital_employed"].to_list() == near([7530, 1000, 1020])
+    assert ledger.irr(entity="K")["tvpi"][0] == near(1.02)
+
+
+def test_a_change_of_currency_with_no_rate_has_no_return():
+    ledger = ledger_of(KUNA, CURRENCIES)
+    assert totals(ledger.returns("dietz", entity="K")) == [0, None, 0]
+    assert ledger.irr(entity="K")["tvpi"][0] is None
+
+
+def test_an_event_against_the_currency_attribute_is_a_conflict():
+    returns = ledger_of(
+        "A 2023 nav 100 currency=GBP; A 2024-01 nav 110 currency=GBP", "A currency=EUR"
+    ).returns("dietz")
+    assert totals(returns) == [None]
+    assert "attribute says EUR" in returns["note"][0]
+
+
+@pytest.mark.parametrize(
+    ("method", "text"),
+    [
+        (
+            "gips",
+            "A 2024-01-29 contribution 1000; A 2024-01-31 nav 1000; "
+            "A 2024-02-10 redemption 1000; A 2024-02-10 nav 0",
+        ),
+        ("ipd", "A 2024-01-29 purchase 1000; A 2024-02-10 sale 1000"),
+        ("dietz", "A 2024-01-28 nav 1000; A 2024-01-31 nav 1000; A 2024-02-10 nav 1000"),
+    ],
+)
+def test_variable_rates_cover_only_the_days_of_a_life(method, text):
+    rates = {"2023-12-31": 1, "2024-01-28": 1.1, "2024-01-31": 1.1, "2024-02-10": 1.1, "2024-02-29": 1.21}
+    ledger = ledger_of(
+        text + "".join(f"; GBP/EUR {day} fx_rate {rate}" for day, rate in rates.items()), "A currency=GBP"
+    )
+    assert totals(ledger.returns(method, currency="EUR", fx="variable")) == near([0, 0])
