@@ -94,8 +94,10 @@ def test_all_the_debt_is_not_set_against_some_of_the_assets():
 
 
 def test_a_purchase_on_debt_is_investment():
-    text = ("F 2023 debt 0; F 2024-01 debt 500; A 2023 valuation 1000; "
-    "A 2024-01 valuation 1010; B 2024-01-10 purchase 500")
+    text = (
+        "F 2023 debt 0; F 2024-01 debt 500; A 2023 valuation 1000; "
+        "A 2024-01 valuation 1010; B 2024-01-10 purchase 500"
+    )
     lines = ledger_of(text + "; B 2024-01 valuation 500", "A fund=F; B fund=F").value_changes("bottom_up")
     assert lines.select("net_investment", "local_value_change", "closing_value").row(0) == near(
         (500, 10, 1510)
@@ -142,7 +144,15 @@ def test_a_jump_between_two_actual_values_is_found(text, count):
 
 
 def test_a_window_still_names_those_who_have_not_reported():
-    text = ("Mill 2023-Q3 valuation 99; Mill 2023 valuation 100; Mill 2024-Q1 valuation 101; "
-    "Wharf 2023-Q3 valuation 199; Wharf 2023 valuation 200")
+    text = (
+        "Mill 2023-Q3 valuation 99; Mill 2023 valuation 100; Mill 2024-Q1 valuation 101; "
+        "Wharf 2023-Q3 valuation 199; Wharf 2023 valuation 200"
+    )
     assert found(text, start="2024-Q1") == [("Wharf", "not_reported")]
     assert found(text, start="2024-Q2") == [("Mill", "not_reported"), ("Wharf", "not_reported")]
+
+
+@pytest.mark.parametrize("to", [None, "2024-04"])
+def test_held_values_reach_the_month_of_a_later_sale(to):
+    ledger = ledger_of("Big 2024-03 valuation 9000; Small 2024-03 valuation 100; Small 2024-04-20 sale 120")
+    assert totals(ledger.index("ipd", params={"interpolation": "hold"}, to=to)) == near([20 / 9100])

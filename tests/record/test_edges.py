@@ -73,8 +73,10 @@ def test_what_was_paid_in(text, paid_in, tvpi):
 
 
 def test_a_quarter_days_income_stays_out_of_the_next_window():
-    text = ("A 2023-12-25 valuation 1000; A 2024 net_income 60; "
-    "A 2024-12-25 valuation 1000; A 2025-12-25 valuation 1000")
+    text = (
+        "A 2023-12-25 valuation 1000; A 2024 net_income 60; "
+        "A 2024-12-25 valuation 1000; A 2025-12-25 valuation 1000"
+    )
     assert [irr(text, **window)["paid_out"] for window in ({"to": "2024"}, {"start": "2025"})] == [60, 0]
 
 
@@ -99,8 +101,10 @@ def test_modified_dietz_annualises_whole_years_by_years():
 
 
 def test_absurd_roots_are_not_listed():
-    text = ("P 2020-01-01 contribution 100; P 2021-01-01 redemption 120; "
-    "P 2021-01-01 nav 0; P 2022-01-01 distribution -1")
+    text = (
+        "P 2020-01-01 contribution 100; P 2021-01-01 redemption 120; "
+        "P 2021-01-01 nav 0; P 2022-01-01 distribution -1"
+    )
     assert irr(text)["note"] is None
 
 
@@ -135,8 +139,10 @@ KUNA = """
     K 2022-11-30 nav 7530; K 2022-12-31 nav 7530; K 2023-01-31 nav 1020; K 2023-02-28 nav 1020
     E 2022-11-30 nav 1000; E 2022-12-31 nav 1100; E 2023-01-31 nav 1100; E 2023-02-28 nav 1100
 """
-CURRENCIES = ("K currency=HRK valid_from=2000-01-01; "
-"K currency=EUR valid_from=2023-01-01; E currency=EUR valid_from=2000-01-01")
+CURRENCIES = (
+    "K currency=HRK valid_from=2000-01-01; "
+    "K currency=EUR valid_from=2023-01-01; E currency=EUR valid_from=2000-01-01"
+)
 
 
 def test_a_currency_attribute_applies_from_its_date():

@@ -140,4 +140,11 @@ ERRATA = (
         "A withheld return could be worked out from later capital, or from a total and the other "
         "sub-indexes. No stored figure changes.",
     ),
+    Erratum(
+        19,
+        2,
+        ("ipd", "bottom_up"),
+        "Values that were held over stopped at the latest valuation, so the month of a later sale had only the "
+        "assets that were sold.",
+    ),
 )

@@ -1,5 +1,7 @@
 """An entity's months, and months joined into longer periods, before the errata."""
 
+from datetime import date
+
 import numpy as np
 import polars as pl
 
@@ -10,6 +12,7 @@ from propledger.facts.facts import Facts
 from propledger.kernels import periods as today
 from propledger.kernels.months import opens_at_month_end
 from propledger.kernels.spells import Spells, near_month_end
+from propledger.timelines.assets import latest_value_day
 
 
 @before(2, today.period_labels)
@@ -23,3 +26,8 @@ def joined_over_any_gap(periods: Groups, frequency: Frequency) -> pl.DataFrame:
 @before(4, opens_at_month_end)
 def even_with_a_later_value(facts: Facts, spells: Spells) -> Bools:
     return ~spells.from_zero & near_month_end(spells.since)
+
+
+@before(19, latest_value_day)
+def latest_valuation(facts: Facts) -> date | None:
+    return facts.last_date("valuation")

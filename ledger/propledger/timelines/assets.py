@@ -1,9 +1,12 @@
 """The months in which each asset was owned."""
 
+from datetime import date
+
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import Bools, Floats, Ints, dates_of, day_of, month_of
+from propledger.core.calendar import Bools, Floats, Ints, dates_of, day_of, month_of, span
+from propledger.core.engine import correctable
 from propledger.core.sums import total
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
@@ -25,7 +28,7 @@ class AssetMonths(EstimatedMonths):
     SPREAD_BY = "days"
 
     def __init__(self, facts: Facts, held_over: bool) -> None:
-        horizon = (facts.to or facts.last_date("valuation")) if held_over else None
+        horizon = (facts.to or latest_value_day(facts)) if held_over else None
         self.record = AssetRecord(facts, day_of(horizon) if horizon else None)
         super().__init__(facts, self.record.spells)
 
@@ -163,6 +166,13 @@ class AssetMonths(EstimatedMonths):
         advice = "the sale on {} is of an asset not held: record its purchase or a valuation"
         stray_sales = pl.when(~pl.Series(held)).then(pl.format(advice, pl.lit(self.held_from())))
         return joined_notes(notes(flags), pl.select(stray_sales).to_series())
+
+
+@correctable
+def latest_value_day(facts: Facts) -> date | None:
+    """Of any asset in the ledger. A sale gives a value, and counts for its whole month."""
+    sold = facts.last_date("sale")
+    return max(filter(None, [facts.last_date("valuation"), sold and span(f"{sold:%Y-%m}")[1]]), default=None)
 
 
 def _level(market: Amounts, month: Ints) -> Floats:
