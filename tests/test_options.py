@@ -184,7 +184,7 @@ FOR_SOME_DATA = {
 
 # Options in a signature whose effect on this ledger is a refusal or a note, never another result.
 NO_OTHER_RESULT = {
-    *("fx_max_age", "series", "rebuild", "sheet", "encoding", "delimiter", "import_files.entities"),
+    *("fx_max_age", "series", "rebuild", "reproduce.verify", "sheet", "encoding", "delimiter", "import_files.entities"),
     *("bridge.currency", "bridge.fx", "value_changes.fx", "vintages.as_of", "explain.by"),
     *("retract.ref", "retract.period_start", "restore_plugin.evidence_file", "errata.as_of", "errata.commit"),
 }
@@ -304,7 +304,7 @@ class Trials(logging.Handler):
             raise Settled("changed")
 
         def sketch(report, path, *parts):  # drawing the page would take most of the time
-            Path(path).write_text(repr(comparable([report.figures, str(report.view.snapshot.cut), *parts])))
+            Path(path).write_text(repr(comparable([report.figures, str(report.asked), *parts])))
 
         monkeypatch.setattr(Snapshot, "scan", watched)
         monkeypatch.setattr("propledger.output.report.Report.write", sketch)

@@ -25,7 +25,9 @@ def events(
     history: History = False,
 ) -> None:
     """List the facts in force at the cut."""
-    call.output.frame(call.ledger.events(type=type, history=history, **call.options))
+    call.output.frame(
+        call.ledger.events(type=type, history=history, origins=True, **call.options), minor=["ref", "details"]
+    )
 
 
 @command(app, options.selection, *QUERY)
@@ -64,7 +66,8 @@ def export(
     )
     say(
         f"Wrote publication {result.publication} of {name}. Check it anywhere with: "
-        f"propledger reproduce --evidence {call.output.path}"
+        f"propledger reproduce --evidence {call.output.path} --hash HASH, where HASH is from "
+        f"`propledger publications {name}`."
     )
 
 
@@ -91,16 +94,6 @@ def copy(
 
 
 def _report(result: "Verification") -> None:
-    if result.fault:
-        raise LedgerError(
-            f"{result.fault}. The chain holds up to commit {result.commits}; "
-            "restore the ledger from a backup."
-        )
-    if result.bad_copies:
-        commits = ", ".join(map(str, result.bad_copies))
-        raise LedgerError(
-            f"the events are intact, but the columnar copy of commit {commits} differs from them. "
-            "Run `propledger verify --rebuild`."
-        )
+    result.refuse_if_broken()
     say(f"Intact: {counted(result.commits, 'commit')}, {counted(result.events, 'event')}. The head hash is")
     say(result.head, sys.stdout)

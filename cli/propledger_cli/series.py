@@ -130,6 +130,10 @@ def reproduce(
     evidence: Annotated[Path | None, text("FILE", "Work from an evidence file, without a ledger.")] = None,
     workers: Workers = 1,
     scheduler: Scheduler = None,
+    hash: Annotated[
+        str | None, text("HASH", "The hash of the publication's commit, to check against.", "--hash")
+    ] = None,
+    verify: Annotated[bool, flag("--verify", "First check the chain and the columnar copies.")] = False,
 ) -> None:
     """Recompute a publication from the events, and compare. Exits 1 if it differs."""
     import polars as pl
@@ -141,6 +145,8 @@ def reproduce(
         evidence_file=evidence,
         workers=workers,
         scheduler=scheduler,
+        expected_hash=hash,
+        verify=verify,
         **call.options,
     )
     if not all:

@@ -12,14 +12,25 @@ from propledger.analysis.splitting import split_by_entity
 from propledger.core.calendar import period_number
 from propledger.core.clock import Cut
 from propledger.core.event_types import ATTRIBUTE, EXCLUSION, FX_RATE
-from propledger.core.events import FIRST_DAY, IDENTITY, TIME, describe, detail, in_force, latest, schema_of
+from propledger.core.events import (
+    FIRST_DAY,
+    IDENTITY,
+    TIME,
+    as_first_brought,
+    describe,
+    detail,
+    in_force,
+    schema_of,
+)
 from propledger.core.notices import muted
 from propledger.core.sums import sum_by
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.query import Query
-from propledger.returns.replay import Replay, restore_names
-from propledger.series.revisions import BASIS_POINTS
+from propledger.returns.replay import Replay, group_column, restore_names
+from propledger.returns.tables import DATES
+from propledger.returns.windows import inside
+from propledger.series.revisions import BASIS_POINTS, how_dates_differ
 from propledger.series.view import TOLERANCE, SeriesView
 from propledger.store.history import History
 
@@ -28,7 +39,7 @@ _COLUMNS = schema_of(
     | dict.fromkeys(["before_return", "after_return", "change_bp"], pl.Float64)
     | dict.fromkeys(["event", "old", "new"], pl.String)
     | {"known_at": TIME, "commit": pl.Int32}
-    | dict.fromkeys(["author", "reason", "origin"], pl.String)
+    | dict.fromkeys(["author", "reason", "origin", "note"], pl.String)
 )
 
 
@@ -51,48 +62,56 @@ class Side:
         )
 
     def source_of(self, day: date) -> int:
-        return next(
-            number
-            for number, (_, query) in enumerate(self.sources)
-            if (query.start or day) <= day <= (query.to or day)
-        )
+        """For a day that this side lacks, the nearest."""
+        begun = [number for number, (_, query) in enumerate(self.sources) if (query.start or day) <= day]
+        return max(begun, default=0)
 
 
-def differences(
-    history: History, registry: Registry, before: Side, after: Side, start: date | None, to: date | None
-) -> pl.DataFrame:
-    """For the periods that `before` has. The `entity` rows of a period add up to its change."""
+def _changed_periods(before: Side, after: Side, groups: list[str]) -> pl.DataFrame:
+    """Up to the last period that `before` has. A part period is paired with its completion."""
+    _, query = before.sources[0] if before.sources else (None, Query(method=""))
+    period, keys = period_number(pl.col("period_end"), query.frequency, query.year_end), [*groups, "_period"]
+    old, new = (
+        side.figures.select(*groups, *DATES, "total_return", _period=period) for side in (before, after)
+    )
+    new = new.filter(pl.col("_period") <= old["_period"].max()) if old.height else new.clear()
+    was, now = pl.col("total_return"), pl.col("total_return:after")
+    both = old.join(new, keys, "full", coalesce=True, suffix=":after").with_columns(
+        note=how_dates_differ("", ":after"), _change=(now.fill_null(0) - was.fill_null(0)) * BASIS_POINTS
+    )
+    moved = ((now - was).abs() > TOLERANCE) | (now.is_null() != was.is_null()) | pl.col("note").is_not_null()
+    return both.filter(moved).select(
+        *groups,
+        "note",
+        "_change",
+        period_start=pl.min_horizontal("period_start", "period_start:after"),
+        period_end=pl.max_horizontal("period_end", "period_end:after"),
+        before_return=was,
+        after_return=now,
+        change_bp=(now - was) * BASIS_POINTS,
+        level=pl.lit("period"),
+    )
+
+
+def differences(history: History, registry: Registry, before: Side, after: Side, part: Query) -> pl.DataFrame:
+    """The `entity` rows of a period add up to its change, or to the return that appeared or vanished.
+
+    `part` chooses dates and sub-indexes.
+    """
     groups = [name for name in before.figures.columns if name.startswith("by:")]
-    keys = [*groups, "period_start", "period_end"]
-    changed = before.figures.select(*keys, before_return="total_return").join(
-        after.figures.select(*keys, after_return="total_return"), on=keys, how="left"
+    keys = [*groups, *DATES]
+    changed = _changed_periods(before, after, groups).filter(
+        inside(part), *(pl.col(group_column(name)).is_in(values) for name, values in part.where.items())
     )
-    change = pl.col("after_return") - pl.col("before_return")
-    moved = (change.abs() > TOLERANCE) | (
-        pl.col("after_return").is_null() != pl.col("before_return").is_null()
-    )
-    changed = changed.filter(
-        moved, pl.col("period_start") >= (start or date.min), pl.col("period_end") <= (to or date.max)
-    )
-    changed = changed.with_columns(change_bp=change * BASIS_POINTS, level=pl.lit("period"))
-    ends = changed["period_end"].to_list()
     both = changed.with_columns(
-        _old=pl.Series([before.source_of(day) for day in ends], dtype=pl.Int64)
-    ).drop_nulls("change_bp")
-    both = both.with_columns(
-        _new=pl.Series([after.source_of(day) for day in both["period_end"]], dtype=pl.Int64)
-    )
+        pl.Series(name, [side.source_of(day) for day in changed["period_end"]], pl.Int64)
+        for name, side in (("_old", before), ("_new", after))
+    ).with_columns(change_bp="_change")
     parts = [changed]
     with muted():
-        for periods in both.partition_by("_old", "_new"):
-            parts += _causes(
-                history,
-                registry,
-                periods,
-                keys,
-                before.sources[periods["_old"][0]],
-                after.sources[periods["_new"][0]],
-            )
+        for periods in both.partition_by("_old", "_new") if after.sources else ():
+            old, new = before.sources[periods["_old"][0]], after.sources[periods["_new"][0]]
+            parts += _causes(history, registry, periods, keys, old, new)
     table = pl.concat([_COLUMNS.to_frame(), *parts], how="diagonal_relaxed")
     size = pl.col("change_bp").abs().max().over(*keys, "cause", "entity")
     order = [
@@ -117,10 +136,11 @@ def _causes(
     new: tuple[Cut, Query],
 ) -> list[pl.DataFrame]:
     """First the data changes under the old rule and engine; then the engine changes; then the rule."""
-    window = {"start": periods["period_start"].min(), "to": periods["period_end"].max()}
-    old_rule, new_rule, now = old[1].but(**window), new[1].but(**window), Snapshot(history, new[0])
-    first = Replay(Snapshot(history, old[0]), registry, old_rule)
-    middle = Replay(Snapshot(history, replace(new[0], engine=old[0].engine)), registry, old_rule)
+    window = {"start": min(periods["period_start"]), "to": max(periods["period_end"])}
+    old_rule, new_rule = old[1].but(**window), new[1].but(**window)
+    cuts = old[0], replace(new[0], engine=old[0].engine), new[0]
+    then, between, now = (Snapshot(history, cut, rates_optional_through=window["to"]) for cut in cuts)
+    first, middle = Replay(then, registry, old_rule), Replay(between, registry, old_rule)
     corrected = middle if middle.engine == now.engine else Replay(now, registry, old_rule)
     periods = periods.select(
         *keys, "change_bp", _period=period_number(pl.col("period_end"), old_rule.frequency, old_rule.year_end)
@@ -224,7 +244,7 @@ def _changed(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
         pl.coalesce(detail("value"), pl.when(type=EXCLUSION).then(detail("reason")), "amount")
     )
     was, now = (
-        versions.filter(latest())
+        as_first_brought(versions)
         .group_by(IDENTITY)
         .agg(
             pl.col("known_at", "commit", "source", "line", "currency").min(),

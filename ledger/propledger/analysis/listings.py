@@ -5,9 +5,10 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from propledger.analysis.bearing import with_provenance
 from propledger.core.calendar import EARLIEST, FAR_FUTURE, day_of
 from propledger.core.event_types import ATTRIBUTE
-from propledger.core.events import detail, in_force, ordered
+from propledger.core.events import as_first_brought, detail, ordered
 from propledger.core.notices import notice
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.query import Query
@@ -17,23 +18,36 @@ _INPUT = ("entity", "date", "type", "amount", "currency", "period_start", "known
 
 
 def events(
-    snapshot: Snapshot, query: Query, types: list[str] | None, *, history: bool, attributes: bool = False
+    snapshot: Snapshot,
+    query: Query,
+    types: list[str] | None,
+    *,
+    history: bool,
+    attributes: bool = False,
+    origins: bool = False,
 ) -> pl.DataFrame:
     chosen = selected_entities(snapshot, query)
     versions = snapshot.versions(types, None if chosen is None else snapshot.names.gather(chosen).to_list())
     versions = versions.filter(pl.col("date").is_between(query.start or date.min, query.to or date.max))
     if not attributes and not types:
         versions = versions.filter(pl.col("type") != ATTRIBUTE)
-    rows = ordered(versions if history else in_force(versions))
+    rows = ordered(versions if history else as_first_brought(versions).drop_nulls("amount"))
     if not rows.height:
         notice(
             why_no_match(snapshot, query)
             if chosen is not None and not len(chosen)
             else f"no such event is {'known' if history else 'in force'} {snapshot.cut}."
         )
-    return rows.select(
-        *_INPUT, *([pl.col("amount").is_null().alias("retracted")] if history else []), "commit"
-    )
+    columns: list[str | pl.Expr] = [
+        *_INPUT,
+        *([pl.col("amount").is_null().alias("retracted")] if history else []),
+        "commit",
+    ]
+    if origins:  # on import, a column named `reason` would become a detail of the event
+        return with_provenance(rows, snapshot.history.log()).select(
+            *columns, "origin", commit_reason="reason"
+        )
+    return rows.select(columns)
 
 
 def entities(snapshot: Snapshot, query: Query, on: date | None) -> pl.DataFrame:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from typing import Any
 
 import polars as pl
 
@@ -12,7 +13,7 @@ from propledger.core.calendar import MONTHS_IN, months_span
 from propledger.core.errors import LedgerError
 from propledger.core.notices import muted
 from propledger.core.text import percent
-from propledger.series.view import SeriesView
+from propledger.series.view import TOLERANCE, SeriesView
 
 
 def explain_series(
@@ -29,7 +30,7 @@ def explain_series(
         for replay in view.replays(view.today(start, end)):
             return explain_entity(narrowed(replay, start, end, entity, group), entity)
     with muted():
-        figure = (view.published if frozen and last <= end else view.figures).filter(
+        figure = view.mask.flagged(view.published if frozen and last <= end else view.figures).filter(
             pl.col("period_end") >= first, pl.col("period_start") <= last
         )
     for name in set(definition.by) & set(group):
@@ -44,8 +45,7 @@ def explain_series(
         view.replays(next(view.bases(figure)))[0], row["period_start"], row["period_end"], entity, group
     )
     tree = explain_entity(replay, entity) if entity else explain_index(replay, view.name)
-    status = row["status"] + (f", in publication {row['publication']}" if row["publication"] else "")
-    about = [Explanation("status", status, {"status": row["status"], "publication": row["publication"]})]
+    about = [_status(row, None if entity else tree.values["total_return"])]
     if row["withheld"]:
         about.append(Explanation("withheld", "withheld for confidentiality: do not pass this on"))
     if row.get("catch_up") and not entity:
@@ -59,3 +59,15 @@ def explain_series(
             )
         )
     return replace(tree, children=[*about, *tree.children])
+
+
+def _status(row: Mapping[str, Any], explained: float | None) -> Explanation:
+    """Only the series' own figure has its status. `explained` is None for one entity's."""
+    status, number, shown = row["status"], row["publication"], row["total_return"]
+    text = status + (f", in publication {number}" if number else "")
+    gap = None if explained is None or shown is None else explained + (row.get("catch_up") or 0) - shown
+    if number and (gap is None or abs(gap) > TOLERANCE):
+        status, text = "underlying", f"on the data of publication {number}, but not itself one of its figures"
+    elif number and row["withheld"]:
+        status, text = "withheld", f"withheld from publication {number}"
+    return Explanation("status", text, {"status": status, "publication": number})

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -44,7 +44,9 @@ from propledger.api.options import (
 from propledger.core.calendar import span
 from propledger.core.clock import Moment
 from propledger.core.errors import LedgerError, counted, listed
+from propledger.core.event_types import ATTRIBUTE
 from propledger.core.notices import muted, notice, once_each
+from propledger.facts.attributes import Attributes
 from propledger.facts.batches import Batches
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.query import Query
@@ -52,6 +54,7 @@ from propledger.returns.replay import Replay
 from propledger.series.publication import up_to
 from propledger.series.selection import chosen_rows, sub_indexes_named
 from propledger.series.view import SeriesView
+from propledger.series.withholding import WITHHELD
 
 _ONE_FUND = refused("a bridge follows one whole fund. Leave it out, or choose the assets with --benchmark")
 
@@ -171,14 +174,18 @@ class AnalysisMethods(Session):
                 before, after = self._series_sides(
                     series, then if earlier else None, now, publications, unfrozen
                 )
-            before = replace(before, figures=chosen_rows(definition, before.figures, part))
+            either = pl.concat([before.figures, after.figures], how="diagonal_relaxed")
+            chosen_rows(definition, either, part)  # refuses a sub-index that neither side has
+            part = part.but(where=sub_indexes_named(definition, part.where))
         else:
             with muted():
                 before, after = (
                     Side.of_query(Replay(each, self.registry, self._query(method or "", options)))
                     for each in (then, now)
                 )
-        table = differences(self._history, self.registry, before, after, part.start, part.to)
+        table = differences(
+            self._history, self.registry, before, after, part if series else part.but(where={})
+        )
         if not table.height:
             hint = (
                 " Frozen figures move only by restatement: add --unfrozen to see what today's data gives."
@@ -206,7 +213,7 @@ class AnalysisMethods(Session):
 
         if then:
             view = SeriesView(then, self.registry, name)
-            before = Side.of_series(view, view.published if view.run else view.figures)
+            before = Side.of_series(view, view.figures)
         else:
             before = as_published(numbers[0] if numbers else None)
         return before, as_published(numbers[1]) if len(numbers) == 2 else Side.of_series(
@@ -254,7 +261,8 @@ class AnalysisMethods(Session):
             no_bearing("gips", "--rule names the checks to run")
         if series:
             _one_of(series, method)
-            definition, dates = self._view(series, options).definition, self._query("", _only(options, Dates))
+            view, dates = self._view(series, options), self._query("", _only(options, Dates))
+            definition = view.definition
             hold_to(definition, options, names(Dates))
             replays = [
                 Replay(snapshot, self.registry, each) for each in definition.queries(dates.start, dates.to)
@@ -274,7 +282,13 @@ class AnalysisMethods(Session):
                 "these checks cover some valuation provisions only. "
                 "They cannot show compliance with the GIPS standards."
             )
-        return screening.findings(replays, checks, limits or {})
+        found = screening.findings(replays, checks, limits or {})
+        if series and definition.confidential:
+            with muted():
+                found = view.mask.findings(found, view.figures)
+            if WITHHELD in found["finding"]:
+                notice("findings near a withheld figure are masked. To read them, use `check --method`.")
+        return found
 
     @staticmethod
     def exclusions(findings: pl.DataFrame) -> pl.DataFrame:
@@ -407,40 +421,72 @@ class AnalysisMethods(Session):
         to: Day | None = None,
         **cut: Unpack[CutOptions],
     ) -> None:
-        """Write a self-contained HTML page. Attribution and the bridge cover the last twelve months
-        unless dates are given."""
+        """Write a self-contained HTML page, all at the cut of its headline. Attribution and the bridge cover
+        the last twelve months unless dates are given."""
         from propledger.output.report import Report
 
-        view = self._view(series, cut)
-        pinned: CutOptions = cut | {"as_of": view.snapshot.cut.as_of, "commit": view.snapshot.cut.commit}
+        asked = self._view(series, cut)
         for option in () if portfolio else given({"by": by, "benchmark": benchmark}, ["by", "benchmark"]):
             no_bearing(option, "it is for the attribution, which needs --portfolio")
         for option in () if portfolio or bridge else given({"start": start, "to": to}, names(Dates)):
             no_bearing(option, "the page shows the whole series. The dates are for --portfolio and --bridge")
+        if asked.run and cut.get("engine"):
+            no_bearing("engine", "the page is worked out under the engine of its publication")
         with once_each():
-            report = Report(view, sub_indexes_named(view.definition, Query.of("", where=where).where))
+            report = Report.of(asked, sub_indexes_named(asked.definition, Query.of("", where=where).where))
+            view, then = report.view, report.view.snapshot.cut
             last = span(to)[1] if to else report.headline_figures["period_end"][-1]
-            first = (
-                span(start)[0]
-                if start
-                else max(
-                    (last + timedelta(1)).replace(year=(last + timedelta(1)).year - 1, day=1),
-                    report.figures["period_start"][0],
-                )
-            )
-            scores, caption = None, ""
+            first = span(start)[0] if start else report.year_to(last)
+            scores, caption, steps = None, "", None
+            if portfolio or bridge:
+                view.mask.refuse_dates(view.figures, first, last)
             if portfolio:
-                *_, rule = view.definition.queries(first, last)
-                rule = rule.but(
-                    frequency="all", start=first, to=last, fx="variable" if rule.currency else "fixed"
-                )
-                scores = self._scores(view.snapshot, Query.of(rule, by=by), portfolio, benchmark)
+                scores = self._report_scores(asked, view, first, last, portfolio, benchmark, by)
                 caption = (
                     f"Portfolio: {_selection(portfolio)}. Benchmark: "
                     f"{_selection(benchmark) if benchmark else 'the whole series'}."
                 )
-            steps = self.bridge(bridge, start=first, to=last, **pinned) if bridge else None
+            if bridge:
+                pinned: CutOptions = {
+                    "as_of": then.as_of,
+                    "commit": then.commit,
+                    "engine": then.engine.version,
+                }
+                steps = self.bridge(bridge, start=first, to=last, **pinned)
             report.write(path, scores, caption, steps)
+
+    def _report_scores(
+        self,
+        asked: SeriesView,
+        view: SeriesView,
+        first: date,
+        last: date,
+        portfolio: Where,
+        benchmark: Where | None,
+        by: Sequence[str],
+    ) -> pl.DataFrame:
+        replays = view.replays(view.today(first, last))
+        if not replays:
+            raise LedgerError(f"'{view.name}' has no period from {first} to {last}. Check --from and --to.")
+        snapshot, rule = replays[-1].snapshot, replays[-1].query
+        rule = rule.but(frequency="all", start=first, to=last, fx="variable" if rule.currency else "fixed")
+        query = Query.of(rule, by=by)
+        _add_later_labels(snapshot, asked.snapshot, [*query.by, *portfolio, *(benchmark or {})])
+        market = Query.of(
+            query, where={**query.where, **(benchmark or {})}, frequency=view.definition.frequency
+        )
+        view.mask.refuse_segments(Replay(snapshot, self.registry, market), query.by)
+        return self._scores(snapshot, query, portfolio, benchmark)
+
+
+def _add_later_labels(then: Snapshot, today: Snapshot, labels: Sequence[str]) -> None:
+    """An attribute that nobody had at a publication's cut moved no figure, and can still sort them."""
+    if later := sorted(set(labels) & set(today.attributes.names) - set(then.attributes.names)):
+        notice(f"{listed(later)} was not yet known {then.cut}, so the attribution takes it from today.")
+        added = today.facts([ATTRIBUTE]).filter(
+            pl.col("ref").is_in(later), pl.col("entity").is_in(then.names.implode())
+        )
+        then.attributes = Attributes(pl.concat([then.facts([ATTRIBUTE]), added]), then.entities)
 
 
 def _selection(where: Where) -> str:

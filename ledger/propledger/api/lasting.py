@@ -34,5 +34,5 @@ class LastingMethods(Session):
         self, name: str, folder: str | Path, *, evidence_file: str | Path | None = None
     ) -> list[Path]:
         """Write out the stored source of a plugin, without running it. The file for `plugins` comes first."""
-        history = evidence.read_evidence(evidence_file) if evidence_file else self._history
+        history = evidence.read_evidence(evidence_file).history if evidence_file else self._history
         return stored_plugins.restore(history, name, Path(folder))

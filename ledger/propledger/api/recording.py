@@ -187,15 +187,19 @@ class RecordingMethods(Session):
         *,
         type: str | Sequence[str] | None = None,
         history: bool = False,
+        origins: bool = False,
         **options: Unpack[EventOptions],
     ) -> pl.DataFrame:
-        """The facts in force at the cut, or every version. `amount` is exact decimal text."""
+        """The facts in force at the cut, or every version. `amount` is exact decimal text. `origins` adds
+        the file and line that brought each, and the reason for its commit."""
         snapshot = self._snapshot(options)
         types = [
             self._event_type(word, snapshot).name
             for word in ([type] if isinstance(type, str) else type or [])
         ]
-        return listings.events(snapshot, self._query("", options), types or None, history=history)
+        return listings.events(
+            snapshot, self._query("", options), types or None, history=history, origins=origins
+        )
 
     @honouring(_AS_RECORDED)
     def export(self, **options: Unpack[EventOptions]) -> pl.DataFrame:

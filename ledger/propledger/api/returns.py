@@ -40,7 +40,6 @@ from propledger.returns.query import Query
 from propledger.returns.replay import Replay, restore_names
 from propledger.returns.tables import entity_periods, index_table, returns_table
 from propledger.returns.trailing import trailing
-from propledger.series import freezing
 from propledger.series.selection import chosen_rows, constituent_returns
 from propledger.series.splicing import group_columns
 from propledger.series.view import SeriesView
@@ -181,7 +180,7 @@ def _with_estimates(view: SeriesView) -> pl.DataFrame:
     today = view.unfrozen.select(*keys, _today="estimated_share")
     figures = view.figures.join(today, keys, "left", maintain_order="left")
     filled = figures.with_columns(pl.col("estimated_share").fill_null(pl.col("_today"))).drop("_today")
-    return freezing.masked(view.definition, filled)
+    return view.mask.shown(filled)
 
 
 def _index_at(query: Query, history: History, registry: Registry, cut: Cut) -> pl.DataFrame:

@@ -23,25 +23,24 @@ from propledger.api.options import (
 from propledger.core import clock
 from propledger.core.calendar import span
 from propledger.core.clock import Moment
-from propledger.core.errors import LedgerError, counted
+from propledger.core.errors import MAX_LISTED, LedgerError, counted
 from propledger.core.models import read_toml
 from propledger.core.notices import notice, once_each
 from propledger.facts.snapshot import Snapshot
-from propledger.returns.replay import Replay
-from propledger.series import corrections, evidence, freezing, preparation, revisions
+from propledger.series import corrections, evidence, freezing, preparation, proof, revisions, splicing
 from propledger.series.definition import Definition, definition_at
 from propledger.series.publication import (
     Publication,
     publications,
-    shown_after,
-    stored_figures,
     up_to,
     with_status,
 )
-from propledger.series.reproduction import Recomputed, Reproduction, recomputed, reproduce
+from propledger.series.reproduction import Job, Recomputed, Reproduction, recomputed, reproduce
 from propledger.series.selection import chosen_rows, constituent_returns
 from propledger.series.versioning import define
 from propledger.series.view import report_back_dating
+from propledger.series.withholding import Mask
+from propledger.store.verify import verify as verify_ledger
 from propledger.store.writer import drafting
 
 _AS_STORED = noted("this shows what is stored, and calculates nothing")
@@ -53,12 +52,14 @@ class SeriesOptions(SeriesPart, Selection, total=False):
 
 @dataclass(frozen=True)
 class Published:
-    """`figures` are the periods that this publication adds or changes. `commit` is None after a dry run."""
+    """`figures` are the periods that this publication adds or changes. After a dry run, there is no `commit`
+    and no `hash` of it."""
 
     publication: Publication
     commit: int | None
     figures: pl.DataFrame
     findings: pl.DataFrame
+    hash: str | None = None
 
     def __str__(self) -> str:
         each = self.publication
@@ -67,6 +68,17 @@ class Published:
         return (
             f"{head} {each.number} of {each.series} through {each.through}, {each.cut}{back_dated}; "
             f"coverage {each.coverage:.1%}."
+        ) + (f"\nThe hash of its commit is {self.hash}" if self.hash else "")
+
+
+def _report_errors(findings: pl.DataFrame) -> None:
+    errors = findings.filter(severity="error")
+    if errors.height:
+        lines = (
+            errors.head(MAX_LISTED).select(pl.format("  {} {}: {}", "entity", "date", "finding")).to_series()
+        )
+        notice(
+            "\n".join([f"`check` finds {counted(errors.height, 'error')} in the periods to publish:", *lines])
         )
 
 
@@ -141,7 +153,7 @@ class SeriesMethods(Session):
             figures = view.unfrozen if unfrozen else view.figures
             if constituents:
                 return constituent_returns(view, figures, part)
-            return chosen_rows(view.definition, freezing.series_table(view.definition, figures), part)
+            return chosen_rows(view.definition, view.mask.table(figures), part)
 
     def publish(
         self,
@@ -155,7 +167,8 @@ class SeriesMethods(Session):
         allow_missing: bool = False,
         dry_run: bool = False,
     ) -> Published:
-        """Append a publication, and list the open findings for its periods."""
+        """Append a publication, and list the open findings for its periods. Errors among them are logged
+        before the commit."""
         if restate and not (reason or "").strip():
             raise LedgerError("a restatement needs a reason. Add --reason TEXT.")
         request = preparation.Request(
@@ -168,44 +181,36 @@ class SeriesMethods(Session):
         )
         self._history.head()  # publishing never creates a ledger
         with drafting(self._database) as draft, once_each():
-            publication = preparation.prepare(draft, self.registry, request)
-            snapshot = Snapshot(draft.history, publication.cut)
-            run = publications(snapshot, name)
-            if not dry_run:
-                draft.add_document("publication", name, publication.as_of, publication.body())
-                draft.seal("publish", self.author, reason)
-        shown = with_status(
-            shown_after(stored_figures(publication.definition, run), publication, publication.figures),
-            publication,
-        )
-        figures = freezing.series_table(publication.definition, shown).filter(publication=publication.number)
-        return Published(
-            publication,
-            None if dry_run else publication.commit,
-            figures,
-            self._open_findings(publication, run),
-        )
+            prepared = preparation.prepare(draft, self.registry, request)
+            publication = prepared.publication
+            mask = Mask(Snapshot.at(draft.history), publication.definition)
+            figures = mask.table(with_status(prepared.shown, publication)).filter(
+                publication=publication.number
+            )
+            found = self._open_findings(Snapshot(draft.history, publication.cut), prepared)
+            found = mask.findings(found, prepared.shown)
+            _report_errors(found)
+            if dry_run:
+                return Published(publication, None, figures, found)
+            draft.add_document("publication", name, publication.as_of, publication.body())
+            commit = draft.seal("publish", self.author, reason)
+        return Published(publication, commit, figures, found, draft.hash)
 
-    def _open_findings(self, publication: Publication, run: Sequence[Publication]) -> pl.DataFrame:
-        start = (
-            publication.open_from
-            if publication.restatement or not run
-            else freezing.day_after(run[-1].through)
-        )
-        snapshot = Snapshot(self._history, publication.cut)
+    def _open_findings(self, snapshot: Snapshot, prepared: preparation.Prepared) -> pl.DataFrame:
+        """For the periods that it may freeze or restate; of an unfrozen series, for those that it adds."""
+        each, start = prepared.publication, prepared.publication.open_from
+        if prepared.previous and each.definition.history == "unfrozen" and not each.restatement:
+            start = freezing.day_after(prepared.previous.through)
         try:
-            replays = [
-                Replay(snapshot, self.registry, query)
-                for query in publication.definition.queries(start, publication.through)
-            ]
+            replays = splicing.replays(snapshot, self.registry, each.definition, each.through, start)
             return screening.findings(replays, screening.chosen_checks(self.registry, replays), {})
-        except LedgerError as error:  # the publication stands, whatever a check does
+        except LedgerError as error:  # the publication goes ahead, whatever a check does
             notice(f"findings are not shown: {error}")
             return screening.FINDINGS.to_frame()
 
     @honouring(_AS_STORED)
     def publications(self, name: str | None = None, **cut: Unpack[Known]) -> pl.DataFrame:
-        """A row per publication, with its cut, versions and coverage."""
+        """A row per publication, with its cut, versions, coverage and the hash of its commit."""
         snapshot = self._snapshot(cut)
         if name:
             definition_at(snapshot, name)
@@ -224,21 +229,30 @@ class SeriesMethods(Session):
         evidence_file: str | Path | None = None,
         workers: int = 1,
         scheduler: str | None = None,
+        expected_hash: str | None = None,
+        verify: bool = False,
         **cut: Unpack[Known],
     ) -> list[Reproduction]:
         """Recompute the publication in force at the cut, the one with a number, or all. An evidence file
-        needs no ledger."""
-        history = evidence.read_evidence(evidence_file) if evidence_file else self._history
+        needs no ledger, and is checked against the `expected_hash` of its publication's commit. `verify`
+        first checks the ledger's chain and copies."""
+        file = evidence.read_evidence(evidence_file) if evidence_file else None
+        history = file.history if file else self._history
         snapshot = Snapshot.at(history, **cut)
-        if evidence_file:
+        if file:
             jobs.report_unused(workers, scheduler, "an evidence file is replayed in this process")
+            if verify:
+                no_bearing("verify", "an evidence file has no chain. Check it with --hash")
+            proved = proof.what_is_proved(file.history, file.hash, expected_hash)
+        elif verify or expected_hash is not None:
+            self._verify_first(expected_hash)
         names = [name] if name else sorted({each.name for each in snapshot.documents("publication")})
         if not names or (len(names) > 1 and not all):
             raise LedgerError(
                 "name a series, or give --all." if names else f"nothing is published {snapshot.cut}."
             )
 
-        def recompute(needed: Sequence[Publication]) -> list[Recomputed]:
+        def recompute(needed: Sequence[Job]) -> list[Recomputed]:
             if evidence_file:
                 return list(map(partial(recomputed, history, self.registry), needed))
             return jobs.run(recomputed, needed, self._database, self.registry, workers, scheduler)
@@ -250,15 +264,21 @@ class SeriesMethods(Session):
                 definition_at(snapshot, each)
             run = list(up_to(run, each, publication))
             report_back_dating(snapshot, run)
-            results += reproduce(run, range(1, len(run) + 1) if all else [len(run)], self.registry, recompute)
+            numbers = [known.number for known in (run if all else run[-1:])]
+            results += reproduce(run, numbers, self.registry, recompute, snapshot)
             if results[-1].identical:
                 corrections.point_to_errata(history, self.registry, run)
-        if evidence_file:
+        if file:
             notice(
-                f"reproduced from {counted(snapshot.versions().height, 'event')} in the evidence file; "
-                f"its publication has the hash {history.log()['hash'][-1]}."
+                f"reproduced from {counted(snapshot.versions().height, 'event')} in the evidence file. "
+                + proved
             )
         return results
+
+    def _verify_first(self, expected_hash: str | None) -> None:
+        result = verify_ledger(self._database, expected_hash)
+        result.refuse_if_broken()
+        notice(f"the chain of {counted(result.commits, 'commit')} and the columnar copies are intact.")
 
     @honouring(as_defined)
     def revisions(self, name: str, *, drift: bool = False, **options: Unpack[SeriesPart]) -> pl.DataFrame:

@@ -48,6 +48,17 @@ def in_force(versions: pl.DataFrame) -> pl.DataFrame:
     return versions.filter(latest() & pl.col("amount").is_not_null())
 
 
+def as_first_brought(versions: pl.DataFrame) -> pl.DataFrame:
+    """Each fact's winning version, or the earlier one that it merely repeats."""
+    repeats = pl.col("known_at").n_unique().over(IDENTITY) > 1
+    version, content = [*IDENTITY, "known_at", "commit"], pl.col("content")
+    payments = pl.concat_str("amount", "currency", "details", separator=" ", ignore_nulls=True)
+    timeline = versions.filter(repeats).group_by(version).agg(content=payments.sort().str.join("+"))
+    changes = timeline.sort("known_at", "commit").filter(content.ne_missing(content.shift()).over(IDENTITY))
+    first = versions.join(changes.unique(IDENTITY, keep="last"), version, "semi", nulls_equal=True)
+    return pl.concat([versions.filter(~repeats).filter(latest()), first])
+
+
 def ordered(versions: pl.DataFrame) -> pl.DataFrame:
     return versions.sort("entity", "date", "type", "period_start", "ref", "known_at", "commit", "amount")
 

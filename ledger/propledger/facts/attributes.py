@@ -12,7 +12,7 @@ from propledger.facts.amounts import last_on_or_before
 
 
 class Attributes:
-    """Entities are positions in the snapshot's sorted names."""
+    """Entities are positions in the snapshot's sorted names. `asked` gathers the attributes that are read."""
 
     def __init__(self, facts: pl.DataFrame, entities: pl.Enum) -> None:
         table = facts.select(
@@ -22,6 +22,7 @@ class Attributes:
             str(key[0]): part for key, part in table.partition_by("name", as_dict=True).items()
         }
         self.names = sorted(self._histories)
+        self.asked: set[str] = set()
 
     def _history(self, name: str) -> pl.DataFrame:
         if name not in self._histories:
@@ -31,6 +32,7 @@ class Attributes:
                 else " Load some with `propledger import --entities FILE`, and check --as-of."
             )
             raise LedgerError(unknown("attribute", name, self.names) + hint)
+        self.asked.add(name)
         return self._histories[name]
 
     def values(self, name: str) -> list[str]:

@@ -20,8 +20,15 @@ from propledger.store.history import DocumentKind, History, Scan, StoredDocument
 
 
 class Snapshot:
-    def __init__(self, history: History, cut: Cut) -> None:
+    """Up to `rates_optional_through`, an entity that lacks an exchange rate is left out, and stops nothing.
+
+    `references` gathers the entity and type of each outside series that a method has asked for.
+    """
+
+    def __init__(self, history: History, cut: Cut, rates_optional_through: date | None = None) -> None:
         self.history, self.cut, self.engine = history, cut, cut.engine
+        self._rates_optional_through = rates_optional_through
+        self.references: set[tuple[str, str]] = set()
         self._last_dates: dict[str, date | None] = {}
 
     @classmethod
@@ -100,4 +107,4 @@ class Snapshot:
 
     @cached_property
     def rates(self) -> Rates:
-        return Rates(self.facts([FX_RATE]))
+        return Rates(self.facts([FX_RATE]), self._rates_optional_through)

@@ -3,6 +3,8 @@
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +14,17 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from propledger.analysis import screening
 from propledger.analysis.explanation import narrowed
 from propledger.core import clock
+from propledger.core.clock import Cut
 from propledger.core.errors import LedgerError, unknown
 from propledger.core.files import replacing
+from propledger.core.notices import muted, notice
 from propledger.core.sums import sum_by
 from propledger.output import charts
 from propledger.output.columns import shown
 from propledger.returns.contributions import contributions
-from propledger.returns.replay import ALL
+from propledger.returns.replay import ALL, group_column
 from propledger.returns.trailing import trailing
-from propledger.series import freezing, revisions
+from propledger.series import revisions
 from propledger.series.view import SeriesView
 
 _CONTRIBUTORS, _FINDINGS = 10, 12
@@ -28,10 +32,32 @@ _CONTRIBUTORS, _FINDINGS = 10, 12
 
 @dataclass(frozen=True)
 class Report:
-    """`group` chooses one sub-index of a series that is defined with `by`."""
+    """`group` chooses one sub-index of a series that is defined with `by`. `asked` is the reader's cut."""
 
     view: SeriesView
     group: Mapping[str, Sequence[str]]
+    asked: Cut
+
+    @classmethod
+    def of(cls, asked: SeriesView, group: Mapping[str, Sequence[str]]) -> "Report":
+        """The series as it stood when its latest period was published, so that the page has one cut."""
+        report = cls(asked, group, asked.snapshot.cut)
+        published = asked.published.filter(
+            pl.col("status") == "published",
+            *(pl.col(group_column(name)).is_in(list(group[name])) for name in group),
+        )
+        if not published.height:
+            return report
+        number = published.sort("period_end")["publication"][-1]
+        view = asked.as_published_in(number)
+        if view.snapshot.cut.commit < report.asked.commit or view.run[-1].back_dated:
+            notice(f"the page shows what was known at publication {number}. For later data, see `diff`.")
+        return cls(view, group, report.asked)
+
+    def year_to(self, last: date) -> date:
+        """The first day of the twelve months to `last`, or of the series."""
+        following = last + timedelta(1)
+        return max(following.replace(year=following.year - 1, day=1), *self.figures["period_start"].head(1))
 
     def _chosen(self, frame: pl.DataFrame) -> pl.DataFrame:
         for name in self.view.definition.by:
@@ -45,9 +71,10 @@ class Report:
             frame = frame.filter(pl.col(column) == self.group[name][0])
         return frame
 
-    @property
+    @cached_property
     def figures(self) -> pl.DataFrame:
-        figures = self._chosen(self.view.figures)
+        """As readers may see them."""
+        figures = self._chosen(self.view.mask.table(self.view.figures))
         if not figures.height:
             raise LedgerError(
                 f"the series '{self.view.name}' has no period yet. "
@@ -64,11 +91,6 @@ class Report:
             if published.height
             else self.figures
         )
-
-    def _outside_withheld(self, frame: pl.DataFrame, first: str, last: str) -> pl.DataFrame:
-        for start, end in self.figures.filter("withheld").select("period_start", "period_end").rows():
-            frame = frame.filter((pl.col(last) < start) | (pl.col(first) > end))
-        return frame
 
     def _latest_period(self) -> tuple[pl.DataFrame, pl.DataFrame]:
         """The largest contributors to the headline period, and the findings open from it onwards."""
@@ -90,15 +112,18 @@ class Report:
             for replay in view.replays(view.today(start, through))
         ]
         found = screening.findings(now, screening.chosen_checks(view.registry, ()), {})
-        # A finding quotes values, and a value next to a withheld period would give its return away.
-        found = found.with_columns(
-            _first=pl.coalesce("period_start", "date").dt.offset_by("-1mo"),
-            _last=pl.coalesce("period_end", "date").dt.offset_by("1mo"),
-        )
-        hidden = last["withheld"][0]
-        return rows.head(0 if hidden else _CONTRIBUTORS).sort(
-            "contribution", descending=True
-        ), self._outside_withheld(found, "_first", "_last")
+        top = rows.head(0 if last["total_return"][0] is None else _CONTRIBUTORS)
+        return top.sort("contribution", descending=True), view.mask.findings(found, view.figures)
+
+    def _revision_charts(self) -> dict[str, Any]:
+        try:
+            with muted():
+                twin = self._chosen(revisions.drift(self.view))
+        except LedgerError as error:  # late data that cannot be added up must not stop a frozen series' page
+            notice(f"the page has no unfrozen twin: {error}")
+            return {}
+        triangle = self._chosen(revisions.triangle(self.view))
+        return {"drift": charts.drift(twin), "revisions": charts.revisions(triangle, twin)}
 
     def write(
         self, path: str | Path, attribution: pl.DataFrame | None, caption: str, bridge: pl.DataFrame | None
@@ -106,26 +131,11 @@ class Report:
         from plotly.offline import get_plotlyjs
 
         view = self.view
-        series, headline = (
-            freezing.series_table(view.definition, each) for each in (self.figures, self.headline_figures)
-        )
-        for frame in (attribution, bridge):
-            if (
-                frame is not None
-                and self._outside_withheld(frame, "period_start", "period_end").height < frame.height
-            ):
-                raise LedgerError(
-                    "attribution or a bridge over withheld periods would give them away. "
-                    "Choose other dates with --from and --to."
-                )
+        series, headline = self.figures, self.headline_figures
         contributors, found = self._latest_period()
         figures = {"level": charts.level(series), "components": charts.components(series)}
         if view.run:
-            twin, triangle = (
-                self._outside_withheld(self._chosen(table(view)), "period_start", "period_end")
-                for table in (revisions.drift, revisions.triangle)
-            )
-            figures |= {"drift": charts.drift(twin), "revisions": charts.revisions(triangle, twin)}
+            figures |= self._revision_charts()
         if contributors.height:
             figures["contributors"] = charts.contributors(contributors)
         if attribution is not None:
@@ -174,6 +184,7 @@ class Report:
         last = view.run[-1] if view.run else None
         return {
             "cut": str(cut),
+            "asked": str(self.asked),
             "hash": log.filter(commit=cut.commit)["hash"][0],
             "engine": view.snapshot.engine.version,
             "publication": last,

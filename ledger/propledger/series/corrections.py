@@ -11,13 +11,14 @@ from propledger.core.errata import ERRATA, Erratum
 from propledger.core.errors import LedgerError, counted
 from propledger.core.notices import notice
 from propledger.extension.registry import Registry
+from propledger.facts.snapshot import Snapshot
 from propledger.returns.replay import restore_names
-from propledger.series import freezing
 from propledger.series.publication import Publication, contributing, stored_figures
-from propledger.series.reproduction import Recomputed, recomputed, shown_again
+from propledger.series.reproduction import Recomputed, job_for, recomputed, shown_again
 from propledger.series.revisions import BASIS_POINTS
 from propledger.series.splicing import group_columns
 from propledger.series.view import TOLERANCE
+from propledger.series.withholding import Mask
 from propledger.store.history import History
 
 _COMPARED = ("total_return", "income_return", "capital_employed")
@@ -47,7 +48,11 @@ def corrected_periods(history: History, registry: Registry, run: Sequence[Public
     numbers = pl.concat(causes).group_by(keys).agg(pl.col("errata").str.join(", "))
     sides = {"published": stored_figures(definition, run), "corrected": today}
     for side, figures in sides.items():
-        shown = freezing.masked(definition, figures).select(*keys, pl.col("total_return", "withheld"))
+        shown = (
+            Mask(Snapshot.at(history), definition)
+            .shown(figures)
+            .select(*keys, pl.col("total_return", "withheld"))
+        )
         table = table.join(shown.rename({"total_return": f"{side}_return", "withheld": side}), keys, "left")
     table = table.join(sides["published"].select(*keys, "publication"), keys, "left").join(
         numbers, keys, "left"
@@ -104,7 +109,7 @@ class _Engines:
     def __init__(self, history: History, registry: Registry, run: Sequence[Publication]) -> None:
         self._run, self._registry = run, registry
         self._recompute = partial(recomputed, history, registry)
-        self._results: dict[tuple[int, int], Recomputed] = {}
+        self._results: dict[tuple[int, ...], Recomputed] = {}
 
     def errata(self) -> list[Erratum]:
         """Those that could touch it. A plugin may be built on any of the built-in methods."""
@@ -120,24 +125,29 @@ class _Engines:
         ]
 
     def figures(self, errata: int) -> pl.DataFrame:
-        results = {each.number: self._result(each, errata) for each in contributing(self._run)}
-        return shown_again(self._run, results)[self._run[-1].number]
+        sources = [_under(each, errata) for each in contributing(self._run)]
+        results = {each.number: self._result(sources[:count]) for count, each in enumerate(sources, 1)}
+        return shown_again(sources, results)[self._run[-1].number]
 
-    def _result(self, publication: Publication, errata: int) -> Recomputed:
-        engine = publication.cut.engine
-        if errata > engine.errata:
-            engine = Engine(ERRATA[errata - 1].engine, errata)
-        key = publication.number, engine.errata
+    def _result(self, run: Sequence[Publication]) -> Recomputed:
+        job, publication = job_for(run), run[-1]
+        engine, key = publication.cut.engine, (publication.number, *(each.cut.engine.errata for each in job))
         if key not in self._results:
-            self._results[key] = self._recompute(
-                replace(publication, cut=replace(publication.cut, engine=engine))
-            )
+            self._results[key] = self._recompute(job)
         if isinstance(result := self._results[key], str):
             raise LedgerError(
                 f"publication {publication.number} of '{publication.series}' cannot be worked out under "
                 f"engine {engine.version}: {result}"
             )
         return result
+
+
+def _under(publication: Publication, errata: int) -> Publication:
+    if errata <= publication.cut.engine.errata:
+        return publication
+    return replace(
+        publication, cut=replace(publication.cut, engine=Engine(ERRATA[errata - 1].engine, errata))
+    )
 
 
 def _changes(before: pl.DataFrame, after: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:

@@ -5,24 +5,32 @@ from datetime import date, timedelta
 from itertools import pairwise
 from typing import Any, Literal, Self
 
+import polars as pl
 from pydantic import Field, model_validator
 
 from propledger.core.calendar import ends_period
 from propledger.core.errors import LedgerError, unknown
-from propledger.core.models import validated
+from propledger.core.models import Settings, validated
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.contract import BoundRule
 from propledger.returns.query import FirstDay, LastDay, Names, Query, Rule, Scope, SegmentQuery, YearEnd
 
 
-class Segment(Rule, Scope):
-    """A method in force from a date. Any part of the scope that it sets overrides the series'."""
+class Thresholds(Settings):
+    """A period is withheld if any of its months has fewer constituents, or a heavier one."""
+
+    min_constituents: int | None = Field(None, ge=1)
+    max_share: float | None = Field(None, gt=0, le=1)
+
+
+class Segment(Rule, Scope, Thresholds):
+    """A method in force from a date. Any scope or threshold that it sets overrides the series'."""
 
     start: FirstDay = Field(None, alias="from")
 
 
-class Definition(Scope):
+class Definition(Scope, Thresholds):
     name: str = Field(pattern=r"^\w[\w .-]{0,99}$")
     title: str | None = None
     history: Literal["frozen", "unfrozen"]
@@ -34,8 +42,6 @@ class Definition(Scope):
     late_data: Literal["ignore", "catch_up"] = "ignore"
     freeze_after: int = Field(0, ge=0, le=1200)
     min_coverage: float = Field(1, ge=0, le=1)
-    min_constituents: int | None = Field(None, ge=1)
-    max_share: float | None = Field(None, gt=0, le=1)
     segment: list[Segment] = Field(min_length=1)
 
     @model_validator(mode="after")
@@ -73,6 +79,20 @@ class Definition(Scope):
                 }
                 timing = {"frequency": self.frequency, "year_end": self.year_end, "start": first, "to": last}
                 yield SegmentQuery.of(segment.method, params=segment.params, by=self.by, **scope, **timing)
+
+    @property
+    def confidential(self) -> bool:
+        return any(getattr(each, name) for each in (self, *self.segment) for name in Thresholds.model_fields)
+
+    def below_thresholds(self) -> pl.Expr:
+        """True for an index's periods that must be withheld, each by the thresholds of its own segment."""
+        below = pl.lit(False)
+        for segment in self.segment:
+            too_few = pl.col("fewest_constituents") < (segment.min_constituents or self.min_constituents or 0)
+            dominated = pl.col("largest_share") > (segment.max_share or self.max_share or 1) + 1e-12
+            in_force = pl.col("period_end") >= (segment.start or date.min)
+            below = pl.when(in_force).then(too_few | dominated.fill_null(False)).otherwise(below)
+        return below
 
     def stored(self) -> dict[str, Any]:
         """With every default spelt out, except where a segment leaves its scope to the series."""

@@ -1,9 +1,8 @@
 """Preparing the next publication: its cut, its figures and the checks that it must pass."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from functools import partial
 
 import polars as pl
 
@@ -16,13 +15,18 @@ from propledger.core.notices import notice
 from propledger.extension.fingerprint import engine_fingerprint, software_versions
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
-from propledger.series import freezing, splicing
+from propledger.returns.replay import Replay
+from propledger.series import freezing, proof
 from propledger.series.coverage import checked_coverage, missing_constituents
 from propledger.series.definition import Definition, definition_at
-from propledger.series.publication import Publication, publications, stored_figures
-from propledger.series.reproduction import ENGINE, changed_code, recomputed, reproduce
+from propledger.series.inputs import Inputs
+from propledger.series.publication import Plan, Publication, shown_after, stored_figures
+from propledger.series.reads import reads_of
+from propledger.series.reproduction import ENGINE, changed_code, reproduce_here
 from propledger.series.stored_plugins import not_yet_stored
-from propledger.series.versioning import refuse_new_shape
+from propledger.series.versioning import refuse_later_shape, refuse_new_shape
+from propledger.series.workings import open_segments, worked_out
+from propledger.store.history import StoredDocument
 from propledger.store.writer import Draft
 
 
@@ -36,46 +40,49 @@ class Request:
     allow_missing: bool = False
 
 
-def prepare(draft: Draft, registry: Registry, request: Request) -> Publication:
+@dataclass(frozen=True)
+class Prepared:
+    """`shown` is the whole series after the publication, and `previous` the publication before it."""
+
+    publication: Publication
+    previous: Publication | None
+    shown: pl.DataFrame
+
+
+def prepare(draft: Draft, registry: Registry, request: Request) -> Prepared:
     """Check and compute a publication, under the writer lock so that nothing can change meanwhile."""
     today = Snapshot(draft.history, Cut(draft.time, draft.number - 1))
-    run = publications(today, request.name)
-    snapshot = Snapshot(draft.history, Cut(_in_force_from(request, today.cut, run).as_of, today.cut.commit))
+    documents = today.documents("publication")
+    run = [Publication.of(each) for each in documents if each.name == request.name]
+    snapshot = Snapshot(draft.history, _in_force_from(request, today.cut, run))
     definition = definition_at(snapshot, request.name)
-    open_from = _open_from(request, definition, run)
-    segments = splicing.replays(snapshot, registry, definition, request.through)
+    refuse_later_shape(definition, today)
+    plan = Plan.after(run, definition, _open_from(request, definition, run), request.through)
+    _refuse_the_future(request, snapshot.cut)
+    segments = open_segments(snapshot, registry, plan)
     methods = {
         rule.method.label: registry.source(rule.method.label).fingerprint
         for replay in segments
         for rule in replay.rules
     }
-    _refuse_changed_code(today, registry, request.name, list(methods))
+    _refuse_changed_code(today, registry, documents, run, list(methods))
     shown = stored_figures(definition, run)
-    figures = freezing.fresh(
-        definition, freezing.kept(shown, open_from), splicing.spliced(definition, segments), open_from
+    figures = _figures(snapshot, registry, request, plan, segments, shown)
+    frozen_through = freezing.frozen_through(
+        definition, request.through, run[-1].frozen_through if run else None
     )
-    _refuse_gaps(
-        figures, request, snapshot.cut, open_from if freezing.kept(shown, open_from).height else None
-    )
-    frozen_before = run[-1].frozen_through if run else None
-    if run and request.through == run[-1].through and not request.restatement and _unchanged(figures, shown):
-        raise LedgerError(
-            f"'{request.name}' is already published through {request.through}, and nothing has changed. "
-            "Publish a later period."
-        )
-    frozen_through = freezing.frozen_through(definition, request.through, frozen_before)
-    absent = missing_constituents(definition, segments, open_from)
+    absent = missing_constituents(definition, segments, plan.open_from)
     coverage, missing = checked_coverage(
         definition, absent, None if request.allow_missing else frozen_through
     )
-    return Publication(
+    publication = Publication(
         series=request.name,
         number=len(run) + 1,
         commit=draft.number,
         cut=snapshot.cut,
         back_dated=snapshot.cut.as_of < draft.time,
         through=request.through,
-        open_from=open_from,
+        open_from=plan.open_from,
         frozen_through=frozen_through,
         definition=definition,
         engine=ENGINE_VERSION,
@@ -86,8 +93,58 @@ def prepare(draft: Draft, registry: Registry, request: Request) -> Publication:
         missing=missing,
         figures=figures,
         software=software_versions(),
-        sources=not_yet_stored(draft.history, registry, methods),
+        sources=not_yet_stored(documents, registry, methods),
     )
+    publication = _with_inputs(publication, plan.earlier, documents, snapshot, registry)
+    return Prepared(publication, run[-1] if run else None, shown_after(shown, publication, figures))
+
+
+def _figures(
+    snapshot: Snapshot,
+    registry: Registry,
+    request: Request,
+    plan: Plan,
+    segments: Sequence[Replay],
+    shown: pl.DataFrame,
+) -> pl.DataFrame:
+    standing = freezing.kept(shown, plan.open_from)
+    figures = worked_out(snapshot, registry, plan, segments).after(standing)
+    _refuse_gaps(figures, request, snapshot.cut, plan.open_from if standing.height else None)
+    again = shown.height and request.through == shown["period_end"].max() and not request.restatement
+    if again and _unchanged(figures, shown):
+        raise LedgerError(
+            f"'{request.name}' is already published through {request.through}, and nothing has changed. "
+            "Publish a later period."
+        )
+    return figures
+
+
+def _with_inputs(
+    publication: Publication,
+    earlier: Sequence[Publication],
+    documents: Sequence[StoredDocument],
+    replayed: Snapshot,
+    registry: Registry,
+) -> Publication:
+    """Adds the digests by which an evidence file is tied to it."""
+    sources, commits = [*earlier, publication], {each.commit for each in earlier}
+    reads = reads_of(sources, registry, [replayed])
+    inputs = Inputs(replayed.history, sources, reads)
+    standing = [proof.without_reason(each) for each in documents if each.commit in commits]
+    record = {
+        "reads": reads.model_dump(mode="json"),
+        "context": proof.context_digest(standing, inputs.names()),
+        "events": proof.event_digests(map(proof.stored_form, inputs.events())),
+    }
+    return replace(publication, inputs=record)
+
+
+def _refuse_the_future(request: Request, cut: Cut) -> None:
+    if request.through > cut.as_of.date():
+        raise LedgerError(
+            f"the period to {request.through} has not ended at the time of this publication, "
+            f"{clock.shown(cut.as_of)}. Publish through an earlier date."
+        )
 
 
 def _in_force_from(request: Request, today: Cut, run: Sequence[Publication]) -> Cut:
@@ -153,15 +210,20 @@ def _refuse_gaps(figures: pl.DataFrame, request: Request, cut: Cut, start: date 
         .rows()
     )
     needed = start or (spans[0][0] if spans else None)
+    gaps = []
     for first, last in spans:
-        if needed and first <= needed:
-            needed = max(needed, last + timedelta(1))
-    if needed is None or needed <= request.through:
-        lacking = f"from {needed}" if needed else f"up to {request.through}"
+        gaps += [needed] if needed and needed < first else []
+        needed = max(needed or first, last + timedelta(1))
+    ends_short = needed is None or needed <= request.through
+    if ends_short or (gaps and not request.allow_missing):
+        first_gap = gaps[0] if gaps and not request.allow_missing else needed
+        lacking = f"from {first_gap}" if first_gap else f"up to {request.through}"
         raise LedgerError(
-            f"'{request.name}' has no data for the period {lacking}, {cut}. "
-            "Import it, or publish through an earlier date."
+            f"'{request.name}' has no data for the period {lacking}, {cut}. Import it, or publish through an "
+            "earlier date. To pass over a gap, publish a later period that has data, with --allow-missing."
         )
+    for day in gaps:
+        notice(f"'{request.name}' has no figure for the period from {day}, and goes on without it.")
 
 
 def _unchanged(figures: pl.DataFrame, shown: pl.DataFrame) -> bool:
@@ -173,35 +235,34 @@ def _unchanged(figures: pl.DataFrame, shown: pl.DataFrame) -> bool:
     )
 
 
-def _refuse_changed_code(today: Snapshot, registry: Registry, name: str, labels: Sequence[str]) -> None:
+def _refuse_changed_code(
+    today: Snapshot,
+    registry: Registry,
+    documents: Sequence[StoredDocument],
+    own: Sequence[Publication],
+    labels: Sequence[str],
+) -> None:
     """Code may change under an old version only if it still gives every figure published with that
     version."""
-    documents = today.documents("publication")
-    for series in sorted(
-        {each.name for each in documents if each.name == name or set(each.body["methods"]) & set(labels)}
-    ):
-        latest = [
-            each
-            for each in documents
-            if each.name == series and (series == name or set(each.body["methods"]) & set(labels))
-        ][-1]
+    name = own[-1].series if own else None
+    latest = {
+        each.name: each for each in documents if each.name != name and set(each.body["methods"]) & set(labels)
+    }
+    for last in [*own[-1:], *map(Publication.of, latest.values())]:
+        is_own = last.series == name
         changed = [
-            each
-            for each in changed_code(Publication.of(latest), registry)
-            if each in labels or (series == name and each == ENGINE)
+            each for each in changed_code(last, registry) if each in labels or (is_own and each == ENGINE)
         ]
         if not changed:
             continue
-        run = publications(today, series)
-        numbers = [each.number for each in run if series == name or set(each.methods) & set(changed)]
-        for result in reproduce(
-            run, numbers, registry, partial(map, partial(recomputed, today.history, registry))
-        ):
-            if not result.checked:
-                notice(f"{result}")
-            elif not result.identical:
-                raise LedgerError(
-                    f"the code of {' and '.join(changed)} has changed, and publication "
-                    f"{result.publication} of '{series}' no longer "
-                    "reproduces. Restore the code, and release the change as a new version in a new segment."
-                )
+        run = own if is_own else [Publication.of(each) for each in documents if each.name == last.series]
+        numbers = [each.number for each in run if is_own or set(each.methods) & set(changed)]
+        result = reproduce_here(today.history, registry, run, numbers)
+        if not result.checked:
+            notice(f"{result}")
+        elif not result.identical:
+            raise LedgerError(
+                f"the code of {' and '.join(changed)} has changed, and publication {result.publication} of "
+                f"'{last.series}' no longer reproduces. Restore the code, and release the change as a new "
+                "version in a new segment."
+            )

@@ -24,7 +24,8 @@ class Publication:
     """`figures` are the periods that it computed, from `open_from`; earlier ones stand as they were.
 
     `methods` gives the fingerprint of each method version's code, and `sources` the code of those plugins
-    that the ledger did not yet hold. `software` is empty for engine 1, which did not record it.
+    that the ledger did not yet hold. `inputs` has what was read, and its digests. It and `software` are empty
+    for engine 1, which did not record them.
     """
 
     series: str
@@ -45,6 +46,7 @@ class Publication:
     figures: pl.DataFrame
     software: Mapping[str, str] = field(default_factory=dict)
     sources: Sequence[Mapping[str, Any]] = ()
+    inputs: Mapping[str, Any] = field(default_factory=dict)
 
     def body(self) -> dict[str, Any]:
         dates = {name: getattr(self, name) and getattr(self, name).isoformat() for name in _DATES}
@@ -58,6 +60,7 @@ class Publication:
             "methods": dict(self.methods),
             "sources": list(self.sources),
             "software": dict(self.software),
+            "inputs": dict(self.inputs),
             "restatement": self.restatement,
             "coverage": self.coverage,
             "missing": list(self.missing),
@@ -82,6 +85,7 @@ class Publication:
             definition=definition,
             software=body.get("software", {}),
             sources=body.get("sources", ()),
+            inputs=body.get("inputs", {}),
             figures=pl.DataFrame(columns),
             through=date.fromisoformat(body["through"]),
             open_from=body["open_from"] and date.fromisoformat(body["open_from"]),
@@ -106,6 +110,25 @@ class Publication:
         return self.cut.as_of
 
 
+@dataclass(frozen=True)
+class Plan:
+    """The periods to work out: from `open_from` to `through`, after those that stand from `earlier`."""
+
+    definition: Definition
+    earlier: Sequence[Publication]
+    open_from: date | None
+    through: date | None
+
+    @classmethod
+    def after(
+        cls, run: Sequence[Publication], definition: Definition, open_from: date | None, through: date | None
+    ) -> "Plan":
+        standing = [
+            each for each in contributing(run) if open_from and (each.open_from or date.min) < open_from
+        ]
+        return cls(definition, standing, open_from, through)
+
+
 def publications(snapshot: Snapshot, name: str | None) -> list[Publication]:
     return [Publication.of(document) for document in snapshot.documents("publication", name)]
 
@@ -116,9 +139,10 @@ def up_to(all_of_them: Sequence[Publication], name: str, number: int | None) -> 
         raise LedgerError(
             f"no publication of '{name}' is in force at this cut. See `propledger publications`."
         )
-    if number is not None and not 1 <= number <= len(all_of_them):
-        raise LedgerError(f"'{name}' has no publication {number}: they run from 1 to {len(all_of_them)}.")
-    return all_of_them[:number]
+    numbers = [each.number for each in all_of_them]
+    if number is not None and number not in numbers:
+        raise LedgerError(f"there is no publication {number} of '{name}' here: the last is {numbers[-1]}.")
+    return all_of_them[: numbers.index(number) + 1 if number else None]
 
 
 def contributing(run: Sequence[Publication]) -> list[Publication]:
@@ -139,10 +163,12 @@ def shown_after(shown: pl.DataFrame, publication: Publication, figures: pl.DataF
 
 def stored_figures(definition: Definition, run: Sequence[Publication]) -> pl.DataFrame:
     """Every published period after this run, with the `publication` that computed it."""
-    shown = no_figures(definition).with_columns(publication=pl.lit(None, pl.Int64))
-    for publication in contributing(run):
-        shown = shown_after(shown, publication, publication.figures)
-    return shown
+    parts, until = [no_figures(definition).with_columns(publication=pl.lit(None, pl.Int64))], date.max
+    for each in reversed(contributing(run)):
+        standing = each.figures.filter(pl.col("period_end") < until)
+        parts.append(standing.with_columns(publication=pl.lit(each.number, pl.Int64)))
+        until = each.open_from or date.min
+    return freezing.joined(definition, *parts)
 
 
 def with_status(figures: pl.DataFrame, last: Publication) -> pl.DataFrame:

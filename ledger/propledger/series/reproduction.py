@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import polars as pl
 
@@ -14,16 +15,27 @@ from propledger.facts.snapshot import Snapshot
 from propledger.returns.contract import RETURNS
 from propledger.returns.tables import COVERAGE
 from propledger.series import freezing
-from propledger.series.publication import Publication, contributing, shown_after, stored_figures, with_status
-from propledger.series.splicing import group_columns, live
+from propledger.series.publication import (
+    Plan,
+    Publication,
+    contributing,
+    shown_after,
+    stored_figures,
+    with_status,
+)
+from propledger.series.splicing import group_columns, no_figures
 from propledger.series.view import TOLERANCE
+from propledger.series.withholding import Mask
+from propledger.series.workings import Workings, worked_out
 from propledger.store.history import History
 
 ENGINE = "the engine"
 
-# A publication's series from the events, or why it cannot be had.
-Recomputed = pl.DataFrame | str
-Recompute = Callable[[Sequence[Publication]], Iterable[Recomputed]]
+# A publication's figures from the events, or why they cannot be had.
+Recomputed = Workings | str
+# A publication, last, and those before it whose periods it may catch up on.
+Job = Sequence[Publication]
+Recompute = Callable[[Sequence[Job]], Iterable[Recomputed]]
 
 
 @dataclass(frozen=True)
@@ -54,47 +66,75 @@ class Reproduction:
         return f"{head}: DIFFERS{where}. Likely cause: {self.cause}"
 
 
-def recomputed(history: History, registry: Registry, publication: Publication) -> Recomputed:
+def job_for(run: Sequence[Publication]) -> Job:
+    return contributing(run) if run[-1].definition.late_data == "catch_up" else run[-1:]
+
+
+def recomputed(history: History, registry: Registry, job: Job) -> Recomputed:
     """One independent job. It never looks at the stored figures."""
-    if publication.engine > ENGINE_VERSION:
-        return f"there is no engine {publication.engine} in this release. Upgrade propledger."
+    *earlier, own = job
+    if own.engine > ENGINE_VERSION:
+        return f"there is no engine {own.engine} in this release. Upgrade propledger."
+    plan = Plan(own.definition, earlier, own.open_from, own.through)
     try:
         with muted():
-            return live(
-                Snapshot(history, publication.cut), registry, publication.definition, publication.through
-            )
+            return worked_out(Snapshot(history, own.cut), registry, plan)
     except LedgerError as error:
         return str(error)
 
 
+def runs_by_number(run: Sequence[Publication]) -> dict[int, Sequence[Publication]]:
+    """The run up to each publication. An evidence file leaves out those that were restated."""
+    return {each.number: run[:count] for count, each in enumerate(run, 1)}
+
+
 def reproduce(
-    run: Sequence[Publication], numbers: Sequence[int], registry: Registry, recompute: Recompute
+    run: Sequence[Publication],
+    numbers: Sequence[int],
+    registry: Registry,
+    recompute: Recompute,
+    reader: Snapshot,
 ) -> list[Reproduction]:
     """Reproduce the publications of one series that have these numbers."""
-    needed = sorted({each.number for number in numbers for each in contributing(run[:number])})
-    results = dict(zip(needed, recompute([run[number - 1] for number in needed]), strict=True))
+    runs = runs_by_number(run)
+    needed = sorted({each.number for number in numbers for each in contributing(runs[number])})
+    results = dict(zip(needed, recompute([job_for(runs[number]) for number in needed]), strict=True))
     shown = shown_again(run, results)
-    return [_compared(run[:number], shown[number], results, registry) for number in numbers]
+    return [_compared(runs[number], shown[number], results, registry, reader) for number in numbers]
+
+
+def reproduce_here(
+    history: History, registry: Registry, run: Sequence[Publication], numbers: Sequence[int] = ()
+) -> Reproduction:
+    """In this process: the first of `numbers` that differs, or else the last. By default, the run's last."""
+    recompute = partial(map, partial(recomputed, history, registry))
+    results = reproduce(run, numbers or [run[-1].number], registry, recompute, Snapshot.at(history))
+    faults = sorted((each for each in results if not each.identical), key=lambda each: not each.checked)
+    return faults[0] if faults else results[-1]
 
 
 def shown_again(run: Sequence[Publication], results: Mapping[int, Recomputed]) -> dict[int, pl.DataFrame]:
     """The series after each recomputed publication, by its number."""
     shown: dict[int, pl.DataFrame] = {}
-    for number in sorted(results):
-        publication, result = run[number - 1], results[number]
-        earlier = [each.number for each in contributing(run[:number])[:-1]]
-        before = shown[earlier[-1]] if earlier else stored_figures(publication.definition, [])
-        rows = before.clear() if isinstance(result, str) else result
-        figures = freezing.fresh(
-            publication.definition, freezing.kept(before, publication.open_from), rows, publication.open_from
-        )
+    runs = runs_by_number(run)
+    for number, result in sorted(results.items()):
+        *earlier, publication = contributing(runs[number])
+        before = shown[earlier[-1].number] if earlier else stored_figures(publication.definition, [])
+        figures = no_figures(publication.definition)
+        if not isinstance(result, str):
+            with muted():
+                figures = result.after(freezing.kept(before, publication.open_from))
         unrecorded = [name for name in COVERAGE if name not in publication.figures.columns]  # by engine 1
         shown[number] = shown_after(before, publication, figures.drop(unrecorded))
     return shown
 
 
 def _compared(
-    run: Sequence[Publication], again: pl.DataFrame, results: dict[int, Recomputed], registry: Registry
+    run: Sequence[Publication],
+    again: pl.DataFrame,
+    results: dict[int, Recomputed],
+    registry: Registry,
+    reader: Snapshot,
 ) -> Reproduction:
     last, keys = run[-1], [*group_columns(run[-1].definition), "period_start", "period_end"]
     stored = stored_figures(last.definition, run)
@@ -112,12 +152,8 @@ def _compared(
         )
     both = both.with_columns(_gap=pl.max_horizontal(gaps), published_return="total_return:stored")
     wrong = both.filter(pl.col("_gap") >= TOLERANCE)
-    sources = [
-        run[number - 1]
-        for number in sorted(
-            set(wrong["publication:stored"].drop_nulls()) | set(wrong["publication"].drop_nulls())
-        )
-    ]
+    numbers = {*wrong["publication:stored"], *wrong["publication"]}
+    sources = [each for each in run if each.number in numbers]
     figures = both.with_columns(
         difference=pl.col("total_return") - pl.col("published_return"),
         withheld=pl.col("withheld").fill_null(False) | pl.col("withheld:stored").fill_null(False),
@@ -131,7 +167,7 @@ def _compared(
         largest_difference=max(both["_gap"].to_list(), default=0.0),
         differing=() if unchecked else tuple(str(day) for day in wrong["period_end"].unique().sort()),
         cause=unchecked or (_likely_cause(sources, results, registry) if wrong.height else None),
-        figures=freezing.series_table(last.definition, with_status(figures, last)),
+        figures=Mask(reader, last.definition).table(with_status(figures, last)),
     )
 
 

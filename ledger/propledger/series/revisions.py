@@ -2,11 +2,12 @@
 
 import polars as pl
 
+from propledger.core.calendar import period_number
 from propledger.core.events import TIME, schema_of
 from propledger.extension.fingerprint import SOFTWARE
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.replay import restore_names
-from propledger.series import freezing
+from propledger.returns.tables import DATES
 from propledger.series.publication import publications, shown_after, stored_figures, up_to
 from propledger.series.splicing import group_columns
 from propledger.series.view import SeriesView
@@ -20,9 +21,8 @@ def triangle(view: SeriesView) -> pl.DataFrame:
     shown, parts = stored_figures(view.definition, []), []
     for each in up_to(view.run, view.name, None):
         shown = shown_after(shown, each, each.figures)
-        figures = freezing.masked(view.definition, shown)
         parts.append(
-            figures.select(
+            view.mask.shown(shown).select(
                 *keys, publication=each.number, as_of=pl.lit(each.as_of, TIME), total_return="total_return"
             )
         )
@@ -31,30 +31,43 @@ def triangle(view: SeriesView) -> pl.DataFrame:
 
 
 def drift(view: SeriesView) -> pl.DataFrame:
-    """The published figures beside today's unfrozen ones, over the published periods."""
-    up_to(view.run, view.name, None)
-    keys = [*group_columns(view.definition), "period_start", "period_end"]
-    published = freezing.masked(view.definition, view.published).select(
-        *keys, published_return="total_return", published_level="index_level"
+    """The published figures beside today's unfrozen ones, over the published periods.
+
+    A sub-index or period that only one side has gets a row too. A part period has the dates of its twin.
+    """
+    definition, through = view.definition, up_to(view.run, view.name, None)[-1].through
+    keys = [*group_columns(definition), "_period"]
+    period = period_number(pl.col("period_end"), definition.frequency, definition.year_end)
+    published = view.mask.shown(view.published).with_columns(_period=period)
+    twin = view.unfrozen.filter(pl.col("period_end") <= through).with_columns(_period=period)
+    twin = twin.join(published.select(*keys, hidden="withheld"), keys, "left", maintain_order="left")
+    twin = view.mask.shown(twin.with_columns(pl.col("withheld") | pl.col("hidden").fill_null(False)))
+    both = published.join(twin, keys, "full", coalesce=True, suffix=":twin").sort(keys)
+    old, new = pl.col("total_return"), pl.col("total_return:twin")
+    table = both.select(
+        *keys[:-1],
+        *(pl.coalesce(f"{name}:twin", name).alias(name) for name in DATES),
+        published_return=old,
+        unfrozen_return=new,
+        drift_bp=(new - old) * BASIS_POINTS,
+        published_level="index_level",
+        unfrozen_level="index_level:twin",
+        level_drift_bp=(pl.col("index_level:twin") / pl.col("index_level") - 1) * BASIS_POINTS,
+        note=how_dates_differ("", ":twin"),
     )
-    twin = view.unfrozen.join(view.published.select(*keys, hidden="withheld"), on=keys, maintain_order="left")
-    twin = freezing.masked(view.definition, twin.with_columns(pl.col("withheld") | pl.col("hidden")))
-    both = published.join(
-        twin.select(*keys, unfrozen_return="total_return", unfrozen_level="index_level"),
-        on=keys,
-        how="left",
-        maintain_order="left",
-    )
-    return restore_names(
-        both.select(
-            *keys,
-            "published_return",
-            "unfrozen_return",
-            ((pl.col("unfrozen_return") - pl.col("published_return")) * BASIS_POINTS).alias("drift_bp"),
-            "published_level",
-            "unfrozen_level",
-            level_drift_bp=(pl.col("unfrozen_level") / pl.col("published_level") - 1) * BASIS_POINTS,
-        )
+    return restore_names(table)
+
+
+def how_dates_differ(old: str, new: str) -> pl.Expr:
+    """For one period on two sides, whose dates have these suffixes."""
+    start, end, new_start, new_end = (pl.col(name + side) for side in (old, new) for name in DATES)
+    return (
+        pl.when(end.is_null())
+        .then(pl.lit("has appeared"))
+        .when(new_end.is_null())
+        .then(pl.lit("has vanished"))
+        .when((start != new_start) | (end != new_end))
+        .then(pl.format("covered {} to {} before", start, end))
     )
 
 
@@ -95,7 +108,7 @@ def publication_list(snapshot: Snapshot, name: str | None) -> pl.DataFrame:
         ]
         for each in run
     ]
-    log = snapshot.history.log().select("commit", "committed_at", "author")
+    log = snapshot.history.log().select("commit", "committed_at", "author", "hash")
     software = [
         ", ".join(f"{name} {each.software[name]}" for name in SOFTWARE if name in each.software) or None
         for each in run

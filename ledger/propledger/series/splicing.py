@@ -64,12 +64,10 @@ def spliced(definition: Definition, segments: Sequence[Replay]) -> pl.DataFrame:
     parts, groups = [no_figures(definition)], group_columns(definition)
     for replay in segments:
         index = _with_jumps_named(linked_index(replay, index_periods(replay)), replay)
-        too_few = pl.col("fewest_constituents") < (definition.min_constituents or 0)
-        dominated = (pl.col("largest_share") > (definition.max_share or 1) + 1e-12).fill_null(False)
         index = index.with_columns(
             pl.col(groups).cast(pl.String).fill_null(NO_VALUE),
             method=pl.lit(replay.rule.method.label),
-            withheld=too_few | dominated,
+            withheld=definition.below_thresholds(),
         )
         own = [*replay.amounts, *replay.yields, *({"fixed_rate_return"} & set(index.columns))]
         parts.append(index.select(*groups, *FIGURES, *own))

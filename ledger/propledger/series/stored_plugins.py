@@ -3,14 +3,14 @@
 import io
 import re
 import tokenize
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from propledger.core.errors import LedgerError, listed
 from propledger.extension.registry import Registry
 from propledger.extension.sources import Source
-from propledger.store.history import History
+from propledger.store.history import History, StoredDocument
 
 # No drive, no parent folder, and none of the names that Windows reads as a device.
 _PLAIN_NAME = re.compile(
@@ -20,14 +20,20 @@ _PLAIN_NAME = re.compile(
 
 def stored_sources(history: History) -> dict[str, Source]:
     """By fingerprint. The first publication under a plugin holds its source, and an evidence file a copy."""
-    bodies = [body for each in history.documents("publication") for body in each.body.get("sources", ())]
-    sources = [Source(**body) for body in (*bodies, *(each.body for each in history.documents("plugin")))]
+    return _held([*history.documents("publication"), *history.documents("plugin")])
+
+
+def _held(documents: Sequence[StoredDocument]) -> dict[str, Source]:
+    bodies = ([each.body] if each.kind == "plugin" else each.body.get("sources", ()) for each in documents)
+    sources = [Source(**body) for some in bodies for body in some]
     return {source.fingerprint: source for source in sources}
 
 
-def not_yet_stored(history: History, registry: Registry, labels: Iterable[str]) -> list[dict[str, Any]]:
+def not_yet_stored(
+    publications: Sequence[StoredDocument], registry: Registry, labels: Iterable[str]
+) -> list[dict[str, Any]]:
     sources = {source.fingerprint: source for source in map(registry.source, labels) if not source.built_in}
-    held = stored_sources(history) if sources else {}
+    held = _held(publications)
     return [source.stored() for fingerprint, source in sorted(sources.items()) if fingerprint not in held]
 
 

@@ -7,8 +7,9 @@ from propledger.core.errors import LedgerError
 from propledger.core.notices import notice
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
-from propledger.series.definition import Definition
+from propledger.series.definition import Definition, definition_at
 from propledger.series.publication import publications
+from propledger.series.subtraction import warn_of_subtraction
 from propledger.store.database import Database
 from propledger.store.writer import drafting
 
@@ -44,6 +45,7 @@ def define(
                     "Frozen figures stand and "
                     "every publication still reproduces, but periods that are not frozen will be revised."
                 )
+        warn_of_subtraction(today, definition)
         draft.add_document("definition", name, known_at or draft.time, definition.stored())
         return draft.seal("define", author, reason)
 
@@ -54,6 +56,18 @@ def refuse_new_shape(definition: Definition, published: Definition) -> None:
             raise LedgerError(
                 f"'{definition.name}' is published with {key} = {getattr(published, key)}, which cannot "
                 "change. Define a series with another name."
+            )
+
+
+def refuse_later_shape(definition: Definition, today: Snapshot) -> None:
+    """A back-dated publication would fix the shape of the definition that is in force today."""
+    current = definition_at(today, definition.name)
+    for key in _FIXED_ONCE_PUBLISHED:
+        if (value := getattr(current, key)) != getattr(definition, key):
+            raise LedgerError(
+                f"'{definition.name}' had {key} = {getattr(definition, key)} then, and was later redefined "
+                f"with {key} = {value}, which cannot change once it is published. Publish without --as-of, "
+                "or define a series with another name."
             )
 
 

@@ -1,7 +1,7 @@
 """A series as it stands at a cut: the published periods, then the provisional ones."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
@@ -14,10 +14,12 @@ from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import with_note
 from propledger.returns.replay import Replay
-from propledger.series import freezing
+from propledger.series import freezing, splicing
 from propledger.series.definition import Definition, definition_at
-from propledger.series.publication import Publication, publications, stored_figures, with_status
-from propledger.series.splicing import group_columns, live, replays
+from propledger.series.publication import Plan, Publication, publications, stored_figures, with_status
+from propledger.series.splicing import group_columns, live
+from propledger.series.withholding import Mask
+from propledger.series.workings import worked_out
 
 TOLERANCE = 1e-12
 
@@ -38,13 +40,24 @@ class SeriesView:
         self.snapshot, self.registry, self.name = snapshot, registry, name
         self.definition = definition_at(snapshot, name)
         self.run = publications(snapshot, name)
+        self.mask = Mask(snapshot, self.definition)
+        self.frozen_through = self.run[-1].frozen_through if self.run else None
+
+    def as_published_in(self, number: int) -> "SeriesView":
+        """The series at the moment of one publication, behind today's mask."""
+        then = self.run[number - 1]
+        view = SeriesView(self._at(replace(then.cut, commit=then.commit)), self.registry, self.name)
+        view.mask = replace(self.mask, definition=view.definition)
+        return view
+
+    def _at(self, cut: Cut) -> Snapshot:
+        """For looking back: a rate that only frozen periods lack stops nothing."""
+        return Snapshot(self.snapshot.history, cut, rates_optional_through=self.frozen_through)
 
     @cached_property
     def unfrozen(self) -> pl.DataFrame:
         """The unfrozen twin: every period from the data at the cut."""
-        return live(self.snapshot, self.registry, self.definition).with_columns(
-            status=pl.lit("provisional"), publication=pl.lit(None, pl.Int64)
-        )
+        return _provisional(live(self._at(self.snapshot.cut), self.registry, self.definition))
 
     @cached_property
     def published(self) -> pl.DataFrame:
@@ -57,9 +70,10 @@ class SeriesView:
 
     @cached_property
     def figures(self) -> pl.DataFrame:
-        open_from = freezing.day_after(self.run[-1].frozen_through) if self.run else None
+        open_from = freezing.day_after(self.frozen_through)
         standing = freezing.kept(self.published, open_from)
-        rows = freezing.fresh(self.definition, standing, self.unfrozen, open_from)
+        plan = Plan.after(self.run, self.definition, open_from, None)
+        rows = _provisional(worked_out(self.snapshot, self.registry, plan).after(standing))
         keys = [*group_columns(self.definition), "period_start", "period_end"]
         before = self.published.select(
             *keys, _return="total_return", _status="status", _publication="publication"
@@ -96,10 +110,11 @@ class SeriesView:
         return Basis(self.snapshot.cut, self.definition, start, end, None)
 
     def replays(self, basis: Basis) -> list[Replay]:
-        snapshot = (
-            self.snapshot if basis.cut == self.snapshot.cut else Snapshot(self.snapshot.history, basis.cut)
-        )
-        return replays(snapshot, self.registry, basis.definition, basis.end, basis.start)
+        return splicing.replays(self._at(basis.cut), self.registry, basis.definition, basis.end, basis.start)
+
+
+def _provisional(figures: pl.DataFrame) -> pl.DataFrame:
+    return figures.with_columns(status=pl.lit("provisional"), publication=pl.lit(None, pl.Int64))
 
 
 def report_back_dating(snapshot: Snapshot, run: Sequence[Publication]) -> None:

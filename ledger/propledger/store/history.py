@@ -1,6 +1,6 @@
 """What a replay reads from: a database, an evidence file, or events in memory."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any, Literal, Protocol
@@ -83,9 +83,12 @@ def read(history: History, scan: Scan) -> pl.DataFrame:
 
 @dataclass(frozen=True)
 class MemoryHistory:
+    """`names` are entities that may have no event here, each with the commit from which it exists."""
+
     versions: pl.DataFrame
     commits: pl.DataFrame = field(default_factory=LOG.to_frame)
     stored: Sequence[StoredDocument] = ()
+    names: Mapping[str, int] = field(default_factory=dict)
 
     def head(self) -> int:
         return int(max([0, *self.versions["commit"].unique(), *self.commits["commit"]]))
@@ -97,7 +100,8 @@ class MemoryHistory:
         return self.commits
 
     def entities(self, commit: int) -> pl.Series:
-        return self.versions.filter(pl.col("commit") <= commit)["entity"].unique().sort()
+        named = pl.Series([name for name, since in self.names.items() if since <= commit], dtype=pl.String)
+        return pl.concat([self.versions.filter(pl.col("commit") <= commit)["entity"], named]).unique().sort()
 
     def scan(self, scan: Scan) -> Iterator[pl.LazyFrame]:
         yield self.versions.lazy().filter(scan.predicate())

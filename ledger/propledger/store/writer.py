@@ -42,7 +42,7 @@ class Draft:
         self._parts = 0
         self._entities: list[str] = []
         self._document: dict[str, Any] | None = None
-        self.sealed = False
+        self.hash: str | None = None  # once it is sealed
 
     def add_events(self, events: pl.DataFrame) -> None:
         """Events must be in STORAGE_ORDER, across calls too."""
@@ -97,9 +97,8 @@ class Draft:
             "sources": json.dumps(list(sources), sort_keys=True),
             "events": self._digest.count,
         }
-        digest = chain.commit_hash(self._previous, commit, self._digest, self._entities, self._document)
-        self._connection.execute(COMMITS.insert(), {**commit, "hash": digest})
-        self.sealed = True
+        self.hash = chain.commit_hash(self._previous, commit, self._digest, self._entities, self._document)
+        self._connection.execute(COMMITS.insert(), {**commit, "hash": self.hash})
         return self.number
 
 
@@ -109,7 +108,7 @@ def drafting(database: Database) -> Iterator[Draft]:
     with database.writing() as connection:
         draft = Draft(connection)
         yield draft
-        if not draft.sealed:
+        if not draft.hash:
             connection.rollback()
 
 

@@ -1,0 +1,156 @@
+"""Catching up: the effect of late data on frozen periods goes into the first period that is not frozen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from typing import Protocol
+
+import polars as pl
+
+from propledger.core.clock import Cut
+from propledger.core.engine import Engine, correctable
+from propledger.core.errors import LedgerError, listed
+from propledger.core.notices import muted, notice
+from propledger.core.sums import Groups
+from propledger.extension.registry import Registry
+from propledger.facts.snapshot import Snapshot
+from propledger.kernels.periods import with_note
+from propledger.returns.contract import BrokenMethodError
+from propledger.series import splicing
+from propledger.series.definition import Definition
+from propledger.series.publication import Plan, Publication
+from propledger.store.history import History
+
+_LINKED = ("total_return", "income_return")
+
+
+class LateData(Protocol):
+    def added(self, groups: list[str], standing: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+        """The open `rows`, with what the `standing` periods have missed."""
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Frozen periods that were published under one rule and engine."""
+
+    definition: Definition
+    engine: Engine
+    start: date | None
+    end: date
+
+
+def stretches(earlier: Sequence[Publication], open_from: date) -> list[Stretch]:
+    found: list[Stretch] = []
+    firsts = [each.open_from for each in earlier[1:]]
+    for each, following in zip(earlier, [*firsts, open_from], strict=True):
+        end = min(each.through, (following or open_from) - timedelta(1))
+        own = Stretch(each.definition, each.cut.engine, each.open_from, end)
+        if found and _continues(found[-1], own):
+            own = replace(found.pop(), end=end)
+        found.append(own)
+    return found
+
+
+def _continues(last: Stretch, own: Stretch) -> bool:
+    rules = (list(each.definition.queries(own.start, own.end)) for each in (last, own))
+    return last.engine == own.engine and (last.definition == own.definition or next(rules) == next(rules))
+
+
+@dataclass(frozen=True)
+class _FrozenPeriods:
+    """`now` is what today's data gives. `settled` is what the data gave when publication `settled_by`
+    caught up under another engine, whose catch-up may have held more than late data."""
+
+    now: pl.DataFrame
+    settled: pl.DataFrame
+    settled_by: int
+
+    def added(self, groups: list[str], standing: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+        if not standing.height or not rows.height:
+            return rows
+        if max(self.now["period_end"], default=date.min) < max(standing["period_end"]):
+            notice("late data is not caught up yet: today's data gives no figure for the last frozen period.")
+            return rows
+        taken_in = [self.settled, standing.filter(pl.col("publication") > self.settled_by)]
+        since = pl.col("period_end") >= standing["period_start"].min()
+        rows, keys = rows.with_columns(_series=0), ["_series", *groups]
+        now, then = (
+            growth(each.filter(since).with_columns(_series=0), keys)
+            for each in (self.now, pl.concat(taken_in, how="diagonal_relaxed"))
+        )
+        # A sub-index that one side lacks has not grown there.
+        both = now.join(then, keys, "full", coalesce=True, suffix="_frozen")
+        both = both.with_columns(pl.exclude(keys).fill_null(1.0))
+        rows = caught_up(rows, both, keys)
+        if "fixed_rate_return" in rows.columns:
+            rows = rows.with_columns(pl.col("fixed_rate_return") + pl.col("catch_up").fill_null(0))
+        return rows
+
+
+@correctable
+def late_data(snapshot: Snapshot, registry: Registry, plan: Plan) -> LateData | None:
+    """Each frozen period is worked out again under the rule and engine with which it was published."""
+    assert plan.open_from
+    history, earlier = snapshot.history, plan.earlier
+    now = _again(history, snapshot.cut, registry, stretches(earlier, plan.open_from))
+    if now is None:
+        return None
+    for count in range(len(earlier), 0, -1):
+        each = earlier[count - 1]
+        if each.cut.engine != snapshot.engine and "catch_up" in each.figures.columns:
+            until = earlier[count].open_from if count < len(earlier) else None
+            with muted():
+                then = _again(
+                    history, each.cut, registry, stretches(earlier[:count], until or plan.open_from)
+                )
+            return None if then is None else _FrozenPeriods(now, then, each.number)
+    return _FrozenPeriods(now, now.clear(), 0)
+
+
+def _again(history: History, cut: Cut, registry: Registry, frozen: Sequence[Stretch]) -> pl.DataFrame | None:
+    """None if the data cannot be added up, which must not stop the series."""
+    parts = []
+    for each in frozen:
+        snapshot = Snapshot(history, replace(cut, engine=each.engine), rates_optional_through=each.end)
+        segments = splicing.replays(snapshot, registry, each.definition, each.end, each.start)
+        try:
+            with muted():
+                parts.append(splicing.spliced(each.definition, segments))
+        except BrokenMethodError:
+            raise
+        except LedgerError as error:
+            notice(f"late data is not caught up until this is put right: {error}")
+            return None
+        if any(replay.query.currency for replay in segments) and (names := sorted(snapshot.rates.lacking)):
+            notice(f"the catch-up leaves out frozen periods that have no exchange rate, of {listed(names)}.")
+    return pl.concat(parts, how="diagonal_relaxed")
+
+
+def growth(figures: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    """What 1 has grown to. It is NaN where a period has no return."""
+    groups = Groups(figures, keys)
+    table = groups.table({f"{name}_growth": 1 + groups.linked(name) for name in _LINKED})
+    return table.with_columns(pl.col(r"^.*_return_growth$").fill_null(float("nan")))
+
+
+def caught_up(rows: pl.DataFrame, growths: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    """`growths` has each return's `_growth` on today's data, and its `_growth_frozen`."""
+    rows = rows.join(growths, on=keys, how="left", maintain_order="left")
+    first = pl.col("period_start") == pl.col("period_start").min().over(keys)
+
+    def missed(name: str) -> pl.Expr:
+        ratio = pl.col(f"{name}_growth") / pl.col(f"{name}_growth_frozen")
+        return (
+            pl.when(first & ratio.is_finite() & ((ratio - 1).abs() > 1e-14))
+            .then((1 + pl.col(name)) * (ratio - 1))
+            .otherwise(0.0)
+        )
+
+    total, income = map(missed, _LINKED)
+    return rows.with_columns(
+        with_note("catches up on late data for frozen periods", total != 0),
+        catch_up=total,
+        total_return=pl.col("total_return") + total,
+        income_return=pl.col("income_return") + income,
+        capital_return=pl.col("capital_return") + total - income,
+    ).drop("_series", r"^.*_return_growth.*$")

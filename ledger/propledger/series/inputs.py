@@ -1,0 +1,176 @@
+"""The events behind a published series, graded by how surely its figures need them.
+
+A publication stores a digest of each grade, and an evidence file is checked against those. So the events that
+this module gives for an existing publication, and their order, must never change.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+import polars as pl
+
+from propledger.core.clock import Cut
+from propledger.core.event_types import ATTRIBUTE, EXCLUSION, FX_RATE
+from propledger.core.events import FIRST_DAY, IDENTITY, detail, latest
+from propledger.facts.rates import basket
+from propledger.series.membership import Use, known_at, uses
+from propledger.series.publication import Publication
+from propledger.series.reads import Reads
+from propledger.store.history import History, Scan, read
+
+# The built-in methods need the first. A plugin may look further, and its evidence then takes the next grades.
+GRADES = {
+    "needed": "",
+    "later": "later events of the series' entities",
+    "attributes": "their other attributes",
+    "others": "entities outside the series",
+}
+_CONTENT = (*IDENTITY, "known_at", "commit", "amount", "currency", "details")
+_ENTITIES_AT_ONCE = 5_000
+_GRACE = pl.duration(days=7)  # a value this close to the end may close the period
+
+
+class Inputs:
+    """`sources` are the publications whose figures stand after the last of them."""
+
+    def __init__(self, history: History, sources: Sequence[Publication], reads: Reads) -> None:
+        self._history, self._reads = history, reads
+        self._cuts = [each.cut for each in sources]
+        self._attributes = self._versions([ATTRIBUTE])
+        is_read = pl.col("ref").is_in(reads.attributes)
+        self._uses = list(uses(history, sources, reads, self._attributes.filter(is_read)))
+        self._types = sorted({EXCLUSION, *(type for each in reads.methods.values() for type in each.types)})
+        self._related = any(each.related for each in reads.methods.values())
+        self._members = _until(self._uses)
+
+    def names(self) -> dict[str, int]:
+        """The entities that must exist without any event, each with the commit from which it must."""
+        named = {name: use.cut.commit for use in reversed(self._uses) for name in use.named}
+        return dict(sorted((named | {entity: 0 for entity, _ in self._reads.references}).items()))
+
+    def events(self) -> Iterator[pl.DataFrame]:
+        """Versions with their `grade`, a batch at a time."""
+        everyone = self._history.entities(self._cuts[-1].commit)
+        names = everyone if self._related else self._members["entity"].sort()
+        counted = {name for use in self._uses for name in use.named}
+        currencies: set[str] = set()
+        last_day = max(self._members["until"], default=date.min)
+        for first in range(0, len(names), _ENTITIES_AT_ONCE):
+            events = self._graded(
+                self._versions(self._types, names[first : first + _ENTITIES_AT_ONCE].to_list())
+            )
+            needed = events.filter(grade="needed")
+            counted.update(needed["entity"].unique())
+            currencies.update(needed["currency"].drop_nulls().unique())
+            last_day = max([last_day, *needed["date"].top_k(1)])
+            yield _in_order(events)
+        attributes = self._graded_attributes(sorted(counted))
+        stated = attributes.filter(grade="needed", ref="currency").select(detail("value").str.to_uppercase())
+        yield _in_order(attributes)
+        yield _in_order(self._outside_series(currencies | set(stated.to_series().drop_nulls()), last_day))
+
+    def _versions(self, types: Sequence[str], entities: Sequence[str] | None = None) -> pl.DataFrame:
+        """Those that were in force at any of the cuts, retractions included."""
+        last = self._cuts[-1]
+        versions = read(self._history, Scan(last.commit, last.as_of, types, entities)).select(_CONTENT)
+        has_rival = versions.select(IDENTITY).is_duplicated()
+        rivals = versions.filter(has_rival).with_row_index()
+        winners = [known_at(rivals, cut).filter(latest()) for cut in (self._cuts if rivals.height else ())]
+        won = pl.concat([rivals.clear(), *winners]).unique("index").drop("index")
+        stood = pl.col("amount").is_not_null().any().over(IDENTITY)
+        return pl.concat([versions.filter(~has_rival, pl.col("amount").is_not_null()), won.filter(stood)])
+
+    def _graded(self, events: pl.DataFrame) -> pl.DataFrame:
+        events = events.with_row_index()
+        alike: dict[tuple[tuple[str, ...], tuple[str, ...]], list[Use]] = defaultdict(list)
+        for use in self._uses:
+            for method in self._reads.of_query(use.query):
+                alike[tuple(method.types), tuple(method.closing)].append(use)
+        needed = [
+            _needed(events.filter(pl.col("type").is_in([*types, EXCLUSION])), closing, some)
+            for (types, closing), some in alike.items()
+        ]
+        is_needed = pl.col("index").is_in(pl.concat([events["index"].clear(), *needed]).implode())
+        grade = (
+            pl.when(is_needed)
+            .then(pl.lit("needed"))
+            .when(is_needed.any().over("entity"))
+            .then(pl.lit("later"))
+            .otherwise(pl.lit("others"))
+        )
+        return events.with_columns(grade=grade).drop("index")
+
+    def _graded_attributes(self, counted: Sequence[str]) -> pl.DataFrame:
+        grade = (
+            pl.when(~pl.col("entity").is_in(pl.Series(counted, dtype=pl.String).implode()))
+            .then(pl.lit("others"))
+            .when(~pl.col("ref").is_in(self._reads.attributes))
+            .then(pl.lit("attributes"))
+            # The day after an entity's last shows that it has left, and is not missing.
+            .when(
+                pl.col("date") <= pl.col("until") + pl.duration(days=1),
+                pl.col("date") <= pl.col("until").max(),
+            )
+            .then(pl.lit("needed"))
+            .otherwise(pl.lit("later"))
+        )
+        return self._attributes.join(self._members, on="entity", how="left").with_columns(grade=grade)
+
+    def _outside_series(self, currencies: set[str], last_day: date) -> pl.DataFrame:
+        """Exchange rates, market indexes and the like."""
+        targets = {code for use in self._uses if use.query.currency for code in basket(use.query.currency)}
+        types = {"market_index", *(type for _, type in self._reads.references)}
+        types |= {FX_RATE} if targets or self._related else set()
+        events = self._versions(sorted(types - set(self._types)))
+        pairs = _pairs_between(currencies | targets, events.filter(type=FX_RATE)["entity"].unique().to_list())
+        wanted = [f"{type} {entity}" for entity, type in self._reads.references]
+        wanted += [f"{FX_RATE} {pair}" for pair in pairs]
+        grade = (
+            pl.when(~pl.format("{} {}", "type", "entity").is_in(wanted))
+            .then(pl.lit("others"))
+            .when(pl.col("date") <= pl.lit(last_day).dt.month_end())
+            .then(pl.lit("needed"))
+            .otherwise(pl.lit("later"))
+        )
+        return events.with_columns(grade=grade)
+
+
+def _until(some: Sequence[Use]) -> pl.DataFrame:
+    return pl.concat(use.members for use in some).group_by("entity").agg(pl.col("until").max())
+
+
+def _needed(events: pl.DataFrame, closing: Sequence[str], some: Sequence[Use]) -> pl.Series:
+    """The `index` of each member's events up to the first value that closes its last period."""
+    begun = ((pl.col("until") >= FIRST_DAY) & (pl.col("type") != EXCLUSION)).any().over("entity")
+    events = events.join(_until(some), on="entity").filter(begun)
+    later = events.filter(pl.col("until") < FIRST_DAY)
+    values = events.filter(pl.col("type").is_in(closing)).join(later, on="entity", how="semi").drop("until")
+    needed = [events.filter(pl.col("until") >= FIRST_DAY)["index"]]
+    for use in some if later.height else ():
+        closes = _closing_days(values, use.members, use.cut)
+        reached = known_at(later, use.cut).join(closes, on="entity").filter(pl.col("closes") >= FIRST_DAY)
+        needed.append(reached["index"])
+    return pl.concat(needed)
+
+
+def _closing_days(values: pl.DataFrame, members: pl.DataFrame, cut: Cut) -> pl.DataFrame:
+    candidates = known_at(values, cut).join(members, on="entity")
+    candidates = candidates.filter(pl.col("date") >= pl.col("until") - _GRACE)
+    in_force = candidates.filter(latest() & pl.col("amount").is_not_null())
+    return in_force.group_by("entity").agg(closes=pl.col("date").min())
+
+
+def _pairs_between(currencies: set[str], pairs: Sequence[str]) -> list[str]:
+    """The rates between these currencies, and those through which two of them can be crossed."""
+    sides = {pair: set(pair.split("/")) for pair in pairs}
+    reaches: dict[str, set[str]] = defaultdict(set)
+    for both in sides.values():
+        for code in both:
+            reaches[code] |= both & currencies
+    usable = currencies | {code for code, reached in reaches.items() if len(reached) > 1}
+    return [pair for pair, both in sides.items() if both <= usable and both & currencies]
+
+
+def _in_order(events: pl.DataFrame) -> pl.DataFrame:
+    return events.select(*_CONTENT, "grade").sort(_CONTENT)

@@ -1,0 +1,61 @@
+"""What a series' calculations ask of the ledger. A publication records it, so that its inputs can be found
+again without running any method."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+from pydantic import Field
+
+from propledger.core.errors import LedgerError
+from propledger.core.models import Settings
+from propledger.extension.registry import Registry
+from propledger.facts.snapshot import Snapshot
+from propledger.returns.query import Query
+from propledger.series.publication import Publication
+
+_CLOSING_VALUES = ("nav", "valuation", "unit_nav", "sale")
+
+
+class MethodReads(Settings):
+    """`closing` are those of the `types` that end a period."""
+
+    types: list[str]
+    closing: list[str]
+    related: bool
+
+
+class Reads(Settings):
+    """`references` are the entity and type of each outside series, such as a market index."""
+
+    methods: dict[str, MethodReads] = Field(default_factory=dict)
+    attributes: list[str] = Field(default_factory=list)
+    references: list[tuple[str, str]] = Field(default_factory=list)
+
+    def of_query(self, query: Query) -> list[MethodReads]:
+        labels = [query.method, *(rule.method for rule in query.members.values())]
+        return [self.methods[label] for label in labels if label in self.methods]
+
+
+def reads_of(sources: Sequence[Publication], registry: Registry, replayed: Iterable[Snapshot]) -> Reads:
+    """What these publications have recorded, and what has just been asked of the `replayed` snapshots."""
+    recorded = [Reads(**each.inputs["reads"]) for each in sources if each.inputs]
+    methods = {label: method for each in recorded for label, method in each.methods.items()}
+    for label in {label for each in sources for label in each.methods} - methods.keys():
+        with suppress(LedgerError):  # an old plugin that is gone must not stop a publication
+            methods[label] = _method_reads(label, registry)
+    attributes = {name for each in recorded for name in each.attributes}
+    references = {pair for each in recorded for pair in each.references}
+    for snapshot in replayed:
+        attributes |= snapshot.attributes.asked
+        references |= snapshot.references
+    return Reads(methods=methods, attributes=sorted(attributes), references=sorted(references))
+
+
+def _method_reads(label: str, registry: Registry) -> MethodReads:
+    method = registry.method(label)
+    types = sorted(set(method.reads))
+    figures = [type for type in types if registry.types[type].kind == "figure"]
+    closing = [type for type in types if type in _CLOSING_VALUES] or [
+        type for type in types if registry.types[type].kind == "value"
+    ]
+    return MethodReads(types=types, closing=[*closing, *figures], related=method.related)

@@ -1,0 +1,129 @@
+"""What may be frozen, and that nothing which arrives afterwards stops a frozen series or distorts it."""
+
+import shutil
+
+import pytest
+
+from helpers import REGISTRY, ROOT, attributes, events, ledger_of, near, totals
+from propledger import Ledger, LedgerError
+from propledger.store.writer import Draft
+
+RISING = "A 2020-12 nav 100; A 2021-01 nav 110; A 2021-02 nav 121; A 2021-03 nav 122.21;"
+IN_EUROS = RISING.replace(";", " currency=EUR;")
+
+
+def define(ledger, known_at="2020-01-01", method="dietz", params=None, **rules):
+    segments = [{"method": method, "set": params or {}}]
+    ledger.define({"name": "s", "history": "frozen", "segment": segments} | rules, known_at=known_at)
+    return ledger
+
+
+def correct(ledger, text):
+    ledger.import_files(events(text), restate=True, append=True, reason="late")
+
+
+def reproduces(ledger):
+    ledger.export_evidence("s", "s.gz")
+    results = ledger.reproduce("s", all=True) + ledger.reproduce(evidence_file="s.gz", all=True)
+    return all(each.identical for each in results)
+
+
+def test_a_period_that_has_not_ended_is_refused():
+    ledger = ledger_of(
+        "A 2020-12 valuation 100 known_at=2021-01-10; A 2021-01 valuation 103 known_at=2021-01-31"
+    )
+    define(ledger, method="ipd", params={"interpolation": "hold"})
+    with pytest.raises(LedgerError, match="has not ended"):
+        ledger.publish("s", "2021-02", as_of="2021-02-27", allow_missing=True)
+    assert ledger.publish("s", "2021-01", as_of="2021-01-31").commit
+
+
+def test_a_back_dated_publication_obeys_the_frequency_of_today():
+    ledger = define(
+        define(ledger_of(RISING.replace(";", " known_at=2021-04-01;"))), None, frequency="quarter"
+    )
+    with pytest.raises(LedgerError, match="frequency = quarter"):
+        ledger.publish("s", "2021-01", as_of="2021-04-15")
+
+
+def test_errors_are_shown_before_the_commit(notices, monkeypatch):
+    ledger = define(ledger_of(RISING + "B 2020-12 nav 100; B 2021-01 nav 100000; B 2021-02 nav 101"))
+    said, seal = [], Draft.seal
+    monkeypatch.setattr(Draft, "seal", lambda *given: said.append(notices.text) or seal(*given))
+    errors = ledger.publish("s", "2021-02").findings.filter(severity="error")
+    assert errors["finding"][0] in said[0]
+
+
+@pytest.mark.parametrize(("late_data", "caught_up"), [("ignore", 1), ("catch_up", 121 / 100 / 1.1)])
+def test_a_joiner_needs_no_rate_for_frozen_months(late_data, caught_up):
+    ledger = ledger_of(IN_EUROS.replace("nav 121", "nav 110"))
+    define(ledger, currency="EUR", late_data=late_data).publish("s", "2021-02")
+    joiner = "N 2020-12 nav 500; N 2021-01 nav 510; N 2021-02 nav 790; N 2021-03 nav 797.9;"
+    correct(ledger, joiner.replace(";", " currency=NOK;") + "EUR/NOK 2021-02-28 fx_rate 10; " + IN_EUROS)
+    assert totals(ledger.series("s")) == near([0.1, 0, 1.01 * caught_up - 1])
+    assert ledger.revisions("s", drift=True)["unfrozen_return"].to_list() == near([0.1, 0.1])
+    assert totals(ledger.publish("s", "2021-03").figures) == near([1.01 * caught_up - 1])
+    assert reproduces(ledger)
+
+
+def test_a_late_reporter_with_a_longer_period_stays_out_until_its_next(notices):
+    ledger = define(ledger_of(RISING + "A 2021-04 nav 122.21"), method="gips", min_coverage=0)
+    ledger.publish("s", "2021-01")
+    correct(ledger, "B 2020-12 nav 100; B 2021-03 nav 122.21; B 2021-04 nav 124.6542")
+    figures = ledger.publish("s", "2021-04").figures
+    assert figures.select("total_return", "constituents").rows() == [
+        near((0.1, 1)),
+        near((0.01, 1)),
+        near((0.01, 2)),
+    ]
+    assert "B (2021-01-01 to 2021-03-31)" in notices.text
+    assert reproduces(ledger)
+
+
+def test_a_series_can_pass_over_a_period_that_nobody_has_whole():
+    ledger = define(ledger_of("A 2020-12 nav 100; A 2021-01 nav 110; B 2020-12 nav 100"), method="gips")
+    ledger.publish("s", "2021-01", allow_missing=True)
+    correct(ledger, "B 2021-02 nav 100; B 2021-03 nav 102")
+    with pytest.raises(LedgerError, match=r"from 2021-02-01.*--allow-missing"):
+        ledger.publish("s", "2021-03")
+    assert totals(ledger.publish("s", "2021-03", allow_missing=True).figures)[-1] == near(0.02)
+    assert reproduces(ledger)
+
+
+@pytest.mark.parametrize("change", [{"from": "2021-02-01"}, {"entity": "A"}, {"weighting": "equal"}])
+def test_a_catch_up_holds_late_data_and_no_change_of_rule(change):
+    ledger = ledger_of(
+        RISING + "B 2020-12 nav 300; B 2021-01 nav 290; B 2021-02 nav 279; B 2021-03 nav 281.79"
+    )
+    define(ledger, late_data="catch_up").publish("s", "2021-02")
+    define(ledger, None, late_data="catch_up", **change)
+    assert totals(ledger.series("s")) == near([0, 0, 0.01])
+    correct(ledger, "B 2020-12 nav 220")  # together, 320 became 400
+    assert totals(ledger.publish("s", "2021-03").figures) == near([1.25 * 1.01 - 1])
+    assert reproduces(ledger)
+
+
+def test_an_erratum_does_not_leak_in_through_a_catch_up():
+    ledger = Ledger(shutil.copy(ROOT / "tests/fixtures/erratum_1.db", "."), REGISTRY)
+    assert ledger.errata("s").height
+    define(ledger, None, "unitized", frequency="quarter", late_data="catch_up")
+    assert totals(ledger.publish("s", "2024-Q3").figures) == near([0])
+    assert reproduces(ledger)
+
+
+def test_a_catch_up_is_no_currency_impact():
+    rates = "GBP/EUR 2020-12-31 fx_rate 1; GBP/EUR 2021-01-31 fx_rate 1; GBP/EUR 2021-02-28 fx_rate 1.2"
+    ledger = ledger_of("F 2020-12 nav 100 currency=GBP; F 2021-01 nav 110 currency=GBP;" + rates)
+    define(ledger, currency="EUR", fx="variable", late_data="catch_up").publish("s", "2021-01")
+    correct(ledger, "F 2021-01 nav 105 currency=GBP; F 2021-02 nav 105 currency=GBP")
+    february = ledger.series("s").select("index_level", "currency_impact").row(1)
+    assert february == near((126, 0.2))
+
+
+def test_a_sub_index_that_appears_late_catches_up():
+    ledger = define(ledger_of(RISING, "A kind=x"), by="kind", late_data="catch_up")
+    ledger.publish("s", "2021-02")
+    correct(ledger, "B 2020-12 nav 100; B 2021-01 nav 120; B 2021-02 nav 150; B 2021-03 nav 153")
+    ledger.import_files(attributes("B kind=y"), entities=True)
+    assert ledger.publish("s", "2021-03").figures["index_level"].to_list() == near([122.21, 153])
+    assert reproduces(ledger)
