@@ -172,6 +172,7 @@ READING = ["sheet", "encoding", "delimiter", "decimal", "date_order", "signs"]
 
 # Each of these must change the result of one of the method's calls. The others lack the data that it acts on.
 FOR_SOME_DATA = {
+    "verify",
     "restate",
     "reinstate",
     "replace",
@@ -184,7 +185,16 @@ FOR_SOME_DATA = {
 
 # Options in a signature whose effect on this ledger is a refusal or a note, never another result.
 NO_OTHER_RESULT = {
-    *("fx_max_age", "series", "rebuild", "reproduce.verify", "sheet", "encoding", "delimiter", "import_files.entities"),
+    *(
+        "fx_max_age",
+        "series",
+        "rebuild",
+        "reproduce.verify",
+        "sheet",
+        "encoding",
+        "delimiter",
+        "import_files.entities",
+    ),
     *("bridge.currency", "bridge.fx", "value_changes.fx", "vintages.as_of", "explain.by"),
     *("retract.ref", "retract.period_start", "restore_plugin.evidence_file", "errata.as_of", "errata.commit"),
 }

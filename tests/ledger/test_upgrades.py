@@ -46,6 +46,16 @@ def test_writing_to_a_file_in_format_1_upgrades_it():
     assert reproduces(path)
 
 
+def test_a_publication_in_format_2_still_gives_evidence_that_its_hash_proves():
+    ledger = Ledger(shutil.copy(FIXTURES / "format_2.db", "."), REGISTRY)
+    assert ledger.verify(expected_hash=(FIXTURES / "format_2.hash").read_text()).ok
+    published = ledger.publications().select("series", "publication", "hash").rows()
+    assert len(published) == 4
+    for name, number, hash in published:
+        ledger.export_evidence(name, "evidence.gz", publication=number)
+        assert ledger.reproduce(evidence_file="evidence.gz", expected_hash=hash)[0].identical
+
+
 @pytest.fixture
 def roles(postgres, monkeypatch):
     """The URLs of the documented reader and writer, for a server's ledger in format 1."""

@@ -15,15 +15,15 @@ import polars as pl
 from propledger.core.errors import LedgerError
 from propledger.core.events import VERSION, canonical_json
 from propledger.core.files import replacing
-from propledger.core.notices import muted, notice
+from propledger.core.notices import notice
 from propledger.extension.registry import Registry
 from propledger.extension.sources import Source
 from propledger.facts.snapshot import Snapshot
 from propledger.intake import limits
-from propledger.series import proof, splicing
+from propledger.series import proof
 from propledger.series.inputs import GRADES, Inputs
 from propledger.series.publication import Publication, contributing, publications
-from propledger.series.reads import Reads, reads_of
+from propledger.series.reads import reads_of
 from propledger.series.reproduction import Reproduction, reproduce_here
 from propledger.series.stored_plugins import stored_sources
 from propledger.store import chain
@@ -47,7 +47,7 @@ def write_evidence(
 ) -> Reproduction:
     """For the last publication of `run`. The file is kept only once it has reproduced on its own."""
     sources, last = contributing(run), run[-1]
-    inputs = Inputs(history, sources, _reads(history, registry, sources))
+    inputs = Inputs(history, sources, reads_of(history, registry, sources))
     events = pl.concat(map(proof.stored_form, inputs.events()))
     content = {
         "format": FORMAT,
@@ -76,17 +76,6 @@ def write_evidence(
     if more := [GRADES[grade] for grade in grades[1:count]]:
         notice(f"the figures need more than usual, so the file also holds {', and '.join(more)}.")
     return result
-
-
-def _reads(history: History, registry: Registry, sources: Sequence[Publication]) -> Reads:
-    """A publication that did not record what it read is replayed to find out."""
-    last = sources[-1]
-    if last.inputs:
-        return Reads(**last.inputs["reads"])
-    snapshot = Snapshot(history, last.cut, rates_optional_through=last.through)
-    with muted():
-        splicing.live(snapshot, registry, last.definition, last.through)
-    return reads_of(sources, registry, [snapshot])
 
 
 def _log(history: History, sources: Sequence[Publication]) -> dict[str, list[Any]]:

@@ -60,11 +60,7 @@ def prepare(draft: Draft, registry: Registry, request: Request) -> Prepared:
     plan = Plan.after(run, definition, _open_from(request, definition, run), request.through)
     _refuse_the_future(request, snapshot.cut)
     segments = open_segments(snapshot, registry, plan)
-    methods = {
-        rule.method.label: registry.source(rule.method.label).fingerprint
-        for replay in segments
-        for rule in replay.rules
-    }
+    methods = _fingerprints(registry, plan)
     _refuse_changed_code(today, registry, documents, run, list(methods))
     shown = stored_figures(definition, run)
     figures = _figures(snapshot, registry, request, plan, segments, shown)
@@ -99,6 +95,15 @@ def prepare(draft: Draft, registry: Registry, request: Request) -> Prepared:
     return Prepared(publication, run[-1] if run else None, shown_after(shown, publication, figures))
 
 
+def _fingerprints(registry: Registry, plan: Plan) -> dict[str, str]:
+    """Of the definition's methods, and of any earlier ones that a catch-up runs again."""
+    queries = plan.definition.queries(to=plan.through)
+    labels = {rule.method for query in queries for rule in (query, *query.members.values())}
+    if plan.definition.late_data == "catch_up":
+        labels |= {label for each in plan.earlier for label in each.methods}
+    return {label: registry.source(registry.method(label).label).fingerprint for label in sorted(labels)}
+
+
 def _figures(
     snapshot: Snapshot,
     registry: Registry,
@@ -128,7 +133,7 @@ def _with_inputs(
 ) -> Publication:
     """Adds the digests by which an evidence file is tied to it."""
     sources, commits = [*earlier, publication], {each.commit for each in earlier}
-    reads = reads_of(sources, registry, [replayed])
+    reads = reads_of(replayed.history, registry, sources, replayed)
     inputs = Inputs(replayed.history, sources, reads)
     standing = [proof.without_reason(each) for each in documents if each.commit in commits]
     record = {

@@ -1,17 +1,20 @@
 """What a series' calculations ask of the ledger. A publication records it, so that its inputs can be found
 again without running any method."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from pydantic import Field
 
 from propledger.core.errors import LedgerError
 from propledger.core.models import Settings
+from propledger.core.notices import muted
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.query import Query
 from propledger.series.publication import Publication
+from propledger.series.splicing import live
+from propledger.store.history import History
 
 _CLOSING_VALUES = ("nav", "valuation", "unit_nav", "sale")
 
@@ -36,8 +39,10 @@ class Reads(Settings):
         return [self.methods[label] for label in labels if label in self.methods]
 
 
-def reads_of(sources: Sequence[Publication], registry: Registry, replayed: Iterable[Snapshot]) -> Reads:
-    """What these publications have recorded, and what has just been asked of the `replayed` snapshots."""
+def reads_of(
+    history: History, registry: Registry, sources: Sequence[Publication], replayed: Snapshot | None = None
+) -> Reads:
+    """What these publications have read. `replayed` is the snapshot of the last, if it is just being made."""
     recorded = [Reads(**each.inputs["reads"]) for each in sources if each.inputs]
     methods = {label: method for each in recorded for label, method in each.methods.items()}
     for label in {label for each in sources for label in each.methods} - methods.keys():
@@ -45,10 +50,20 @@ def reads_of(sources: Sequence[Publication], registry: Registry, replayed: Itera
             methods[label] = _method_reads(label, registry)
     attributes = {name for each in recorded for name in each.attributes}
     references = {pair for each in recorded for pair in each.references}
-    for snapshot in replayed:
+    unrecorded = [] if recorded else sources[: -1 if replayed else None]
+    for snapshot in [*_replayed(history, registry, unrecorded), *([replayed] if replayed else [])]:
         attributes |= snapshot.attributes.asked
         references |= snapshot.references
     return Reads(methods=methods, attributes=sorted(attributes), references=sorted(references))
+
+
+def _replayed(history: History, registry: Registry, sources: Sequence[Publication]) -> Iterator[Snapshot]:
+    """Engine 1 did not record what it read, so each of its definitions is run once to find out."""
+    for each in {each.definition.model_dump_json(): each for each in sources}.values():
+        snapshot = Snapshot(history, each.cut)
+        with muted(), suppress(LedgerError):
+            live(snapshot, registry, each.definition, each.through)
+        yield snapshot
 
 
 def _method_reads(label: str, registry: Registry) -> MethodReads:
