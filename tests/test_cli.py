@@ -174,6 +174,8 @@ def test_record_takes_a_negative_amount_and_the_other_columns(cli):
         "a",
         '{"basis":"internal"}',
         "1",
+        "record",
+        "",
     ]
     assert csv_rows(cli("log --format csv").out)[0]["author"] == "ops"
 

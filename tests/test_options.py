@@ -195,6 +195,7 @@ NO_OTHER_RESULT = {
         "delimiter",
         "import_files.entities",
     ),
+    *("reproduce.verify", "reproduce.expected_hash", "report.engine"),
     *("bridge.currency", "bridge.fx", "value_changes.fx", "vintages.as_of", "explain.by"),
     *("retract.ref", "retract.period_start", "restore_plugin.evidence_file", "errata.as_of", "errata.commit"),
 }

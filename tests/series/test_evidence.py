@@ -72,8 +72,10 @@ def test_it_holds_no_earlier_restatements_reason():
 
 def test_it_holds_a_funds_assets_and_rates_but_no_other_funds(notices):
     text = """
-        A 2020-12 valuation 100 currency=GBP; A 2021-02 valuation 110 currency=GBP; F 2020-12 debt 40 currency=GBP
-        B 2020-12 valuation 700 currency=GBP; B 2021-02 valuation 710 currency=GBP; G 2020-12 debt 70 currency=GBP
+        A 2020-12 valuation 100 currency=GBP; A 2021-02 valuation 110 currency=GBP
+        F 2020-12 debt 40 currency=GBP
+        B 2020-12 valuation 700 currency=GBP; B 2021-02 valuation 710 currency=GBP
+        G 2020-12 debt 70 currency=GBP
         GBP/USD 2020-12-31 fx_rate 1.4; EUR/USD 2020-12-31 fx_rate 1.2; EUR/JPY 2020-12-31 fx_rate 126
         GBP/USD 2021-03-31 fx_rate 1.5
     """

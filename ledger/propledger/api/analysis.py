@@ -431,7 +431,9 @@ class AnalysisMethods(Session):
         for option in () if portfolio or bridge else given({"start": start, "to": to}, names(Dates)):
             no_bearing(option, "the page shows the whole series. The dates are for --portfolio and --bridge")
         if asked.run and cut.get("engine"):
-            no_bearing("engine", "the page is worked out under the engine of its publication")
+            raise refusal(
+                "engine", "the page is worked out under the engine of its publication. Leave it out"
+            )
         with once_each():
             report = Report.of(asked, sub_indexes_named(asked.definition, Query.of("", where=where).where))
             view, then = report.view, report.view.snapshot.cut

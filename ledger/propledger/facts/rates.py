@@ -1,12 +1,11 @@
 """Exchange rates as known at a cut: direct, inverted, crossed, or into a basket."""
 
 import re
-from datetime import date
 
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import FAR_PAST, Bools, Floats, Ints, date_of, day_of, days_of
+from propledger.core.calendar import FAR_PAST, Bools, Floats, Ints, date_of, days_of
 from propledger.core.errors import LedgerError
 from propledger.core.sums import floats
 
@@ -25,11 +24,7 @@ def basket(currency: str) -> dict[str, float]:
 
 
 class Rates:
-    """A rate for a day up to `optional_through` may be missing. `lacking` then names who needed it."""
-
-    def __init__(self, facts: pl.DataFrame, optional_through: date | None = None) -> None:
-        self._optional_through = day_of(optional_through) if optional_through else FAR_PAST
-        self.lacking: set[str] = set()
+    def __init__(self, facts: pl.DataFrame) -> None:
         self._quotes: dict[tuple[str, str], tuple[Ints, Floats]] = {}
         for (pair,), quotes in facts.sort("entity", "date").partition_by("entity", as_dict=True).items():
             base, _, quote = str(pair).partition("/")
@@ -94,21 +89,19 @@ class Rates:
 
         A missing rate is refused, naming the row's `entity`; in a row that is not `needed`, it is NaN.
         """
-        unstated, required = currency.is_null().to_numpy(), days > self._optional_through
-        needed = required if needed is None else needed & required
-        if (unstated & required).any():
+        if currency.null_count():
             raise LedgerError(
-                f"{entity.filter(unstated & required)[0]} has no currency, so it cannot be converted. "
+                f"{entity.filter(currency.is_null())[0]} has no currency, so it cannot be converted. "
                 "Give its events a currency, or give it a `currency` attribute."
             )
-        factors = np.where(unstated, np.nan, 1.0)
-        for source in sorted(currency.drop_nulls().unique()):
-            rows = np.flatnonzero(currency.eq_missing(source).to_numpy())
+        factors = np.ones(len(days))
+        for source in sorted(currency.unique()):
+            rows = np.flatnonzero((currency == source).to_numpy())
             distinct, back = np.unique(days[rows], return_inverse=True)
             for target, weight in basket(to).items():
                 rate, quoted = self._rate(source, target, distinct, max_age)
                 is_stale = (distinct - quoted > max_age)[back]
-                for row in np.flatnonzero(is_stale & needed[rows])[:1]:
+                for row in np.flatnonzero(is_stale if needed is None else is_stale & needed[rows])[:1]:
                     stale = back[row]
                     latest = (
                         f" (the latest is of {date_of(quoted[stale])})" if quoted[stale] > FAR_PAST else ""
@@ -122,5 +115,4 @@ class Rates:
                     )
                 # A geometric basket keeps its weights constant, and needs no base date.
                 factors[rows] *= np.where(is_stale, np.nan, (rate**weight)[back])
-        self.lacking.update(entity.filter(np.isnan(factors) & ~required).unique())
         return factors

@@ -15,12 +15,14 @@ from propledger.core.event_types import ATTRIBUTE, FX_RATE
 from propledger.core.events import in_force
 from propledger.core.text import clean_name
 from propledger.facts.attributes import Attributes
+from propledger.facts.optional_rates import OptionalRates
 from propledger.facts.rates import Rates
 from propledger.store.history import DocumentKind, History, Scan, StoredDocument, read
 
 
 class Snapshot:
-    """Up to `rates_optional_through`, an entity that lacks an exchange rate is left out, and stops nothing.
+    """Up to `rates_optional_through`, an entity that lacks an exchange rate is left out, and joins
+    `lacking_rates`.
 
     `references` gathers the entity and type of each outside series that a method has asked for.
     """
@@ -28,6 +30,7 @@ class Snapshot:
     def __init__(self, history: History, cut: Cut, rates_optional_through: date | None = None) -> None:
         self.history, self.cut, self.engine = history, cut, cut.engine
         self._rates_optional_through = rates_optional_through
+        self.lacking_rates: set[str] = set()
         self.references: set[tuple[str, str]] = set()
         self._last_dates: dict[str, date | None] = {}
 
@@ -107,4 +110,5 @@ class Snapshot:
 
     @cached_property
     def rates(self) -> Rates:
-        return Rates(self.facts([FX_RATE]), self._rates_optional_through)
+        facts, through = self.facts([FX_RATE]), self._rates_optional_through
+        return OptionalRates(facts, through, self.lacking_rates) if through else Rates(facts)

@@ -121,7 +121,7 @@ def _again(history: History, cut: Cut, registry: Registry, frozen: Sequence[Stre
         except LedgerError as error:
             notice(f"late data is not caught up until this is put right: {error}")
             return None
-        if any(replay.query.currency for replay in segments) and (names := sorted(snapshot.rates.lacking)):
+        if names := sorted(snapshot.lacking_rates):
             notice(f"the catch-up leaves out frozen periods that have no exchange rate, of {listed(names)}.")
     return pl.concat(parts, how="diagonal_relaxed")
 
