@@ -144,7 +144,7 @@ ERRATA = (
         19,
         2,
         ("ipd", "bottom_up"),
-        "Values that were held over stopped at the latest valuation, so the month of a later sale had only the "
-        "assets that were sold.",
+        "Values that were held over stopped at the latest valuation, so the month of a later sale had only "
+        "the assets that were sold.",
     ),
 )
