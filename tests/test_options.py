@@ -185,16 +185,7 @@ FOR_SOME_DATA = {
 
 # Options in a signature whose effect on this ledger is a refusal or a note, never another result.
 NO_OTHER_RESULT = {
-    *(
-        "fx_max_age",
-        "series",
-        "rebuild",
-        "reproduce.verify",
-        "sheet",
-        "encoding",
-        "delimiter",
-        "import_files.entities",
-    ),
+    *("fx_max_age", "series", "rebuild", "sheet", "encoding", "delimiter", "import_files.entities"),
     *("reproduce.verify", "reproduce.expected_hash", "report.engine"),
     *("bridge.currency", "bridge.fx", "value_changes.fx", "vintages.as_of", "explain.by"),
     *("retract.ref", "retract.period_start", "restore_plugin.evidence_file", "errata.as_of", "errata.commit"),

@@ -11,6 +11,7 @@ from helpers import REGISTRY, ROOT, events, ledger_of, tamper, write_rule
 from propledger import Ledger, LedgerError
 from propledger.series.proof import digest
 
+MONTHS = ["2020-12", *(f"2021-0{month}" for month in range(1, 7))]
 BOOKS = """
     U 2020-12 valuation 100; U 2021-03 valuation 130; U 2021-02-10 capex 3; U 2021-04-10 capex 7001
     U 2021-06 valuation 7002; Later 2021-03 valuation 7003; Berlin 2020-12 valuation 7004
@@ -83,6 +84,17 @@ def test_it_holds_a_funds_assets_and_rates_but_no_other_funds(notices):
     published(ledger, [{"method": "bottom_up"}], currency="EUR", fx_max_age=40)
     assert {entity for entity, _, _ in held()} == {"A", "F", "GBP/USD", "EUR/USD"}
     assert ("GBP/USD", "fx_rate", "1.5") not in held()
+
+
+def test_it_holds_the_market_index_that_shapes_the_values():
+    levels = [
+        f"{name} {month} market_index {100 + step}" for name in "MN" for step, month in enumerate(MONTHS)
+    ]
+    shaped = {"method": "ipd", "set": {"interpolation": "shaped", "shape": "M"}}
+    published(ledger_of(BOOKS + ";".join(levels), DESCRIBED), [shaped])
+    assert [(name, level) for name, type, level in held() if type == "market_index"] == [
+        ("M", str(level)) for level in range(100, 104)
+    ]
 
 
 def test_a_rule_that_looks_ahead_gets_later_events_and_the_export_says_so(notices):

@@ -66,6 +66,25 @@ def test_a_joiner_needs_no_rate_for_frozen_months(late_data, caught_up):
     assert reproduces(ledger)
 
 
+@pytest.mark.parametrize("late_data", ["ignore", "catch_up"])
+@pytest.mark.parametrize(
+    ("rules", "currency"),
+    [
+        ({"currency": "EUR"}, "currency=NOK"),
+        ({"currency": "EUR"}, ""),
+        ({}, "currency=NOK"),
+        ({"market_size": [{"segment": {"kind": "x"}, "size": 1}]}, "currency=EUR"),
+    ],
+)
+def test_an_entity_that_cannot_be_added_to_frozen_months_stops_nothing(late_data, rules, currency):
+    ledger = define(ledger_of(IN_EUROS, "A kind=x"), late_data=late_data, **rules)
+    ledger.publish("s", "2021-02")
+    correct(ledger, f"N 2020-12 nav 500 {currency}; N 2021-01 nav 510 {currency}")
+    assert totals(ledger.series("s"))[-1] == near(0.01)
+    assert totals(ledger.publish("s", "2021-03").figures) == near([0.01])
+    assert reproduces(ledger)
+
+
 def test_a_late_reporter_with_a_longer_period_stays_out_until_its_next(notices):
     ledger = define(ledger_of(RISING + "A 2021-04 nav 122.21"), method="gips", min_coverage=0)
     ledger.publish("s", "2021-01")

@@ -80,6 +80,7 @@ def test_a_correction_is_credited_to_the_file_that_first_brought_it():
         )
         ledger.import_files(file, known_at=f"2024-0{month}-01", reinstate=True, reason=f"reason {month}")
     changed = ledger.diff(method="dietz", since="2024-04-15").filter(level="event").row(0, named=True)
+    explained = ledger.explain("2024-02", method="dietz", entity="A").children[-1].children[-1].values
     listed = ledger.events(origins=True).rename({"commit_reason": "reason"}).row(-1, named=True)
-    for row in (changed, listed):
+    for row in (changed, explained, listed):
         assert (row["origin"], row["reason"], row["known_at"].month) == ("5.csv:3", "reason 5", 5)

@@ -13,7 +13,7 @@ from propledger.analysis.bearing import bearing_on, with_provenance
 from propledger.analysis.explanation import Explanation, figure_of, noted
 from propledger.core import clock
 from propledger.core.event_types import EXCLUSION
-from propledger.core.events import describe, detail, ordered
+from propledger.core.events import as_first_brought, describe, detail, ordered
 from propledger.core.notices import muted
 from propledger.core.sums import floats
 from propledger.core.text import number_text, percent
@@ -49,9 +49,10 @@ def explain_entity(replay: Replay, entity: str) -> Explanation:
                 replay.snapshot, replay.registry, replay.query.but(currency=None, fx="fixed")
             ).periods
     methods = {rule.method.label: rule.method for rule in replay.rules}
-    facts = replay.snapshot.facts(
+    versions = replay.snapshot.versions(
         [*{type for method in methods.values() for type in method.reads}, EXCLUSION], [entity]
     )
+    facts = as_first_brought(versions).drop_nulls("amount")
     events = bearing_on(
         local.select("entity", _start="period_start", _end="period_end"), facts, facts, replay.registry.types
     )

@@ -101,6 +101,7 @@ class Facts:
     def reference(self, entity: str, type: str) -> Amounts:
         """A series that belongs to no constituent, such as a market index. Its entity number is 0."""
         self._snapshot.numbers([entity])
+        self._snapshot.references.add((entity, type))
         events = self._snapshot.facts([type], [entity]).sort("date", "value")
         return Amounts.of(events.with_columns(entity=0, amount="value"))
 

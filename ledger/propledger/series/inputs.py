@@ -66,7 +66,9 @@ class Inputs:
             last_day = max([last_day, *needed["date"].top_k(1)])
             yield _in_order(events)
         attributes = self._graded_attributes(sorted(counted))
-        stated = attributes.filter(grade="needed", ref="currency").select(detail("value").str.to_uppercase())
+        stated = attributes.filter(pl.col("grade") != "others", ref="currency").select(
+            detail("value").str.to_uppercase()
+        )
         yield _in_order(attributes)
         yield _in_order(self._outside_series(currencies | set(stated.to_series().drop_nulls()), last_day))
 
@@ -120,8 +122,7 @@ class Inputs:
     def _outside_series(self, currencies: set[str], last_day: date) -> pl.DataFrame:
         """Exchange rates, market indexes and the like."""
         targets = {code for use in self._uses if use.query.currency for code in basket(use.query.currency)}
-        types = {"market_index", *(type for _, type in self._reads.references)}
-        types |= {FX_RATE} if targets or self._related else set()
+        types = {FX_RATE, "market_index", *(type for _, type in self._reads.references)}
         events = self._versions(sorted(types - set(self._types)))
         pairs = _pairs_between(currencies | targets, events.filter(type=FX_RATE)["entity"].unique().to_list())
         wanted = [f"{type} {entity}" for entity, type in self._reads.references]
