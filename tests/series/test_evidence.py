@@ -61,6 +61,14 @@ def test_it_holds_what_the_figures_need_and_no_more():
     assert not [word for word in ("Oak", "Berlin", "write-down", "first reason") if word in str(content())]
 
 
+def test_it_holds_no_entity_that_left_before_the_series_began():
+    ledger = ledger_of(
+        BOOKS + "Sold 2020-06 valuation 5; Sold 2020-11-10 sale 6", DESCRIBED + "Sold country=UK"
+    )
+    published(ledger, **{"from": "2021-01-01"})
+    assert {entity for entity, _, _ in held()} == {"U"}
+
+
 def test_it_holds_no_earlier_restatements_reason():
     ledger = published()
     ledger.publish("s", "2021-02", restate=True, reason="a valuer's error", allow_missing=True)

@@ -76,7 +76,10 @@ class Inputs:
         """Those that were in force at any of the cuts, retractions included."""
         last = self._cuts[-1]
         versions = read(self._history, Scan(last.commit, last.as_of, types, entities)).select(_CONTENT)
-        has_rival = versions.select(IDENTITY).is_duplicated()
+        # Hashing is quick, and two facts that clash are only compared needlessly.
+        fact, version = (versions.select(by).hash_rows() for by in (IDENTITY, ["known_at", "commit"]))
+        distinct = pl.DataFrame({"fact": fact, "version": version}).unique()["fact"]
+        has_rival = fact.is_in(distinct.filter(distinct.is_duplicated()).implode())
         rivals = versions.filter(has_rival).with_row_index()
         winners = [known_at(rivals, cut).filter(latest()) for cut in (self._cuts if rivals.height else ())]
         won = pl.concat([rivals.clear(), *winners]).unique("index").drop("index")
@@ -144,7 +147,9 @@ def _until(some: Sequence[Use]) -> pl.DataFrame:
 def _needed(events: pl.DataFrame, closing: Sequence[str], some: Sequence[Use]) -> pl.Series:
     """The `index` of each member's events up to the first value that closes its last period."""
     begun = ((pl.col("until") >= FIRST_DAY) & (pl.col("type") != EXCLUSION)).any().over("entity")
+    start = min(use.query.start or date.min for use in some)
     events = events.join(_until(some), on="entity").filter(begun)
+    events = events.filter(~_left_before(start, closing)) if start > date.min else events
     later = events.filter(pl.col("until") < FIRST_DAY)
     values = events.filter(pl.col("type").is_in(closing)).join(later, on="entity", how="semi").drop("until")
     needed = [events.filter(pl.col("until") >= FIRST_DAY)["index"]]
@@ -153,6 +158,14 @@ def _needed(events: pl.DataFrame, closing: Sequence[str], some: Sequence[Use]) -
         reached = known_at(later, use.cut).join(closes, on="entity").filter(pl.col("closes") >= FIRST_DAY)
         needed.append(reached["index"])
     return pl.concat(needed)
+
+
+def _left_before(start: date, closing: Sequence[str]) -> pl.Expr:
+    """For the events of an entity that was sold or wound up, and has none from `start`."""
+    day, is_value = pl.col("date"), pl.col("type").is_in(closing)
+    closes = is_value & ((pl.col("type") == "sale") | (pl.col("amount") == "0"))
+    left = (day.filter(closes).max() == day.filter(is_value).max()) & (day.max() < start)
+    return left.fill_null(False).over("entity")
 
 
 def _closing_days(values: pl.DataFrame, members: pl.DataFrame, cut: Cut) -> pl.DataFrame:
