@@ -21,6 +21,8 @@ _OF_THE_HOLDER = ("cross_held_value", "cross_held_units")
 def currency_table(facts: "Facts") -> pl.DataFrame:
     """A row per entity: its latest `currency`, and a `conflict` message if its amounts contradict that."""
     stated = facts.stated_currencies([type for type in facts.types if type not in _OF_THE_HOLDER])
+    if "currency" not in facts.attribute_names:
+        return plain_table(facts, stated)
     declared = _declared(facts)
     # Before the first attribute applies, the events alone say what the currency was.
     stated = stated.join(
@@ -45,6 +47,11 @@ def currency_table(facts: "Facts") -> pl.DataFrame:
 
 def plain_table(facts: "Facts", stated: pl.DataFrame) -> pl.DataFrame:
     """Each entity's first stated currency. A second is a conflict."""
+    if stated["currency"].n_unique() <= 1:
+        nothing = pl.Series([None] * len(facts.names), dtype=pl.String)
+        return pl.DataFrame(
+            {"currency": nothing.clone().scatter(stated["entity"], stated["currency"]), "conflict": nothing}
+        )
     firsts = stated.sort("day", "currency").unique(["entity", "currency"], keep="first", maintain_order=True)
     pairs = firsts.group_by("entity").agg(
         pl.col("currency").first(),
@@ -93,9 +100,9 @@ class Redenominations:
 @correctable
 def redenominations(facts: "Facts") -> Redenominations | None:
     """None unless some entity's currency changes."""
-    declared = _declared(facts)
-    if not declared.height:
+    if "currency" not in facts.attribute_names:
         return None
+    declared = _declared(facts)
     stated = facts.stated_currencies([type for type in facts.types if type not in _OF_THE_HOLDER])
     known = pl.concat([stated.unique("entity", keep="first"), declared]).sort(
         "entity", "day", maintain_order=True

@@ -106,9 +106,9 @@ class MonthGrid:
             spells.measured
         ]
         self.opens_late = opens_at_month_end(facts, spells)
-        self.reported: Bools = (self.until > self.since) & ~(self.first & self.opens_late[self.spell])
-        self.opens_from_zero: Bools = self.first & spells.from_zero[self.spell]
-        self.closes_to_zero: Bools = self.last & spells.to_zero[self.spell]
+        self.reported: Bools = (self.until > self.since) & ~(self.first & self.of_spells(self.opens_late))
+        self.opens_from_zero: Bools = self.first & self.of_spells(spells.from_zero)
+        self.closes_to_zero: Bools = self.last & self.of_spells(spells.to_zero)
         self._place_values(~spells.from_zero & ~self.opens_late)
 
     def _place_values(self, opens_early: Bools) -> None:
@@ -122,6 +122,10 @@ class MonthGrid:
         self.valued_on: Ints = np.full(self.size, FAR_FUTURE)
         self.actual[row], self.valued_on[row] = values.amount[last_in_month], values.day[last_in_month]
         self.valued: Bools = _flags(row, self.size)
+
+    def of_spells(self, flags: Bools) -> Bools:
+        """A flag of each spell, for each of its months."""
+        return flags[self.spell] if flags.any() else np.zeros(self.size, bool)
 
     def row_of(self, spell: Ints, day: Ints) -> Ints:
         """The row of each spell's month that holds `day`."""
@@ -237,8 +241,9 @@ class MonthGrid:
 
     def interval_openings(self, actual: Floats) -> Floats:
         """The value from which each interval starts."""
-        first = self.intervals.first
-        return np.where(self.first[first], self.spells.opening[self.spell[first]], actual[first - 1])
+        openings: Floats = actual[self.intervals.first - 1]
+        openings[self.intervals.ids[self.first]] = self.spells.opening[self.spells.measured]
+        return openings
 
     def estimate(
         self, actual: Floats, change: Floats, progress: Floats | None, growth: Floats | None = None
@@ -270,8 +275,9 @@ class MonthGrid:
         """The actual value where there is one, else the estimate."""
         closing = np.where(self.valued, actual, estimates)
         # Rounding dust left by flows that cancel would pass for capital.
-        dust = np.abs(closing) < (1e-12 * np.abs(self.interval_openings(actual)))[self.intervals.ids]
-        closing[dust & ~self.valued] = 0
+        least, size = 1e-12 * np.abs(self.interval_openings(actual)), np.abs(closing)
+        if not size.min(initial=np.inf) >= least.max(initial=0):
+            closing[(size < least[self.intervals.ids]) & ~self.valued] = 0
         return closing
 
     def at_equal_returns(self, actual: Floats, change: Floats, weighted_flow: Floats, earns: Bools) -> Floats:

@@ -32,8 +32,8 @@ class Scope(Protocol):
 
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
+    ast.Add: lambda left, right: left if _is_zero(right) else right if _is_zero(left) else left + right,
+    ast.Sub: lambda left, right: left if _is_zero(right) else left - right,
     ast.Mult: operator.mul,
     ast.Div: np.true_divide,
     ast.FloorDiv: np.floor_divide,
@@ -99,7 +99,9 @@ class Formula:
                 return self._chosen(scope, node)
             case ast.Call():
                 return self._called(scope, node)
-            case ast.BoolOp(sign, [first, *rest]) if not _is_flag(left_value := self.value(scope, first)):
+            case ast.BoolOp(sign, [ast.Name() as first, *rest]) if not _is_flag(
+                left_value := self.value(scope, first)
+            ):
                 # `amount or default`, as Python reads it
                 others = self.value(scope, ast.BoolOp(sign, rest) if rest[1:] else rest[0])
                 keeps = np.not_equal(left_value or 0 if np.ndim(left_value) == 0 else left_value, 0)
@@ -120,33 +122,25 @@ class Formula:
         match node:
             case ast.UnaryOp(ast.Not(), operand):
                 holds, unknown = self.truth(scope, operand)
-                return ~(holds | unknown), unknown
+                return ~_either(holds, unknown), unknown
             case ast.BoolOp(sign, parts):
                 return self._all_or_any(scope, parts, any_holds=isinstance(sign, ast.Or))
             case ast.Compare(first, signs, others):
-                values, holds, unknown = (
-                    [self.value(scope, each) for each in (first, *others)],
-                    np.True_,
-                    np.False_,
-                )
-                for test, left, right in zip(signs, values, values[1:], strict=False):
-                    holds = holds & _OPERATORS[type(test)](left, right)
-                    if not isinstance(test, ast.Is | ast.IsNot):
-                        unknown = unknown | _is_nan(left) | _is_nan(right)
-                return holds & ~unknown, unknown
+                return _compared([self.value(scope, each) for each in (first, *others)], signs)
         value = self.value(scope, node)
         unknown = _is_nan(value)
-        return (np.asarray(value, bool) if np.ndim(value) else np.bool_(bool(value))) & ~unknown, unknown
+        return _both(np.asarray(value, bool) if np.ndim(value) else np.bool_(bool(value)), ~unknown), unknown
 
     def _all_or_any(self, scope: Scope, parts: list[ast.expr], *, any_holds: bool) -> tuple[Any, Any]:
         settled, unknown = np.False_, np.False_
         for part in parts:
             holds, in_doubt = self.truth(scope, part)
-            settled, unknown = settled | (holds if any_holds else ~(holds | in_doubt)), unknown | in_doubt
-            if np.ndim(settled) == 0 and settled:
-                break
-        unknown = unknown & ~settled
-        return (settled if any_holds else ~(settled | unknown)), unknown
+            settled = _either(settled, holds if any_holds else ~_either(holds, in_doubt))
+            unknown = _either(unknown, in_doubt)
+            if settled.size and settled.all():
+                return np.bool_(any_holds), np.False_
+        unknown = _both(unknown, ~settled)
+        return (settled if any_holds else ~_either(settled, unknown)), unknown
 
     def _chosen(self, scope: Scope, node: ast.IfExp) -> Any:
         holds, unknown = self.truth(scope, node.test)
@@ -188,6 +182,26 @@ class Formula:
                 yield from self.names(child, combined=combined)
 
 
+def _compared(values: list[Any], signs: list[ast.cmpop]) -> tuple[Any, Any]:
+    holds, unknown = np.True_, np.False_
+    for sign, left, right in zip(signs, values, values[1:], strict=False):
+        holds = _both(holds, np.asarray(_OPERATORS[type(sign)](left, right)))
+        if not isinstance(sign, ast.Is | ast.IsNot):
+            unknown = _either(unknown, _either(_is_nan(left), _is_nan(right)))
+    return _both(holds, ~unknown), unknown
+
+
+# numpy is slow to combine a column of flags with a single one.
+def _either(one: Any, other: Any) -> Any:
+    single, rest = (one, other) if one.ndim == 0 else (other, one)
+    return one | other if single.ndim else np.True_ if single else rest[()]
+
+
+def _both(one: Any, other: Any) -> Any:
+    single, rest = (one, other) if one.ndim == 0 else (other, one)
+    return one & other if single.ndim else rest[()] if single else np.False_
+
+
 def one_at_a_time(function: Callable[..., Any], *values: Any, **keywords: Any) -> Any:
     """For code that only knows single numbers. It is far slower."""
     given = [*values, *keywords.values()]
@@ -217,13 +231,17 @@ def _figure(value: Any) -> Any:
     return np.nan if value is None else value
 
 
+def _is_zero(value: Any) -> bool:
+    return isinstance(value, int | float) and value == 0
+
+
 def _is_flag(value: Any) -> bool:
     return isinstance(value, bool) or getattr(value, "dtype", None) == np.bool_
 
 
 def _is_nan(value: Any) -> Any:
     is_float = isinstance(value, float) or getattr(value, "dtype", None) == np.float64
-    return np.isnan(value) if is_float else np.False_
+    return np.isnan(value) if is_float and np.isnan(np.sum(value)) else np.False_
 
 
 def _is_missing(value: Any) -> Any:

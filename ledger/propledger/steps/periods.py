@@ -31,9 +31,9 @@ def _periods(workings: Workings) -> pl.DataFrame:
     if not recipe.divides and "capital_employed" in recipe.needs(result):
         flags[NO_CAPITAL] = columns["capital_employed"] <= 0
         void = void | flags[NO_CAPITAL]
-    undefined = np.isnan(columns[result] * 1.0) | (
-        np.isnan(columns["capital_employed"] * 1.0) & recipe.divides
-    )
+    undefined = np.isnan(columns[result])
+    if recipe.divides:
+        undefined |= np.isnan(columns["capital_employed"])
     if undefined.any():
         flags |= _lacking(
             workings, undefined & labels["note"].is_null().to_numpy() & ~np.any([*flags.values()], axis=0)

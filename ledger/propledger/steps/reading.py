@@ -2,9 +2,9 @@
 
 import ast
 import copy
-import inspect
 import linecache
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 _ARITHMETIC = (
@@ -16,17 +16,24 @@ _ARITHMETIC = (
 
 def expression_of(function: Callable[..., Any]) -> ast.expr | None:
     """None for a function with a loop, a look-up or the like, or whose source cannot be read."""
-    try:
-        linecache.checkcache(function.__code__.co_filename)
-        source = inspect.getsource(function.__code__)
-        first = ast.parse(f"if True:\n{source}" if source[:1].isspace() else source).body[0]
-    except (OSError, SyntaxError):
-        return None
-    definition = first.body[0] if isinstance(first, ast.If) else first
-    if not isinstance(definition, ast.FunctionDef) or hasattr(function, "__wrapped__"):
+    code = function.__code__
+    linecache.checkcache(code.co_filename)
+    definition = _definitions("".join(linecache.getlines(code.co_filename))).get(code.co_firstlineno)
+    if not definition or definition.name != code.co_name or hasattr(function, "__wrapped__"):
         return None
     returned = _returned(definition.body, {})
     return returned if returned and is_arithmetic(returned) else None
+
+
+@lru_cache(16)
+def _definitions(source: str) -> dict[int, ast.FunctionDef]:
+    """A file's functions, by the line on which their code starts."""
+    found, pending = {}, list(ast.parse(source).body)
+    while pending:
+        if isinstance(node := pending.pop(), ast.FunctionDef):
+            found[min([node.lineno, *(each.lineno for each in node.decorator_list)])] = node
+        pending += [*getattr(node, "body", ()), *getattr(node, "orelse", ())]
+    return found
 
 
 def is_arithmetic(expression: ast.expr) -> bool:

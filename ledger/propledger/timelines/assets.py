@@ -31,18 +31,22 @@ class AssetMonths(EstimatedMonths):
         horizon = (facts.to or latest_value_day(facts)) if held_over else None
         self.record = AssetRecord(facts, day_of(horizon) if horizon else None)
         super().__init__(facts, self.record.spells)
+        # The formula takes a trade at the month's start or end, so its month is a whole one.
+        grid = self.grid
+        self._start, self._end = grid.since + 1, grid.until.copy()
+        self._start[grid.opens_from_zero] = grid.month_start[grid.opens_from_zero]
+        self._end[grid.closes_to_zero] = grid.month_end[grid.closes_to_zero]
 
     def repeats_a_month(self) -> bool:
         """An asset sold and bought again within a month has one return for it."""
         grid = self.grid
         return bool((grid.first[1:] & (np.diff(grid.entity) == 0) & (np.diff(grid.month) == 0)).any())
 
-    # The formula takes a trade at the month's start or end, so its month is a whole one.
     def period_start(self) -> Ints:
-        return np.where(self.grid.opens_from_zero, self.grid.month_start, self.grid.since + 1)
+        return self._start
 
     def period_end(self) -> Ints:
-        return np.where(self.grid.closes_to_zero, self.grid.month_end, self.grid.until)
+        return self._end
 
     @quantity("first", internal=True)
     def held_from(self) -> pl.Series:
@@ -135,19 +139,23 @@ class AssetMonths(EstimatedMonths):
 
     @quantity("all", internal=True)
     def kept(self, in_universe: Bools) -> Bools:
-        return self.grid.reported & (in_universe | self._not_held())
+        return (
+            self.grid.reported
+            if np.all(in_universe)
+            else self.grid.reported & (in_universe | self._not_held())
+        )
 
     @quantity("any", internal=True)
     def doubtful(self) -> Bools:
-        return self.grid.last & self.record.valued_after_sale[self.grid.spell]
+        return self.grid.last & self.grid.of_spells(self.record.valued_after_sale)
 
     def _not_held(self) -> Bools:
-        return self.record.not_held[self.grid.spell]
+        return self.grid.of_spells(self.record.not_held)
 
     @quantity("last", internal=True)
     def note(self, opening_value: Floats, closing_value: Floats, doubtful: Bools) -> pl.Series:
         grid, record, held = self.grid, self.record, ~self._not_held()
-        has_earlier = record.has_earlier(map(self.facts.amounts, ASSET_FLOWS))[grid.spell]
+        has_earlier = grid.of_spells(record.has_earlier(map(self.facts.amounts, ASSET_FLOWS)))
         bought_again = grid.spread(record.repeat_purchases, "days").present()
         flags = {
             "purchased": grid.opens_from_zero & held,

@@ -1,6 +1,7 @@
 """The months of each fund's life, with its investors' flows."""
 
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 
 import numpy as np
 import polars as pl
@@ -146,7 +147,8 @@ class FundMonths(EstimatedMonths):
                 "no equal capital return joins the two NAVs": np.isnan(closing_value + opening_value),
                 funds.FROM_NOTHING: void,
                 funds.UNMEASURED: self.record.has_unmeasured_flows(grid.entity) & grid.first_reported,
-                funds.SET_UP_COSTS: grid.first_reported & np.isin(grid.entity, self.record.set_up_costs),
-                funds.MOVED: np.any([self.pieces(type).moved() for type in (*FUND_FLOWS, *_INCOME)], axis=0),
+                funds.SET_UP_COSTS: grid.first_reported
+                & grid.of_spells(np.isin(grid.spells.entity, self.record.set_up_costs)),
+                funds.MOVED: reduce(or_, (self.pieces(type).moved() for type in (*FUND_FLOWS, *_INCOME))),
             }
         )

@@ -27,11 +27,12 @@ class Months(Timeline):
             self._pieces[type] = self.grid.spread(self.amounts(type), self.SPREAD_BY)
         return self._pieces[type]
 
-    def total(self, type: str) -> Floats:
-        return self.pieces(type).total()
+    def total(self, type: str) -> Floats | float:
+        """A single zero for a type with no events, which spares every step that uses it a pass."""
+        return self.pieces(type).total() if len(self.pieces(type).row) else 0.0
 
-    def recorded(self, type: str) -> Bools:
-        return self.pieces(type).present()
+    def recorded(self, type: str) -> Bools | bool:
+        return self.pieces(type).present() if len(self.pieces(type).row) else False
 
     def period_start(self) -> Ints:
         return self.grid.since + 1

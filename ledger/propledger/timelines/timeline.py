@@ -112,11 +112,11 @@ class Timeline(ABC):
         return len(self.entity)
 
     @abstractmethod
-    def total(self, type: str) -> Floats:
+    def total(self, type: str) -> Floats | float:
         """Each period's sum of a type of flow."""
 
     @abstractmethod
-    def recorded(self, type: str) -> Bools:
+    def recorded(self, type: str) -> Bools | bool:
         """Whether each period has an amount of this type, even a zero."""
 
     def amounts(self, type: str) -> Amounts:
