@@ -24,16 +24,11 @@ from propledger.core.events import detail, in_force
 from propledger.core.notices import notice
 from propledger.core.sums import Groups, floats, sum_by, total
 from propledger.core.thresholds import GRACE_DAYS
-from propledger.extension.contracts import (
-    Check,
-    Parameters,
-    Reader,
-    ReadOptions,
-    Screening,
-    Sheet,
-)
+from propledger.extension.check import Check, Screening
 from propledger.extension.hooks import hookimpl
 from propledger.extension.methodology import Methodology
+from propledger.extension.parameters import Parameters
+from propledger.extension.reader import Reader, ReadOptions, Sheet
 from propledger.facts.amounts import Amounts, entity_day
 from propledger.facts.facts import Facts
 from propledger.intake.cells import cell_text

@@ -6,6 +6,7 @@ Each entry may have `names` that it offers, `positional` arguments in order, `re
 
 import ast
 import inspect
+import re
 from importlib import import_module
 from textwrap import dedent
 from typing import Literal, get_args, get_origin, get_type_hints
@@ -167,9 +168,14 @@ def entry_breaks(old, new):
             yield f"{name} is gone"
 
 
+def unplaced(value):
+    """A class may move from one private module to another."""
+    return re.sub(r"<class '[\w.]+\.", "<class '", value) if isinstance(value, str) else value
+
+
 def option_breaks(old, new):
     for aspect, value in old.items():
         if aspect == "choices":
             yield from (f"refuses {each}" for each in value if each not in new.get("choices", value))
-        elif new.get(aspect, "none") != value:
+        elif unplaced(new.get(aspect, "none")) != unplaced(value):
             yield f"had {aspect} {value}, and now {new.get(aspect, 'none')}"

@@ -19,7 +19,7 @@ from propledger.core.sums import floats
 from propledger.core.text import number_text, percent
 from propledger.facts.batches import Batches
 from propledger.facts.facts import Facts
-from propledger.returns.contract import BoundRule
+from propledger.returns.entity_periods import BoundRule
 from propledger.returns.replay import Replay
 from propledger.steps.explaining import Line, lines_of, shown
 from propledger.steps.workings import workings_of

@@ -15,7 +15,8 @@ from propledger.core.events import schema_of
 from propledger.core.models import validated
 from propledger.core.notices import muted
 from propledger.core.sums import Groups, sum_by
-from propledger.extension.contracts import Check, Parameters, Screening
+from propledger.extension.check import Check, Screening
+from propledger.extension.parameters import Parameters
 from propledger.extension.registry import Registry, cause
 from propledger.facts.batches import Batches
 from propledger.facts.facts import Facts

@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import pluggy
 
-from propledger.extension.contracts import Check, Reader
+from propledger.extension.check import Check
 from propledger.extension.methodology import Methodology
+from propledger.extension.reader import Reader
 
 PROJECT = "propledger"
 

@@ -10,7 +10,7 @@ import polars as pl
 
 from propledger.core.errors import LedgerError
 from propledger.core.event_types import EventType
-from propledger.extension.contracts import Parameters
+from propledger.extension.parameters import Parameters
 from propledger.facts.facts import Facts
 from propledger.steps.periods import BySteps
 from propledger.steps.recipe import Recipe

@@ -14,9 +14,10 @@ from propledger.core.errors import LedgerError, nearest, unknown
 from propledger.core.event_types import CORE_TYPES, EventType
 from propledger.core.notices import notice
 from propledger.extension import hooks
-from propledger.extension.contracts import Check, Reader
+from propledger.extension.check import Check
 from propledger.extension.loose import load_file
 from propledger.extension.methodology import Methodology
+from propledger.extension.reader import Reader
 from propledger.extension.sources import BUILT_IN, Source, import_root
 from propledger.steps.workings import StepError
 

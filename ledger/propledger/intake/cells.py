@@ -9,7 +9,7 @@ import polars as pl
 
 from propledger.core.errors import InputError
 from propledger.core.events import canonical_json
-from propledger.extension.contracts import Header, ReadOptions, Sheet
+from propledger.extension.reader import Header, ReadOptions, Sheet
 from propledger.intake import limits
 
 # Marks a cell that was a number in its file, so that no decimal mark is applied to it.

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from propledger.extension.contracts import Header
+from propledger.extension.reader import Header
 from propledger.intake import cell_formats
 from propledger.intake.cells import Row, bare, texts_of
 from propledger.intake.columns import Column

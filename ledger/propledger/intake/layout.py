@@ -9,7 +9,7 @@ import polars as pl
 
 from propledger.core.errors import InputError, listed, unknown
 from propledger.core.event_types import ATTRIBUTE
-from propledger.extension.contracts import Sheet
+from propledger.extension.reader import Sheet
 from propledger.intake import limits, words
 from propledger.intake.cells import SUGGEST, bare
 from propledger.intake.columns import Column

@@ -10,7 +10,7 @@ import polars as pl
 from propledger.core.errors import Faults, InputError, LedgerError, listed
 from propledger.core.notices import notice
 from propledger.core.threads import ahead
-from propledger.extension.contracts import ReadOptions, Sheet
+from propledger.extension.reader import ReadOptions, Sheet
 from propledger.extension.registry import Registry, cause
 from propledger.intake import repeats, sequences, totals
 from propledger.intake.conversion import INCOMING, Converter

@@ -15,7 +15,7 @@ from typing import IO
 from propledger.core.errors import InputError, listed, unknown
 from propledger.core.notices import notice
 from propledger.core.text import decoded
-from propledger.extension.contracts import Reader
+from propledger.extension.reader import Reader
 from propledger.intake import limits
 
 

@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 from propledger.core.errors import listed
 from propledger.core.text import printable
-from propledger.extension.contracts import Header, Sheet
+from propledger.extension.reader import Header, Sheet
 from propledger.extension.registry import Registry
 from propledger.intake import words
 from propledger.intake.cells import Row, bare, texts_of

@@ -10,7 +10,7 @@ import polars as pl
 
 from propledger.core.errors import Faults, InputError, LedgerError, counted, listed
 from propledger.core.notices import notice
-from propledger.extension.contracts import Sheet
+from propledger.extension.reader import Sheet
 from propledger.extension.registry import Registry
 from propledger.intake.cells import SUGGEST, sheet_of_frame
 from propledger.intake.reading import TableReading, open_sheets, read_options

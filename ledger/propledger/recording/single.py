@@ -9,7 +9,7 @@ from propledger.core.errors import LedgerError, listed
 from propledger.core.event_types import EventType
 from propledger.core.events import IDENTITY, describe, in_force
 from propledger.core.text import clean_name, decoded
-from propledger.extension.contracts import Sheet
+from propledger.extension.reader import Sheet
 from propledger.facts.snapshot import Snapshot
 from propledger.intake.cells import cell_text
 

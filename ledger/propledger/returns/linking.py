@@ -9,7 +9,7 @@ from propledger.core.calendar import Frequency, days_of, month_number, period_nu
 from propledger.core.sums import Groups, floats
 from propledger.kernels.periods import merged_notes, with_note
 from propledger.kernels.runs import Runs, changes
-from propledger.returns.contract import RETURNS
+from propledger.returns.entity_periods import RETURNS
 
 BASE_LEVEL = 100.0
 UNMEASURED = "some months are not measured"

@@ -14,7 +14,7 @@ from propledger.core.sums import Groups, sum_by
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import with_note
 from propledger.kernels.runs import expand
-from propledger.returns.contract import RETURNS
+from propledger.returns.entity_periods import RETURNS
 from propledger.returns.linking import linked
 from propledger.returns.query import Query
 from propledger.returns.replay import Replay

@@ -19,8 +19,8 @@ from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import with_note
 from propledger.kernels.runs import changes
-from propledger.returns.contract import VALUES, BoundRule
 from propledger.returns.currency import converted
+from propledger.returns.entity_periods import VALUES, BoundRule
 from propledger.returns.query import Query, Scope
 from propledger.returns.reporting import LAPSES, Record, report_types
 from propledger.returns.windows import inside

@@ -31,7 +31,7 @@ from propledger.extension.registry import Registry
 from propledger.facts.amounts import Amounts, entity_day
 from propledger.facts.facts import Facts
 from propledger.kernels.runs import Runs, changes, ends, expand, following, previous
-from propledger.returns.contract import BoundRule
+from propledger.returns.entity_periods import BoundRule
 from propledger.returns.query import Query
 
 _NOT_A_REPORT = ("units", "unit_split", "cross_held_units", "cross_held_value")

@@ -7,7 +7,7 @@ import polars as pl
 from propledger.core.notices import notice
 from propledger.returns.aggregation import index_periods, linked_index
 from propledger.returns.constituents import deduct_cross_holdings, stands_alone
-from propledger.returns.contract import RETURNS
+from propledger.returns.entity_periods import RETURNS
 from propledger.returns.linking import to_frequency, with_levels
 from propledger.returns.replay import Replay, restore_names
 from propledger.returns.windows import report_cut, with_months

@@ -15,7 +15,7 @@ from propledger.core.sums import Groups
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import with_note
-from propledger.returns.contract import BrokenMethodError
+from propledger.returns.entity_periods import BrokenMethodError
 from propledger.series import splicing
 from propledger.series.definition import Definition
 from propledger.series.publication import Plan, Publication

@@ -13,7 +13,7 @@ from propledger.core.errors import LedgerError, unknown
 from propledger.core.models import Settings, validated
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
-from propledger.returns.contract import BoundRule
+from propledger.returns.entity_periods import BoundRule
 from propledger.returns.query import FirstDay, LastDay, Names, Query, Rule, Scope, SegmentQuery, YearEnd
 
 

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from propledger.returns.contract import RETURNS
+from propledger.returns.entity_periods import RETURNS
 from propledger.returns.replay import restore_names
 from propledger.returns.tables import COVERAGE, DATES, further_columns
 from propledger.series.definition import Definition

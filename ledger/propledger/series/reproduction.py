@@ -12,7 +12,7 @@ from propledger.core.notices import muted
 from propledger.extension.fingerprint import engine_fingerprint
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
-from propledger.returns.contract import RETURNS
+from propledger.returns.entity_periods import RETURNS
 from propledger.returns.tables import COVERAGE
 from propledger.series import freezing
 from propledger.series.publication import (

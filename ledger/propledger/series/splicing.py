@@ -13,7 +13,7 @@ from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import with_note
 from propledger.returns.aggregation import index_periods, linked_index
-from propledger.returns.contract import RETURNS
+from propledger.returns.entity_periods import RETURNS
 from propledger.returns.query import Query
 from propledger.returns.replay import NO_VALUE, Replay, group_column
 from propledger.returns.tables import COVERAGE

@@ -24,7 +24,7 @@ from propledger.extension.methodology import Methodology
 from propledger.extension.registry import Registry
 from propledger.facts.batches import Batches
 from propledger.facts.snapshot import Snapshot
-from propledger.returns.contract import RETURNS, BoundRule, BrokenMethodError
+from propledger.returns.entity_periods import RETURNS, BoundRule, BrokenMethodError
 from propledger.returns.query import Rule
 from propledger.steps.written import disagree, worked_lines
 from propledger.store.history import MemoryHistory

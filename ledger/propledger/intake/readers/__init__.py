@@ -4,8 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from propledger.core.notices import notice
-from propledger.extension.contracts import Reader, ReadOptions, Sheet
 from propledger.extension.hooks import hookimpl
+from propledger.extension.reader import Reader, ReadOptions, Sheet
 from propledger.intake.readers.delimited import read_delimited
 from propledger.intake.readers.structured import read_json, read_parquet
 from propledger.intake.readers.workbook import read_workbook

@@ -11,7 +11,7 @@ import polars as pl
 
 from propledger.core.errors import InputError
 from propledger.core.text import unescape_formula
-from propledger.extension.contracts import ReadOptions, Sheet
+from propledger.extension.reader import ReadOptions, Sheet
 from propledger.intake import limits
 from propledger.intake.cells import Row, find_header, no_header, row_chunks
 from propledger.intake.readers.encoding import encoding_of

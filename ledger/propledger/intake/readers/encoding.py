@@ -7,7 +7,7 @@ from pathlib import Path
 
 from propledger.core.errors import InputError
 from propledger.core.notices import notice
-from propledger.extension.contracts import ReadOptions
+from propledger.extension.reader import ReadOptions
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

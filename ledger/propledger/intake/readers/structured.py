@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from propledger.core.errors import InputError
-from propledger.extension.contracts import ReadOptions, Sheet
+from propledger.extension.reader import ReadOptions, Sheet
 from propledger.intake import limits
 from propledger.intake.cells import Row, cell_text, row_chunks, sheet_of_frame
 from propledger.intake.readers.encoding import encoding_of

@@ -9,7 +9,7 @@ from typing import Any
 
 from propledger.core.errors import InputError, listed
 from propledger.core.notices import notice
-from propledger.extension.contracts import ReadOptions, Sheet
+from propledger.extension.reader import ReadOptions, Sheet
 from propledger.intake import limits
 from propledger.intake.cell_formats import Shown, formatted, shown_by
 from propledger.intake.cells import NUMBER, Row, bare, cell_text, find_header, sheet_of_rows

@@ -9,8 +9,8 @@ import polars as pl
 from propledger.core.calendar import days_of, numbers_of
 from propledger.core.errors import LedgerError, listed
 from propledger.core.models import validated
-from propledger.extension.contracts import Parameters
 from propledger.extension.methodology import Methodology
+from propledger.extension.parameters import Parameters
 from propledger.extension.registry import Registry, cause
 from propledger.facts.amounts import entity_day
 from propledger.facts.facts import Facts
