@@ -2,8 +2,10 @@
 itself."""
 
 import multiprocessing
-from collections.abc import Callable, Sequence
+import signal
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -39,12 +41,38 @@ def run(
     task = _Task(partial(_elsewhere, job, location, registry.files))
     if scheduler:
         return _on_dask(task, items, scheduler)
+    return _on_processes(task, items, min(workers, len(items)))
+
+
+def _on_processes(task: "_Task", items: Sequence[Any], workers: int) -> list[Any]:
+    # A forked child would inherit polars' thread pool without its threads.
+    spawn, others = multiprocessing.get_context("spawn"), set(multiprocessing.active_children())
+    with ProcessPoolExecutor(workers, spawn, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+        try:
+            with _holding_back_ctrl_c():
+                futures = [pool.submit(task, item) for item in items]
+            return [future.result() for future in futures]
+        except BrokenExecutor:
+            raise LedgerError(
+                "a worker process died, perhaps for lack of memory. Use fewer --workers."
+            ) from None
+        except BaseException:
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.terminate()
+            raise
+
+
+@contextmanager
+def _holding_back_ctrl_c() -> Iterator[None]:
+    """Workers inherit this, so Ctrl-C reaches only us, even while they are still starting."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
-        # A forked child would inherit polars' thread pool without its threads.
-        with ProcessPoolExecutor(min(workers, len(items)), multiprocessing.get_context("spawn")) as pool:
-            return list(pool.map(task, items))
-    except BrokenExecutor:
-        raise LedgerError("a worker process died, perhaps for lack of memory. Use fewer --workers.") from None
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def report_unused(workers: int, scheduler: str | None, because: str) -> None:

@@ -1,6 +1,7 @@
 """Writing a file whole or not at all."""
 
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +13,8 @@ from propledger.core.errors import LedgerError
 def replacing(path: str | Path) -> Iterator[Path]:
     """Yield a path to write to, which takes the place of `path` only once it is complete."""
     target = Path(path)
-    draft = target.with_name(f".{target.name}.{os.getpid()}.part")
+    behind_links = Path(os.path.realpath(target))
+    draft = behind_links.with_name(f".{behind_links.name}.{os.getpid()}.part")
     try:
         if target.is_file():
             with target.open("rb") as existing:
@@ -22,8 +24,10 @@ def replacing(path: str | Path) -> Iterator[Path]:
             yield target  # a pipe or a device cannot be replaced
             return
         draft.touch()
+        if target.is_file():
+            shutil.copymode(target, draft)
         yield draft
-        draft.replace(target)
+        draft.replace(behind_links)
     except OSError as error:
         raise LedgerError(f"cannot write {target}: {error.strerror or error}. Choose another path.") from None
     finally:

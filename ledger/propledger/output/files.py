@@ -9,13 +9,14 @@ from typing import IO, Any, Literal
 
 import polars as pl
 
-from propledger.core.errors import LedgerError
+from propledger.core.errors import LedgerError, counted
 from propledger.core.files import replacing
+from propledger.core.notices import notice
 from propledger.core.text import escape_formula
 from propledger.output.columns import is_percentage
 
 FileFormat = Literal["csv", "json", "xlsx", "parquet"]
-_XLSX_ROWS = 1_048_575
+_XLSX_ROWS, _XLSX_CHARACTERS = 1_048_575, 32_767
 # Spelt as in JSON, so that exported details read back the same. Tabs and line ends are CSV's own.
 _CONTROLS = {
     chr(code): f"\\u{code:04x}" for code in [*range(0x20), *range(0x7F, 0xA0)] if chr(code) not in "\t\n\r"
@@ -76,8 +77,14 @@ def _xlsx(frame: pl.DataFrame, stream: IO[bytes]) -> None:
             f"{frame.height:,} rows do not fit in a worksheet. "
             "Use --format csv or parquet, or narrow the query."
         )
+    for column in frame.select(pl.selectors.string()):
+        if cut := (column.str.len_chars() > _XLSX_CHARACTERS).sum():
+            notice(
+                f"a cell holds at most {_XLSX_CHARACTERS:,} characters, so {counted(int(cut), 'text')} in "
+                f"{column.name} had to be cut. Use --format csv to keep them whole."
+            )
     buffer = io.BytesIO()
-    with xlsxwriter.Workbook(buffer, {"remove_timezone": True}) as book:
+    with xlsxwriter.Workbook(buffer, {"remove_timezone": True, "in_memory": True}) as book:
         book.set_properties({"created": datetime(2000, 1, 1)})  # the same cut gives the same bytes
         sheet, bold = book.add_worksheet(), book.add_format({"bold": True, "bottom": 1})
         for position, column in enumerate(frame):

@@ -10,7 +10,9 @@ from propledger.core.notices import notice
 from propledger.recording.versions import RETRACTED
 
 _SERIES = ["entity", "type"]
-_PAYMENT = ["entity", "date", "period_start", "amounts"]
+_PAYMENT = ["entity", "date", "period_start", "amounts", "is_earned"]
+# A fund that pays out all its income has two equal amounts on one day, and they are not one payment.
+_IS_EARNED = pl.col("type").is_in(["net_income", "gross_income", "appreciation"]).alias("is_earned")
 _LIVE = pl.col("content") != RETRACTED
 _AMOUNTS = pl.col("content").str.split(" + ").list.eval(pl.element().str.extract(r"^(\S+)")).list.join(" ")
 
@@ -42,7 +44,7 @@ def omitted_flows(versions: pl.DataFrame, held: pl.DataFrame, now: datetime) -> 
     )
     twins = flows.filter(new).select(*_SERIES, "content", month, lookalike=True).unique()
     omitted = (
-        omitted.with_columns(month, amounts=_AMOUNTS)
+        omitted.with_columns(month, _IS_EARNED, amounts=_AMOUNTS)
         .join(_dates_covered(versions), on="entity")
         .join(of_its_type, on=_SERIES, how="left")
         .join(retyped, on=_PAYMENT, how="left", nulls_equal=True, suffix="_retyped")
@@ -73,7 +75,7 @@ def _incoming_flows(versions: pl.DataFrame, in_force: pl.DataFrame) -> pl.DataFr
         in_force.select(*IDENTITY, is_held=True), on=IDENTITY, nulls_equal=True, how="left"
     )
     new = (pl.col("status") != "unchanged") & pl.col("is_held").is_null()
-    return flows.with_columns(new=new, amounts=_AMOUNTS).sort(~pl.col("new"), "source", "line")
+    return flows.with_columns(_IS_EARNED, new=new, amounts=_AMOUNTS).sort(~pl.col("new"), "source", "line")
 
 
 def _dates_covered(versions: pl.DataFrame) -> pl.DataFrame:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
+from propledger.core.errors import LedgerError
 from propledger.intake.conversion import INCOMING
 
 BATCH_EVENTS = 200_000
@@ -28,7 +29,13 @@ class Spool:
         events = pl.concat([INCOMING.to_frame(), *self._held]).sort("entity", maintain_order=True)
         self._held = []
         self._files.append(self._folder / f"spool-{len(self._files)}.parquet")
-        events.write_parquet(self._files[-1], compression="lz4", row_group_size=10_000)
+        try:
+            events.write_parquet(self._files[-1], compression="lz4", row_group_size=10_000)
+        except (OSError, pl.exceptions.PolarsError):
+            raise LedgerError(
+                f"cannot write to the temporary folder {self._folder.parent}, which a large import needs. "
+                "Nothing was stored; free some space there, or name another folder in TMPDIR."
+            ) from None
         self._counts = pl.concat([self._counts, events.group_by("entity").len()]).group_by("entity").sum()
 
     def batches(self) -> Iterator[pl.DataFrame]:

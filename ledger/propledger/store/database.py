@@ -1,11 +1,10 @@
 """Opening a ledger on SQLite or PostgreSQL: transactions, the format check, and clear errors."""
 
-import os
 import re
-import sqlite3
-import time
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cached_property, partial
 from pathlib import Path
 
 from sqlalchemy import URL, Connection, Engine, NullPool, StaticPool, exc, inspect, make_url
@@ -13,11 +12,10 @@ from sqlmodel import create_engine
 
 from propledger.core.errors import LedgerError
 from propledger.core.notices import notice
-from propledger.store import tables
+from propledger.store import sqlite_file, tables
 
 MEMORY = ":memory:"
 _WRITER_LOCK = 0x70726F706C6564  # "propled"
-_WAIT_SECONDS = 24 * 3600
 _IS_OWNER = (
     "SELECT pg_has_role(relowner, 'USAGE') AND has_schema_privilege(relnamespace, 'CREATE') "
     "FROM pg_class WHERE oid = 'commits'::regclass"
@@ -28,6 +26,7 @@ _ADVICE = {
     "disk is full|no space left|disk i/o error|file too large": (
         "The disk is full or failing. Nothing was stored; free some space and run the command again."
     ),
+    "invalid connection option|invalid .* value": "Correct that option in the ledger's URL.",
     "readonly|read-only|permission denied|must be owner": (
         "It is read-only for you. Nothing was stored; use a file or role that may be written."
     ),
@@ -42,6 +41,11 @@ _ADVICE = {
     ),
 }
 
+_WHEN_READING = {
+    "permission denied": "Your role may not read it. Ask its owner for the SELECT grants in the manual.",
+    "readonly": "A writer was cut short. Ask someone who may write to it to run `propledger log` first.",
+}
+
 
 class Database:
     """A ledger's database. Nothing is opened or created until it is used."""
@@ -54,38 +58,32 @@ class Database:
         self.name = _without_password(self._url) if self._url else self.location
         self._engine = self._make_engine()
 
-    def _make_engine(self) -> Engine:
+    def _make_engine(self, *, at_rest: bool = False) -> Engine:
         if not self._url:
+            connect = partial(sqlite_file.connect, self.path, at_rest=at_rest)
             return create_engine(
-                "sqlite://", creator=self._open, poolclass=NullPool if self.path else StaticPool
+                "sqlite://", creator=connect, poolclass=NullPool if self.path else StaticPool
             )
         try:
-            return create_engine(self._url.set(drivername="postgresql+psycopg"), poolclass=NullPool)
+            # At a stricter level, a writer that had waited would not see the commit that it waited for.
+            engine = create_engine(
+                self._url.set(drivername="postgresql+psycopg"),
+                isolation_level="READ COMMITTED",
+                client_encoding="utf8",
+                pool_size=1,
+                max_overflow=-1,
+                pool_pre_ping=True,
+            )
         except ImportError:
             raise LedgerError(
                 "PostgreSQL needs a driver. Install the 'postgres' extra of propledger."
             ) from None
+        weakref.finalize(self, engine.dispose)
+        return engine
 
-    def _open(self) -> sqlite3.Connection:
-        target = MEMORY
-        if self.path:
-            target = self.path.resolve().as_uri()
-            if self._read_only() and not Path(f"{self.path}-wal").exists():
-                target += "?immutable=1"  # a reader in WAL mode would otherwise create files beside it
-        # With no isolation level, sqlite3 sends no BEGIN of its own and ours cover reads and DDL too.
-        connection = sqlite3.connect(
-            target, _WAIT_SECONDS, isolation_level=None, uri=True, check_same_thread=False
-        )
-        connection.execute("PRAGMA synchronous = FULL")
-        connection.execute("PRAGMA temp_store = MEMORY")  # the guards make SQLite journal every INSERT
-        return connection
-
-    def _read_only(self) -> bool:
-        if not self.path or not self.path.exists():
-            return False
-        return not self.path.stat().st_mode & 0o222 or bool(
-            hasattr(os, "statvfs") and os.statvfs(self.path).f_flag & os.ST_RDONLY
-        )
+    @cached_property
+    def _engine_at_rest(self) -> Engine:
+        return self._make_engine(at_rest=True)
 
     def exists(self) -> bool:
         """Whether a ledger has been created here."""
@@ -128,17 +126,17 @@ class Database:
     @contextmanager
     def writing(self) -> Iterator[Connection]:
         """One transaction under the ledger's writer lock. Creates or upgrades the ledger if need be."""
-        if self._read_only():
+        if self.path and sqlite_file.is_read_only(self.path):
             raise LedgerError(
                 f"{self.name} is read-only. Nothing was stored; make it writable or use a copy."
             )
-        with self._connected() as connection:
+        with self._connected(to_write=True) as connection:
             if self._url:
-                connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_WRITER_LOCK})")
+                _take_server_lock(connection)
             else:
-                self._format(connection)  # before WAL mode touches somebody else's database
+                self._format(connection)  # before anything touches somebody else's database
                 connection.exec_driver_sql("PRAGMA page_size = 16384")  # takes effect on a new file only
-                _use_wal(connection)
+                sqlite_file.leave_wal(connection.connection.driver_connection)
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             if (found := self._format(connection)) != tables.FORMAT:
                 self._upgrade(connection, found)
@@ -148,6 +146,13 @@ class Database:
     def _upgrade(self, connection: Connection, found: str | None) -> None:
         from propledger.store import migrations
 
+        if found is None and self._url:
+            encoding = connection.exec_driver_sql("SHOW server_encoding").scalar()
+            if encoding != "UTF8":
+                raise LedgerError(
+                    f"{self.name} is not a UTF-8 database, so it could not hold every name. "
+                    "Create one with ENCODING 'UTF8'."
+                )
         if found in tables.USABLE_FORMATS and self._url and not self._is_owner():
             notice(
                 f"{self.name} is still in format {found}, whose guards are weaker. To upgrade it, have the "
@@ -173,28 +178,26 @@ class Database:
         return found
 
     @contextmanager
-    def _connected(self) -> Iterator[Connection]:
+    def _connected(self, *, to_write: bool = False) -> Iterator[Connection]:
         try:
-            with self._engine.connect() as connection:
+            with (
+                sqlite_file.watching(None if to_write else self.path) as at_rest,
+                (self._engine_at_rest if at_rest else self._engine).connect() as connection,
+            ):
                 yield connection
         except (exc.DBAPIError, self._engine.dialect.loaded_dbapi.Error) as error:
             cause = str(getattr(error, "orig", error)).strip().split("\n")[0]
-            advice = next((text for sign, text in _ADVICE.items() if re.search(sign, cause.lower())), "")
+            signs = _ADVICE if to_write else _WHEN_READING | _ADVICE
+            advice = next((text for sign, text in signs.items() if re.search(sign, cause.lower())), "")
             for secret in (self._url.password, self._url.query.get("password")) if self._url else ():
                 cause = cause.replace(str(secret), "***") if secret else cause
             raise LedgerError(f"cannot use {self.name}: {cause.rstrip('.')}. {advice}".strip()) from None
 
 
-def _use_wal(connection: Connection) -> None:
-    # SQLite does not wait for this lock when several processes create one ledger at once.
-    for tries_left in reversed(range(200)):
-        try:
-            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
-            return
-        except exc.OperationalError as error:
-            if "locked" not in str(error) or not tries_left:
-                raise
-            time.sleep(0.05)
+def _take_server_lock(connection: Connection) -> None:
+    if not connection.exec_driver_sql(f"SELECT pg_try_advisory_xact_lock({_WRITER_LOCK})").scalar():
+        notice(sqlite_file.WAITING)
+        connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_WRITER_LOCK})")
 
 
 def _file(location: str) -> Path:
