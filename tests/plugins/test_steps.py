@@ -365,3 +365,12 @@ def test_a_last_digit_difference_shows_both_numbers():
     assert re.search(r"gain of A to \S+ is \S+, and \S+\. Only the last digits differ", failure.failure)
     file.write_text(file.read_text().replace("reads=", "related=True, reads="))
     assert all(each.passed for each in check_methodology("mine", plugins=[file], histories=5))
+
+
+@pytest.mark.parametrize("base", [DIETZ, GIPS])
+def test_a_division_by_zero_gives_no_return(base):
+    @step("1")
+    def day_weight(days, flow_day):
+        return (days - flow_day + 0.5) / days
+
+    assert returns_of(base, "F 2023-01-31 contribution 100; F 2023-01-31 nav 105", day_weight) == [None]

@@ -3,6 +3,7 @@
 import pytest
 
 from helpers import ledger_of, near, spans, totals
+from propledger import LedgerError
 
 KEPT = "Kept 2024-12-31 valuation 1000; Kept 2025-12-31 valuation 1100; "
 
@@ -184,3 +185,45 @@ def test_variable_rates_cover_only_the_days_of_a_life(method, text):
         text + "".join(f"; GBP/EUR {day} fx_rate {rate}" for day, rate in rates.items()), "A currency=GBP"
     )
     assert totals(ledger.returns(method, currency="EUR", fx="variable")) == near([0, 0])
+
+
+@pytest.mark.parametrize(("currency", "expected"), [("EUR", 0), ("USD", 120 / 110 - 1)])
+def test_variable_rates_across_a_change_of_currency(currency, expected):
+    rates = {"2023-01-31": 1.1, "2023-02-14": 1.15, "2023-02-28": 1.2}
+    text = "F 2023-01 nav 100; F 2023-02 nav 120" + "".join(
+        f"; EUR/USD {day} fx_rate {rate}" for day, rate in rates.items()
+    )
+    ledger = ledger_of(text, "F currency=EUR valid_from=2000-01-01; F currency=USD valid_from=2023-02-15")
+    assert totals(ledger.returns("dietz", currency=currency, fx="variable")) == near([expected])
+    measured = [ledger.irr(currency=currency, fx=fx)["cumulative"][0] for fx in ("variable", "fixed")]
+    assert measured == near([expected, 120 / 115 - 1])
+
+
+@pytest.mark.parametrize(
+    ("text", "window", "says"),
+    [
+        (
+            "A 2022 valuation 100; A 2023-06-15 sale 110; A 2024-02-10 net_income 3",
+            {"to": "2023"},
+            "after --to",
+        ),
+        ("A 2022 valuation 100; A 2023-06-30 sale 10; A 2023 valuation 95", {}, "later valuations"),
+        (
+            "A 2022 nav 9; A 2023 nav -2; A 2024-03-01 contribution 10; A 2024 nav 9",
+            {"start": "2024"},
+            "negative",
+        ),
+        ("A 2022-06 valuation 100; A 2023-06 valuation 110", {"start": "2023"}, "before the window"),
+    ],
+)
+def test_irr_says_what_is_odd_about_its_span(text, window, says):
+    assert says in irr(text, **window)["note"]
+
+
+def test_values_are_not_shown_by_periods_shorter_than_an_entitys_own():
+    ledger = ledger_of(
+        "A 2022 nav 100; A 2023-01 nav 101; A 2023-03 nav 103; B 2022 nav 100; B 2023-03 nav 150"
+    )
+    with pytest.raises(LedgerError, match="B has one period"):
+        ledger.value_changes("gips", frequency="month")
+    assert ledger.value_changes("gips", frequency="quarter")["local_value_change"].to_list() == near([53])

@@ -9,11 +9,13 @@ from propledger.analysis.sides import BLOCK, Side, common_blocks
 from propledger.core.calendar import period_number
 from propledger.core.errors import LedgerError
 from propledger.core.sums import Groups
+from propledger.kernels.periods import with_note
 from propledger.returns.linking import MONTHS, UNMEASURED
 from propledger.returns.replay import ALL, Replay, group_column, restore_names
 
 Relative = Literal["arithmetic", "geometric"]
 SCORES = ("structure_score", "property_score", "currency_score")
+_TIMING = "the structure score includes weights that moved, or entities that were left out, within a period"
 
 
 def attribution(portfolio: Replay, benchmark: Replay, by: Sequence[str], relative: Relative) -> pl.DataFrame:
@@ -81,7 +83,12 @@ def _scored(cells: pl.DataFrame, relative: Relative) -> pl.DataFrame:
     if relative == "geometric":
         structure, selection = structure / (1 + r_b), selection / (1 + whole(w_p * r_bs + timing_p))
         currency = (impact_p / (1 + r_p) - impact_b / (1 + r_b)) * (1 + r_b) / (1 + whole("total_b"))
-    return cells.with_columns(structure_score=structure, property_score=selection, currency_score=currency)
+    return cells.with_columns(
+        structure_score=structure,
+        property_score=selection,
+        currency_score=currency,
+        _timing=(timing_p.abs() + timing_b.abs()),
+    )
 
 
 def _log_slope(first: pl.Expr, second: pl.Expr) -> pl.Expr:
@@ -134,7 +141,7 @@ def _summary(cells: pl.DataFrame, segments: list[str], returns: list[pl.DataFram
         "portfolio_weight": groups.sum(pl.col("weight") * MONTHS),
         "benchmark_weight": groups.sum(pl.col("weight_b") * MONTHS),
     }
-    table = groups.table(weights | {name: groups.sum(name) for name in SCORES})
+    table = groups.table(weights | {name: groups.sum(name) for name in (*SCORES, "_timing")})
     table = table.join(spans, on="_period", maintain_order="left")
     for side in returns:
         table = table.join(side, on=keys, how="left", maintain_order="left")
@@ -144,12 +151,17 @@ def _summary(cells: pl.DataFrame, segments: list[str], returns: list[pl.DataFram
         if cells["_geometric"][0]
         else structure + selection + currency
     )
-    return table.select(
-        *segments,
-        *BLOCK,
-        pl.col(list(weights)) / pl.col("_months"),
-        pl.col("^(portfolio|benchmark)_.*return$"),
-        *SCORES,
-        relative_return=combined,
-        note=pl.when(pl.col("_months") < MONTHS).then(pl.lit(UNMEASURED)),
+    return (
+        table.select(
+            *segments,
+            *BLOCK,
+            pl.col(list(weights)) / pl.col("_months"),
+            pl.col("^(portfolio|benchmark)_.*return$"),
+            *SCORES,
+            relative_return=combined,
+            note=pl.when(pl.col("_months") < MONTHS).then(pl.lit(UNMEASURED)),
+            _timing="_timing",
+        )
+        .with_columns(with_note(_TIMING, pl.col("_timing") > 1e-9))
+        .drop("_timing")
     )

@@ -3,10 +3,14 @@
 import polars as pl
 
 from propledger.core.calendar import period_number
+from propledger.core.errors import LedgerError
 from propledger.core.notices import notice
 from propledger.core.sums import sum_by
+from propledger.core.thresholds import GRACE_DAYS
 from propledger.returns.aggregation import refuse_mixed_currencies
+from propledger.returns.query import Query
 from propledger.returns.replay import ALL, NO_VALUE, Replay, report_unclassified, restore_names
+from propledger.returns.windows import report_cut
 
 LINES = (
     "opening_value",
@@ -24,6 +28,9 @@ def value_changes(replay: Replay) -> pl.DataFrame:
     query, rows, segments = replay.query, replay.periods, replay.groups
     if not rows.height:
         notice(replay.why_empty())
+    if query.start or query.to:
+        report_cut(query, replay.cut, indexed=False)
+    _refuse_overlapping_periods(rows, query)
     if not query.currency:
         refuse_mixed_currencies(rows.unique("entity"), [])
         rows = rows.with_columns(opening_rate=1.0, closing_rate=1.0, fixed_rate_return="total_return")
@@ -85,3 +92,19 @@ def value_changes(replay: Replay) -> pl.DataFrame:
             *segments, pl.col("_start").alias("period_start"), pl.col("_end").alias("period_end"), *LINES
         )
     )
+
+
+def _refuse_overlapping_periods(rows: pl.DataFrame, query: Query) -> None:
+    """An entity that is valued less often than the others would make their values look like transfers."""
+    period = period_number(pl.col("period_end"), query.frequency, query.year_end)
+    latest_earlier = rows.group_by(_period=period).agg(_end=pl.col("period_end").max()).sort("_period")
+    latest_earlier = latest_earlier.with_columns(pl.col("_end").shift())
+    longer = rows.with_columns(_period=period).join(latest_earlier, on="_period")
+    longer = longer.filter(pl.col("period_start") + pl.duration(days=GRACE_DAYS) <= pl.col("_end"))
+    for entity, start, end in (
+        longer.select("entity", "period_start", "period_end").sort(pl.all()).head(1).rows()
+    ):
+        raise LedgerError(
+            f"{entity} has one period from {start} to {end}, which is longer than a {query.frequency}. "
+            "Choose a longer --frequency, or a method that estimates each month."
+        )

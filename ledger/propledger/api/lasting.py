@@ -24,7 +24,7 @@ class LastingMethods(Session):
             self._history, self.registry, up_to(self._view(name, cut).run, name, None)
         )
         notice(
-            "a frozen figure stays as published until `publish --restate` replaces it."
+            "frozen periods stay as published until `publish --restate` replaces them. Others are corrected."
             if table.height
             else f"no erratum changes a published period of '{name}'."
         )

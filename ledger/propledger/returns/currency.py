@@ -1,5 +1,7 @@
 """Entity periods in a reporting currency."""
 
+from collections.abc import Callable
+
 import numpy as np
 import polars as pl
 
@@ -19,14 +21,21 @@ def converted(periods: pl.DataFrame, method: Methodology, scope: Scope, rates: R
     entity, currency = periods["entity"], periods["_currency"]
     needed = periods["in_index"].to_numpy()  # a row that stays out of indexes must not stop one
 
-    def rate(days: Ints, needed: Bools = needed) -> pl.Series:
+    def closing_rate(days: Ints, needed: Bools, currency: pl.Series = currency) -> pl.Series:
         found = rates.convert(entity, currency, days, scope.currency or "", scope.fx_max_age, needed)
         return pl.Series(found, nan_to_null=True)
 
-    def on_own_day(own: Ints, month_end: Ints) -> tuple[pl.Series, Bools]:
+    def opening_rate(days: Ints, needed: Bools) -> pl.Series:
+        if "_opened_in" not in periods.columns:
+            return closing_rate(days, needed)
+        return closing_rate(days, needed, periods["_opened_in"]) / periods["_restated"]
+
+    def on_own_day(
+        rate: Callable[[Ints, Bools], pl.Series], own: Ints, month_end: Ints
+    ) -> tuple[pl.Series, Bools]:
         """The rate where a life starts or ends. Failing that, the month end's, and where that was taken."""
         if np.array_equal(own, month_end):
-            return rate(month_end), own != month_end
+            return rate(month_end, needed), own != month_end
         found = rate(own, needed & False)
         lacking = found.is_null().to_numpy()
         return found.fill_null(rate(month_end, needed & lacking)), lacking & (own != month_end)
@@ -35,7 +44,7 @@ def converted(periods: pl.DataFrame, method: Methodology, scope: Scope, rates: R
     at_closing = ["closing_value", "income", *dict.fromkeys([*method.amounts, *method.yields.values()])]
     opening_day, closing_day = _rate_days(periods)
     on_first_day = method.fixed_rate_day == "first_day"
-    fixed = rate(opening_day + int(on_first_day))
+    fixed = opening_rate(opening_day + int(on_first_day), needed)
     if scope.fx == "fixed":
         periods = periods.with_columns(
             pl.col(*_AT_OPENING, *at_closing, "gain") * fixed, opening_rate=fixed, closing_rate=fixed
@@ -43,8 +52,8 @@ def converted(periods: pl.DataFrame, method: Methodology, scope: Scope, rates: R
     else:
         first_day, last_day = life_days(periods, opening_day, closing_day)
         (opening, early), (closing, late) = (
-            on_own_day(first_day, opening_day),
-            on_own_day(last_day, closing_day),
+            on_own_day(opening_rate, first_day, opening_day),
+            on_own_day(closing_rate, last_day, closing_day),
         )
         stood_in = pl.lit(pl.Series(early | late) & opening.is_not_null() & closing.is_not_null())
         move, local = pl.lit(closing / opening), pl.col("total_return")

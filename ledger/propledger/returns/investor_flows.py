@@ -69,7 +69,13 @@ def _of_batch(query: Query, given: Facts) -> tuple[pl.DataFrame, pl.DataFrame]:
     flows = pl.concat(spans).sort("local", "date", maintain_order=True)
     local, day = flows["local"].to_numpy(), days_of(flows["date"])
     only_per_unit = funds.per_unit_only(*map(facts.amounts, funds.DISTRIBUTIONS))
+    changed = given.redenominations
     doubts = {
+        "the entity's currency changes": changed.at(local, days_of(flows["_start"])) >= 0
+        if changed
+        else local < 0,
+        "later valuations are ignored: record a part sale as capital_receipt": ~is_fund[local]
+        & np.isin(local, asset.spells.entity[asset.valued_after_sale]),
         FAR_ABOVE: np.isin(
             everyone, [*fund.on_trust[is_fund[fund.on_trust]], *asset.on_trust[~is_fund[asset.on_trust]]]
         )[local]
@@ -87,7 +93,7 @@ def _of_batch(query: Query, given: Facts) -> tuple[pl.DataFrame, pl.DataFrame]:
         _conflict=_faults(given, asset, is_fund).gather(local),
         _doubt=notes(doubts),
     )
-    return _in_currency_of_the_day(flows, given, local, day) if query.currency else flows, idle
+    return _in_currency_of_the_day(flows, given, local, day) if query.fx == "variable" else flows, idle
 
 
 def _has(facts: Facts, *types: str) -> Bools:

@@ -14,17 +14,22 @@ _MONEY = ("opening_value", "closing_value", "capital_employed", "gain", "income"
 
 
 def in_currency_of_the_day(periods: pl.DataFrame, facts: Facts, method: Methodology) -> pl.DataFrame:
-    """Adds `_currency`, and puts each period back into the currency of its last day."""
+    """Adds `_currency`, and puts each period back into the currency of its last day.
+
+    Where any currency changes, `_opened_in` is that of the opening value, since multiplied by `_restated`.
+    """
     entity = numbers_of(periods["entity"])
     latest = facts.currencies["currency"].gather(entity)
     if not (earlier := facts.redenominations):
         return periods.with_columns(_currency=latest)
-    end = days_of(periods["period_end"])
-    opens_in, closes_in = earlier.at(entity, days_of(periods["period_start"]) - 1), earlier.at(entity, end)
+    eve, end = days_of(periods["period_start"]) - 1, days_of(periods["period_end"])
+    opens_in, closes_in = earlier.at(entity, eve), earlier.at(entity, end)
     money = {*_MONEY, *method.amounts, *method.yields.values()} & set(periods.columns)
     periods = periods.with_columns(
         pl.col(money) / pl.Series(earlier.factor(entity, end)),
         with_note("the entity's currency changes", pl.lit(pl.Series(opens_in != closes_in))),
+        _opened_in=earlier.currencies.extend_constant(None, 1).gather(opens_in).fill_null(latest),
+        _restated=earlier.factor(entity, eve) / earlier.factor(entity, end),
         _currency=earlier.currencies.extend_constant(None, 1).gather(closes_in).fill_null(latest),
     )
     unknown = pl.lit(pl.Series(_across_a_change_with_no_rate(periods, entity, earlier, opens_in, closes_in)))

@@ -41,6 +41,7 @@ LAPSES = schema_of(
     {"_number": pl.Int64, "_currency": pl.String, "_first": pl.Int64, "_last": pl.Int64, "since": pl.Date}
     | {"capital": pl.Float64, "_lacks": pl.UInt8, "_member": pl.String}
 )
+_NO_LAPSES = LAPSES.to_frame().drop("_member")
 _NEVER = int(month_of(np.array([FAR_FUTURE]))[0])
 
 
@@ -142,7 +143,7 @@ class Record:
         parts = [self._skipped(reports), self._stopped(latest, left), self._unmeasured(reports, latest, left)]
         if "purchase" in self._facts.types and reports and self._takes_all():
             parts.append(self._unvalued_purchases(left | (latest == FAR_PAST)))
-        return pl.concat(parts)
+        return pl.concat([_NO_LAPSES, *(part for part in parts if part.height)])
 
     def _takes_all(self) -> bool:
         return bool(getattr(self._rule.parameters, "universe", "all") == "all")
@@ -182,7 +183,9 @@ class Record:
         return self._after_rows(row, first, np.full(len(row), _NEVER))
 
     def _after_rows(self, row: Ints, first: Ints, last: Ints) -> pl.DataFrame:
-        capital = self._periods.select(pl.coalesce("closing_value", "capital_employed").gather(row))
+        if not len(row):
+            return _NO_LAPSES
+        capital = self._periods.select("closing_value", "capital_employed")[row].select(pl.coalesce(pl.all()))
         since = Amounts(self._entity[row], self._end[row], self._end[row], floats(capital.to_series()))
         return self._spans(since, first, last, Lack.NOT_REPORTED)
 
@@ -220,6 +223,8 @@ class Record:
         return self._spans(first, month_of(first.day), np.full(len(first), _NEVER), Lack.NOT_YET_VALUED)
 
     def _spans(self, capital: Amounts, first: Ints, last: Ints, lack: Lack) -> pl.DataFrame:
+        if not len(first):
+            return _NO_LAPSES
         return pl.DataFrame(
             {
                 "_number": self._facts.numbers[capital.entity],

@@ -9,6 +9,7 @@ import polars as pl
 
 from propledger.core.calendar import FAR_FUTURE, FAR_PAST, Bools, Floats, Ints, day_of
 from propledger.core.sums import total
+from propledger.core.thresholds import GRACE_DAYS
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 from propledger.kernels.months import MonthGrid, SpreadBy
@@ -37,6 +38,7 @@ class Span:
     opening: _Value
     closing: _Value
     worthless_from: Ints
+    start: int
     to: int
     windowed: Bools
 
@@ -67,7 +69,13 @@ class Span:
         first_zero = np.minimum(worth + (own.amount[worth] != 0), np.arange(len(own)))
         worthless_from = np.append(own.day[first_zero], FAR_PAST)[closes]
         return cls(
-            grid, value(np.maximum(before, opens_record)), value(closes), worthless_from, to, before >= 0
+            grid,
+            value(np.maximum(before, opens_record)),
+            value(closes),
+            worthless_from,
+            _opening_day(query),
+            to,
+            before >= 0,
         )
 
     def flows(self, roles: Mapping[str, str], by: SpreadBy) -> pl.DataFrame:
@@ -142,17 +150,24 @@ class Span:
             np.minimum(np.minimum(amounts.day, last_owned), closes),
         )
         whole = np.isclose(counted, amounts.amount, rtol=1e-12, atol=0)
+        comes_late = (counted != 0) & (day > self.to)
         counted = (
             np.where(whole, amounts.amount, counted)
             * (day <= self.to)
             * (closes > self.opening.day[amounts.entity])
         )
         sign = -1 if type == "sale_cost" else 1
-        columns = {"local": amounts.entity, "day": day, "dated": amounts.day, "whole": whole}
+        columns = {
+            "local": amounts.entity,
+            "day": day,
+            "dated": amounts.day,
+            "whole": whole & ~comes_late,
+            "late": comes_late,
+        }
         return pl.DataFrame(columns | {"amount": amounts.amount, "counted": counted * sign})
 
     def _unmeasured(self, left_out: pl.DataFrame) -> pl.Series:
-        """A note for each entity with amounts that the record, and not the window, leaves out."""
+        """For each entity, a note on what its span leaves out, or takes in from outside the window."""
         entity, day, everyone = (
             left_out["local"].to_numpy(),
             left_out["dated"].to_numpy(),
@@ -170,6 +185,13 @@ class Span:
                 "amounts after the last value are not measured": np.isin(
                     everyone, entity[later & (day <= self.to)]
                 ),
+                "amounts that followed its end are dated after --to, and are not measured": np.isin(
+                    everyone, entity[left_out["late"].to_numpy()]
+                ),
+                "opens on a negative value, which is taken off paid_in": self.opening.amount < 0,
+                "opens on a value from before the window": (self.opening.amount != 0)
+                & self.windowed
+                & (self.opening.stands_for < self.start - GRACE_DAYS),
             }
         )
 

@@ -1,6 +1,7 @@
 """Working out an expression about one period for whole columns of periods at once.
 
 A missing figure is NaN. It spreads through arithmetic, `min` and `max`, and through a condition on it.
+Dividing by zero gives one.
 """
 
 import ast
@@ -35,7 +36,9 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: lambda left, right: left if _is_zero(right) else right if _is_zero(left) else left + right,
     ast.Sub: lambda left, right: left if _is_zero(right) else left - right,
     ast.Mult: operator.mul,
-    ast.Div: np.true_divide,
+    ast.Div: lambda left, right: np.true_divide(
+        left, right if np.all(right) else np.where(right, right, np.nan)
+    ),
     ast.FloorDiv: np.floor_divide,
     ast.Mod: np.mod,
     ast.Pow: np.float_power,

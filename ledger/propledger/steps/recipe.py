@@ -88,7 +88,7 @@ class Recipe:
         self.results = [*needs_of(self.timeline.__init__), *shown, "kept", "void", "note"]
         for name in self.results:
             self._visit(name, ())
-        for name in self.per_flow.intersection(shown):
+        for name in [name for name in self.used if name in self.per_flow and name in shown]:
             raise LedgerError(f"the step {name} gives a figure for each flow. Add them up with sum(...).")
         for name in [name for name in self.steps if name not in self.used]:
             close = nearest(name, self.used)
@@ -117,7 +117,10 @@ class Recipe:
         for type in (each.name for each in CORE_TYPES):
             if name in (prefix + type for prefix in EVENT_QUANTITIES):
                 return f'{asker} {name}, but the rule does not read {type} events. Add reads=["{type}"].'
-        advice = "An argument names a step, a parameter, or a quantity that `propledger methods NAME` lists."
+        advice = (
+            "An argument names a step, a parameter, or a quantity that `propledger methods NAME` lists. "
+            "For another type of event, add the type to `reads`."
+        )
         return f"{asker} an {unknown('quantity', name, self.offered())} {advice}"
 
     def _check_formula(self, step: Step) -> None:

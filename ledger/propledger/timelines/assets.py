@@ -157,12 +157,16 @@ class AssetMonths(EstimatedMonths):
         grid, record, held = self.grid, self.record, ~self._not_held()
         has_earlier = grid.of_spells(record.has_earlier(map(self.facts.amounts, ASSET_FLOWS)))
         bought_again = grid.spread(record.repeat_purchases, "days").present()
+        is_shaped = getattr(self.parameters, "shape", None)
+        unknown_value = (
+            "no level of the market series for these months" if is_shaped else "the value cannot be estimated"
+        )
         flags = {
             "purchased": grid.opens_from_zero & held,
             "sold": grid.closes_to_zero & held,
             "part period": grid.part_period,
             "amounts before the first valuation are not measured": grid.first_reported & has_earlier,
-            "no level of the market series for these months": np.isnan(opening_value + closing_value) & held,
+            unknown_value: np.isnan(opening_value + closing_value) & held,
             "a purchase while already held counts as expenditure": bought_again,
             "later valuations are ignored: record a part sale as capital_receipt": doubtful,
         }

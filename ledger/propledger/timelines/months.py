@@ -84,12 +84,12 @@ class EstimatedMonths(Months):
 
     @quantity("first", estimating=True)
     def last_value(self, actual_value: Floats) -> Floats:
-        """The last actual value before the month."""
+        """The last actual value before the month. It is zero before a purchase or launch."""
         return self.grid.interval_openings(actual_value)[self.grid.intervals.ids]
 
     @quantity("last", estimating=True)
     def next_value(self, actual_value: Floats) -> Floats:
-        """The next actual value, from this month on."""
+        """The next actual value, from this month on. It is zero after a sale or wind-up."""
         runs = self.grid.intervals
         return actual_value[runs.last][runs.ids]
 
