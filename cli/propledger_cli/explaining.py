@@ -32,7 +32,15 @@ _LARGEST = 8
 
 
 @command(
-    app, options.parameters, options.selection, options.currency, options.members, options.weights, *QUERY
+    app,
+    options.parameters,
+    options.selection,
+    options.currency,
+    options.members,
+    options.weights,
+    options.rules,
+    options.measures,
+    *QUERY,
 )
 def explain(
     call: Call,
@@ -56,7 +64,11 @@ def _branches(node: "Explanation", indent: str, everything: bool) -> Iterator[st
     yield indent + node.text.replace("\n", " ")
     for kind, children in groupby(node.children, lambda child: child.kind):
         alike = list(children)
-        limit = _LARGEST if kind in ("constituent", "left_out") and not everything else len(alike)
+        limit = (
+            _LARGEST
+            if kind in ("constituent", "left_out", "measured", "not_measured") and not everything
+            else len(alike)
+        )
         for child in alike[:limit]:
             yield from _branches(child, indent + "  ", everything)
         if len(alike) > limit:
@@ -66,7 +78,7 @@ def _branches(node: "Explanation", indent: str, everything: bool) -> Iterator[st
             )
 
 
-@command(app, *INDEX, *QUERY)
+@command(app, *INDEX, options.measures, *QUERY)
 def diff(
     call: Call,
     name: OptionalSeries = None,
@@ -107,6 +119,10 @@ def _changes(table: "pl.DataFrame", everything: bool) -> Iterator[str]:
             f"{''.join(f'{value}, ' for value in group)}{start} to {end}: "
             f"{percent(head['before_return'])} -> {percent(head['after_return'])}{change}"
         )
+        for name, old, new in rows.filter(rows["level"].is_in(["rule", "measure"]))[
+            "event", "old", "new"
+        ].rows():
+            yield f"  {name}: {old or 'none'} -> {new or 'none'}"
         for (cause,), caused in rows.drop_nulls("cause").group_by("cause", maintain_order=True):
             parts = caused.filter(level="entity")
             yield f"  {cause}: {parts['change_bp'].sum():+.2f} bp"

@@ -15,6 +15,7 @@ EXAMPLES = {
     "Calculate": {
         "returns": "returns --method dietz --frequency year",
         "index": "index --method ipd --currency EUR --by sector",
+        "ranks": "ranks --method dietz --frequency year",
         "trailing": "trailing europe",
         "irr": "irr --entity Aurora",
         "activity": "activity --method ipd --currency EUR",

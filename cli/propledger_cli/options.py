@@ -242,6 +242,22 @@ def weights(
     return {"weighting": weighting, "market_size": reweight and _market_sizes(reweight)}
 
 
+def rules(
+    apply: Annotated[
+        list[str] | None, text("RULE", "An index rule, such as 'cap by=fund max_weight=0.25'. Repeatable.")
+    ] = None,
+) -> dict[str, Any]:
+    return {"apply": apply or None}
+
+
+def measures(
+    measure: Annotated[
+        list[str] | None, text("NAME", "Add a column, such as net_initial_yield. Repeatable, or with commas.")
+    ] = None,
+) -> dict[str, Any]:
+    return {"measures": [name.strip() for names in measure or [] for name in names.split(",")] or None}
+
+
 def _market_sizes(path: Path) -> list[dict[str, Any]]:
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as stream:
         rows = [
@@ -275,7 +291,7 @@ def output(
 
 QUERY = (cut, output)
 RETURNS = (parameters, selection, dates, periods, currency, members, engine)
-INDEX = (*RETURNS, grouping, weights)
+INDEX = (*RETURNS, grouping, weights, rules)
 
 
 def command(

@@ -1,10 +1,10 @@
 """Commands for the people who write rules."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from textwrap import dedent, fill, indent
-from typing import TYPE_CHECKING, Annotated, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 import typer
 
@@ -14,7 +14,7 @@ from propledger_cli.terminal import no_bearing, say
 
 if TYPE_CHECKING:
     from propledger.extension.registry import Registry
-    from propledger.steps.recipe import Recipe
+    from propledger.steps.step import Step
 
 app = typer.Typer()
 plugin = typer.Typer(help="Start a new rule, and test it.", no_args_is_help=True)
@@ -28,84 +28,93 @@ def methods(
     ] = None,
     types: Annotated[bool, flag("--types", "List the event types instead.")] = False,
     checks: Annotated[bool, flag("--checks", "List the data checks instead.")] = False,
+    rules: Annotated[bool, flag("--rules", "List the index rules instead.")] = False,
+    measures: Annotated[bool, flag("--measures", "List the measures instead.")] = False,
 ) -> None:
     """List the methodologies, or describe one. That shows its formula, source and parameters."""
-    import polars as pl
-
     ledger = call.installed
-    asked = [each for each, value in {"NAME": name, "--types": types, "--checks": checks}.items() if value]
+    views = {"NAME": name, "--types": types, "--checks": checks, "--rules": rules, "--measures": measures}
+    asked = [each for each, value in views.items() if value]
     for option in asked[1:]:
         no_bearing(option, f"{asked[0]} chooses what is shown")
     if name and call.output.chosen() == "table":
         call.output.text("\n".join(_described(ledger.registry, name)))
-    elif name:
-        method = ledger.registry.method(name)
-        about = {
-            "method": method.name,
-            "version": method.version,
-            "title": method.title,
-            "source": method.source,
-            "formula": dedent(method.formula).strip(),
-        }
-        parameters = ", ".join(
-            f"{key}={field.default}" for key, field in method.parameters.model_fields.items()
-        )
-        call.output.frame(
-            pl.DataFrame([about | {"parameters": parameters, "event_types": ", ".join(method.reads)}])
-        )
-    elif types:
-        call.output.frame(
-            pl.DataFrame(
-                [
-                    {"type": each.name, "kind": each.kind, "description": each.description}
-                    for each in ledger.registry.types.values()
-                ]
-            )
-        )
-    elif checks:
-        columns = ("name", "severity", "provision", "title")
-        call.output.frame(
-            pl.DataFrame(
-                [{key: getattr(each, key) for key in columns} for each in ledger.registry.checks.values()]
-            )
-        )
+    elif asked:
+        import polars as pl
+
+        rows = [_about(ledger.registry.named(name))] if name else _listed(ledger.registry, asked[0])
+        call.output.frame(pl.DataFrame(rows))
     else:
         call.output.frame(ledger.methods())
 
 
-def _described(registry: "Registry", name: str) -> Iterator[str]:
-    method = registry.method(name)
-    yield from (
-        f"{method.label}: {method.title}",
-        f"Source: {method.source}",
-        "",
-        "Formula",
-        *(_steps(method.recipe) if method.recipe else [indent(dedent(method.formula).strip(), "  ")]),
-        "",
-        "Parameters",
-    )
-    for key, field in method.parameters.model_fields.items():
-        others = [
-            choice
-            for choice in get_args(field.annotation)
-            if isinstance(choice, str) and choice != field.default
+def _listed(registry: "Registry", what: str) -> list[dict[str, object]]:
+    if what == "--types":
+        return [
+            {"type": each.name, "kind": each.kind, "description": each.description}
+            for each in registry.types.values()
         ]
-        yield f"  {key} = {'(not set)' if field.default is None else field.default}" + (
+    shelf, columns = {
+        "--checks": (registry.checks.values(), ("name", "severity", "provision", "title")),
+        "--rules": (registry.index_rules.values(), ("name", "version", "stage", "title")),
+        "--measures": (registry.measures.values(), ("name", "version", "adds_up", "title")),
+    }[what]
+    return [{key: getattr(each, key) for key in columns} for each in shelf]
+
+
+def _about(plugin: Any) -> dict[str, object]:
+    fields = plugin.parameters.model_fields if hasattr(plugin, "parameters") else {}
+    return {
+        plugin.NOUN.replace(" ", "_"): plugin.name,
+        "version": plugin.version,
+        "title": plugin.title,
+        "source": plugin.source,
+        "formula": dedent(plugin.formula).strip(),
+        "parameters": ", ".join(f"{key}={_default(field)}" for key, field in fields.items()),
+        "event_types": ", ".join(getattr(plugin, "reads", ())),
+    }
+
+
+def _default(field: Any) -> object:
+    return "(required)" if field.is_required() else field.default
+
+
+def _described(registry: "Registry", name: str) -> Iterator[str]:
+    plugin: Any = registry.named(name)
+    recipe = getattr(plugin, "recipe", None)
+    yield from (f"{plugin.label}: {plugin.title}", f"Source: {plugin.source}", "", "Formula")
+    if recipe and recipe.period != "month":
+        yield f"  Each period is a {recipe.period}."
+    if hasattr(plugin, "adds_up"):
+        yield f"  {plugin.formula.splitlines()[0]}"
+    if recipe or hasattr(plugin, "step_set"):
+        yield from _steps((recipe.steps if recipe else plugin.step_set).values())
+    else:
+        yield indent(dedent(plugin.formula).strip(), "  ")
+    if hasattr(plugin, "parameters"):
+        yield from ("", "Parameters", *_parameters(plugin.parameters.model_fields))
+    if recipe:
+        yield from ("", "Quantities that a step can also use")
+        for quantity, sentence in recipe.given().items():
+            yield from (f"  {quantity}", _sentence(sentence))
+    if hasattr(plugin, "reads"):
+        yield from ("", "Event types")
+        yield from (f"  {type:24}{registry.types[type].description}" for type in plugin.reads)
+
+
+def _parameters(fields: Mapping[str, Any]) -> Iterator[str]:
+    for key, field in fields.items():
+        others = [
+            each for each in get_args(field.annotation) if isinstance(each, str) and each != field.default
+        ]
+        yield f"  {key} = {'(not set)' if field.default is None else _default(field)}" + (
             f"  (or {', '.join(others)})" if others else ""
         )
         yield from [f"      {field.description}"] if field.description else []
-    if method.recipe:
-        yield from ("", "Quantities that a step can also use")
-        for quantity, sentence in method.recipe.given().items():
-            yield from (f"  {quantity}", _sentence(sentence))
-    yield from ("", "Event types")
-    yield from (f"  {type:24}{registry.types[type].description}" for type in method.reads)
 
 
-def _steps(recipe: "Recipe") -> Iterator[str]:
-    if recipe.period != "month":
-        yield f"  Each period is a {recipe.period}."
-    for step in recipe.steps.values():
+def _steps(steps: Iterable["Step"]) -> Iterator[str]:
+    for step in steps:
         yield f"  {step!r}"
         yield _sentence(
             step.sentence, step.note and f"Note: '{step.note}'.", step.clause and f"({step.clause})"
@@ -117,11 +126,18 @@ def _sentence(*parts: str | None) -> str:
 
 
 @command(plugin)
-def new(call: Call, name: Annotated[str, typer.Argument(help="The rule's name, and its folder's.")]) -> None:
+def new(
+    call: Call,
+    name: Annotated[str, typer.Argument(help="The rule's name, and its folder's.")],
+    kind: Annotated[
+        Literal["method", "eligibility", "weights", "series", "measure"],
+        typer.Option(help="A methodology, an index rule for one of the three stages, or a measure."),
+    ] = "method",
+) -> None:
     """Write a small working package for a new rule."""
     from propledger.testing import new_plugin
 
-    files = new_plugin(name)
+    files = new_plugin(name, kind=kind)
     say("\n".join(f"Wrote {file}" for file in files))
     say(f"Test it:    propledger --plugin {files[0]} plugin test {name}\nInstall it: pip install ./{name}")
 
@@ -129,7 +145,7 @@ def new(call: Call, name: Annotated[str, typer.Argument(help="The rule's name, a
 @command(plugin, name="test")
 def check_rule(
     call: Call,
-    name: Annotated[str, typer.Argument(metavar="NAME[@V]", help="The methodology.")],
+    name: Annotated[str, typer.Argument(metavar="NAME[@V]", help="The methodology, index rule or measure.")],
     examples: Annotated[
         Path | None, text("FILE.toml", "Worked examples, in place of the rule's own.")
     ] = None,

@@ -36,16 +36,22 @@ MINOR = (
 )
 
 
-@command(app, *RETURNS, *QUERY)
+@command(app, *RETURNS, options.measures, *QUERY)
 def returns(call: Call, method: Method) -> None:
     """Compute a row for each entity and period."""
     call.output.frame(call.ledger.returns(method, **call.options), minor=MINOR)
 
 
-@command(app, *INDEX, *QUERY)
+@command(app, *INDEX, options.measures, *QUERY)
 def index(call: Call, method: Method) -> None:
     """Compute the aggregate, or sub-indexes."""
     call.output.frame(call.ledger.index(method, **call.options), minor=MINOR)
+
+
+@command(app, *INDEX, *QUERY)
+def ranks(call: Call, method: Method) -> None:
+    """Rank entities, or the groups of --by, by return. This also gives percentiles and quartiles."""
+    call.output.frame(call.ledger.ranks(method, **call.options))
 
 
 @command(app, *INDEX, *QUERY)
@@ -63,6 +69,7 @@ def activity(call: Call, method: Method) -> None:
     options.members,
     options.grouping,
     options.weights,
+    options.rules,
     *QUERY,
 )
 def trailing(
@@ -70,7 +77,9 @@ def trailing(
     name: OptionalSeries = None,
     method: OptionalMethod = None,
     entities: Annotated[bool, flag("--entities", "For each entity, rather than for the index.")] = False,
-    benchmark: Annotated[str | None, text("SERIES", "Add tracking error against this series.")] = None,
+    benchmark: Annotated[
+        str | None, text("SERIES", "Add this series' return, the relative return and tracking error.")
+    ] = None,
 ) -> None:
     """Compute trailing returns and risk. They cover 1, 3, 5 and 10 years, and since inception."""
     call.output.frame(
@@ -92,7 +101,7 @@ def irr(
     )
 
 
-@command(app, *INDEX, options.output)
+@command(app, *INDEX, options.measures, options.output)
 def vintages(
     call: Call,
     method: Method,

@@ -26,6 +26,8 @@ from propledger.core.sums import Groups, floats, sum_by, total
 from propledger.core.thresholds import GRACE_DAYS
 from propledger.extension.check import Check, Screening
 from propledger.extension.hooks import hookimpl
+from propledger.extension.index_rule import IndexRule, NoFigure, total_by
+from propledger.extension.measure import Measure
 from propledger.extension.methodology import Methodology
 from propledger.extension.parameters import Parameters
 from propledger.extension.reader import Reader, ReadOptions, Sheet
@@ -44,6 +46,7 @@ from propledger.steps.per_entity import Entity, Event, per_entity
 from propledger.steps.step import Step, step
 from propledger.timelines.assets import AssetMonths
 from propledger.timelines.funds import FundMonths
+from propledger.timelines.levels import LevelPeriods
 from propledger.timelines.portfolios import PortfolioMonths
 from propledger.timelines.reported import ReportedPeriods
 from propledger.timelines.units import UnitMonths
@@ -70,10 +73,14 @@ __all__ = [
     "FundMonths",
     "FundRecord",
     "Groups",
+    "IndexRule",
     "Ints",
     "LedgerError",
+    "LevelPeriods",
+    "Measure",
     "Methodology",
     "MonthGrid",
+    "NoFigure",
     "Parameters",
     "Pieces",
     "PortfolioMonths",
@@ -120,5 +127,6 @@ __all__ = [
     "sum_by",
     "to_month_end",
     "total",
+    "total_by",
     "with_note",
 ]

@@ -4,10 +4,10 @@ from hypothesis import settings
 from helpers import REGISTRY
 from propledger.testing import assert_methodology
 
-BUILT_IN = [label for label in REGISTRY.methods if REGISTRY.source(label).built_in]
+BUILT_IN = [label for label in REGISTRY.versioned if REGISTRY.source(label).built_in]
 
 
 @pytest.mark.parametrize("label", [*BUILT_IN, "ncreif"])
 def test_examples_and_laws(label):
-    assert REGISTRY.method(label).examples.is_file()
+    assert REGISTRY.named(label).examples.is_file()
     assert_methodology(label, histories=settings().max_examples // 2)

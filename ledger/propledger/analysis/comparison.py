@@ -4,22 +4,23 @@ import polars as pl
 
 from propledger.analysis.splitting import split_by_entity
 from propledger.core.calendar import period_number
-from propledger.core.notices import notice
 from propledger.kernels.periods import with_note
-from propledger.returns.aggregation import index_periods, linked_index
+from propledger.returns.applied import refuse_stages
 from propledger.returns.replay import NO_VALUE, Replay, restore_names
+from propledger.returns.tables import finished_index
 from propledger.series.revisions import BASIS_POINTS
 
 _DRIVERS = 3
 
 
 def index_by_period(replay: Replay) -> pl.DataFrame:
-    index = linked_index(replay, index_periods(replay))
+    index = finished_index(replay)
     return index.with_columns(pl.col(replay.groups).cast(pl.String).fill_null(NO_VALUE))
 
 
 def compare(first: Replay, second: Replay, *, entities: bool) -> pl.DataFrame:
     """A row per period with the entities that drive it most, or a row for every entity's part."""
+    refuse_stages(first.index_rules, ["series"], "the entities' parts would not add up. Run `index` twice")
     keys = [*first.groups, "_period"]
     period = period_number(pl.col("period_end"), first.query.frequency, first.query.year_end)
     sides = []
@@ -29,8 +30,6 @@ def compare(first: Replay, second: Replay, *, entities: bool) -> pl.DataFrame:
                 *replay.groups, "period_start", "period_end", "total_return", _period=period
             )
         )
-        if not sides[-1].height:
-            notice(replay.why_empty())
     both = sides[0].join(sides[1], on=keys, how="full", coalesce=True, suffix="_b").sort(keys)
     unlike = (pl.col("period_start") != pl.col("period_start_b")) | (
         pl.col("period_end") != pl.col("period_end_b")

@@ -25,11 +25,15 @@ from propledger.core.events import (
 from propledger.core.notices import muted
 from propledger.core.sums import sum_by
 from propledger.extension.registry import Registry
+from propledger.extension.versioned import bare
 from propledger.facts.snapshot import Snapshot
+from propledger.returns.applied import described
 from propledger.returns.query import Query
 from propledger.returns.replay import Replay, group_column, restore_names
 from propledger.returns.tables import DATES
 from propledger.returns.windows import inside
+from propledger.series.assembly import series_rules
+from propledger.series.definition import Borrowing
 from propledger.series.revisions import BASIS_POINTS, how_dates_differ
 from propledger.series.view import TOLERANCE, SeriesView
 from propledger.store.history import History
@@ -56,10 +60,12 @@ class Side:
 
     @classmethod
     def of_series(cls, view: SeriesView, figures: pl.DataFrame) -> "Side":
-        return cls(
-            figures,
-            [(basis.cut, replay.query) for basis in view.bases(figures) for replay in view.replays(basis)],
-        )
+        sources: list[tuple[Cut, Query]] = []
+        for basis in view.bases(figures):
+            own = [replay.query for replay in view.replays(basis)]
+            spans = [*own, *basis.definition.borrowings(basis.start, basis.end)]
+            sources += [(basis.cut, each) for each in sorted(spans, key=lambda each: each.start or date.min)]
+        return cls(figures, sources)
 
     def source_of(self, day: date) -> int:
         """For a day that this side lacks, the nearest."""
@@ -67,12 +73,46 @@ class Side:
         return max(begun, default=0)
 
 
+def _shared_measures(before: Side, after: Side) -> list[str]:
+    named = {bare(name) for _, query in before.sources for name in query.measures}
+    return sorted(named & set(before.figures.columns) & set(after.figures.columns))
+
+
+def _measure_moved(name: str) -> pl.Expr:
+    old, new = pl.col(name), pl.col(f"{name}:after")
+    return ((new - old).abs() > TOLERANCE).fill_null(old.is_null() != new.is_null())
+
+
+def _measure_rows(changed: pl.DataFrame, keys: list[str], name: str) -> pl.DataFrame:
+    old, new = (pl.col(name + side).round_sig_figs(10).cast(pl.String) for side in ("", ":after"))
+    return changed.filter(_measure_moved(name)).select(
+        *keys, level=pl.lit("measure"), event=pl.lit(name), old=old, new=new
+    )
+
+
+def _rule_rows(periods: pl.DataFrame, keys: list[str], old: Query, new: Query) -> list[pl.DataFrame]:
+    if old.apply == new.apply:
+        return []
+    was, now = (pl.lit("; ".join(map(described, each.apply)) or None, pl.String) for each in (old, new))
+    return [periods.select(*keys, level=pl.lit("rule"), event=pl.lit("index rules"), old=was, new=now)]
+
+
+def _unexplained(registry: Registry, old: Query, new: Query) -> str:
+    """What else moves a return, beyond its constituents."""
+    causes = [f"series {each.series}" for each in (old, new) if isinstance(each, Borrowing)]
+    causes += [rule.rule.name for each in (old, new) for rule in series_rules(each, registry)]
+    causes += ["pooling"] if "aggregate" in (old.weighting, new.weighting) else []
+    return " and ".join(dict.fromkeys(causes)) or "catch-up"
+
+
 def _changed_periods(before: Side, after: Side, groups: list[str]) -> pl.DataFrame:
     """Up to the last period that `before` has. A part period is paired with its completion."""
     _, query = before.sources[0] if before.sources else (None, Query(method=""))
     period, keys = period_number(pl.col("period_end"), query.frequency, query.year_end), [*groups, "_period"]
+    measures = _shared_measures(before, after)
     old, new = (
-        side.figures.select(*groups, *DATES, "total_return", _period=period) for side in (before, after)
+        side.figures.select(*groups, *DATES, "total_return", *measures, _period=period)
+        for side in (before, after)
     )
     new = new.filter(pl.col("_period") <= old["_period"].max()) if old.height else new.clear()
     was, now = pl.col("total_return"), pl.col("total_return:after")
@@ -80,8 +120,9 @@ def _changed_periods(before: Side, after: Side, groups: list[str]) -> pl.DataFra
         note=how_dates_differ("", ":after"), _change=(now.fill_null(0) - was.fill_null(0)) * BASIS_POINTS
     )
     moved = ((now - was).abs() > TOLERANCE) | (now.is_null() != was.is_null()) | pl.col("note").is_not_null()
-    return both.filter(moved).select(
+    return both.filter(moved | pl.any_horizontal(False, *map(_measure_moved, measures))).select(
         *groups,
+        *(name + side for name in measures for side in ("", ":after")),
         "note",
         "_change",
         period_start=pl.min_horizontal("period_start", "period_start:after"),
@@ -107,11 +148,13 @@ def differences(history: History, registry: Registry, before: Side, after: Side,
         pl.Series(name, [side.source_of(day) for day in changed["period_end"]], pl.Int64)
         for name, side in (("_old", before), ("_new", after))
     ).with_columns(change_bp="_change")
-    parts = [changed]
+    parts = [changed, *(_measure_rows(changed, keys, name) for name in _shared_measures(before, after))]
     with muted():
         for periods in both.partition_by("_old", "_new") if after.sources else ():
             old, new = before.sources[periods["_old"][0]], after.sources[periods["_new"][0]]
-            parts += _causes(history, registry, periods, keys, old, new)
+            parts += _rule_rows(periods, keys, old[1], new[1]) + _causes(
+                history, registry, periods, keys, old, new
+            )
     table = pl.concat([_COLUMNS.to_frame(), *parts], how="diagonal_relaxed")
     size = pl.col("change_bp").abs().max().over(*keys, "cause", "entity")
     order = [
@@ -136,6 +179,9 @@ def _causes(
     new: tuple[Cut, Query],
 ) -> list[pl.DataFrame]:
     """First the data changes under the old rule and engine; then the engine changes; then the rule."""
+    cause = _unexplained(registry, old[1], new[1])
+    if isinstance(old[1], Borrowing) or isinstance(new[1], Borrowing):
+        return [periods.select(*keys, "change_bp", level=pl.lit("entity"), cause=pl.lit(cause))]
     window = {"start": min(periods["period_start"]), "to": max(periods["period_end"])}
     old_rule, new_rule = old[1].but(**window), new[1].but(**window)
     cuts = old[0], replace(new[0], engine=old[0].engine), new[0]
@@ -168,7 +214,6 @@ def _causes(
     rest = periods.join(explained, on=keys, how="left").select(
         *keys, change_bp=pl.col("change_bp") - pl.col("change_bp_right").fill_null(0)
     )
-    cause = "pooling" if "aggregate" in (old_rule.weighting, new_rule.weighting) else "catch-up"
     rest = rest.filter(pl.col("change_bp").abs() > TOLERANCE * BASIS_POINTS).with_columns(
         level=pl.lit("entity"), cause=pl.lit(cause)
     )
@@ -178,7 +223,9 @@ def _causes(
 def _events(before: Replay, after: Replay, moved: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
     """The changed events behind each entity's part, and changed rates and market series beside them."""
     query, method = before.query, before.rule.method
+    judged_by = [each for rule in before.index_rules for each in rule.measures.values()]
     reads = sorted({type for rule in before.rules for type in rule.method.reads})
+    reads += {type for each in judged_by for type in each.reads} - set(reads)
     names = None if method.related else moved["entity"].unique().to_list()
     old, new = (each.snapshot.versions([*reads, EXCLUSION, ATTRIBUTE], names) for each in (before, after))
     used = [
@@ -186,6 +233,7 @@ def _events(before: Replay, after: Replay, moved: pl.DataFrame, keys: list[str])
         *query.by,
         *filter(None, [query.method_by]),
         *(name for size in query.market_size for name in size.segment),
+        *(name for rule in before.index_rules for name in rule.attributes.values()),
         "currency",
     ]
     changes = _changed(old, new).filter(

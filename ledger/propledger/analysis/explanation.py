@@ -14,6 +14,7 @@ from propledger.returns.constituents import constituents
 from propledger.returns.contributions import growth_before, shares
 from propledger.returns.linking import linked
 from propledger.returns.replay import Replay
+from propledger.returns.reweighting import counts
 
 
 @dataclass(frozen=True)
@@ -90,14 +91,17 @@ def explain_index(replay: Replay, subject: str) -> Explanation:
     """The contributions of all months add up to the linked return."""
     rows = constituents(replay)
     index = index_periods(replay, rows)
-    counted = shares(rows, []).sort(-(pl.col("share") * pl.col("total_return")).abs(), "entity")
+    counted = _with_share_before(shares(rows, [])).sort(
+        -(pl.col("share") * pl.col("total_return")).abs(), "entity"
+    )
+    unweighed = rows.filter(~counts(rows))
     absent = pl.concat(
         [
             frame.select("entity", "period_end", "note")
-            for frame in (rows.filter(pl.col("weight").is_null()), replay.periods.filter(~pl.col("in_index")))
+            for frame in (unweighed, replay.periods.filter(~pl.col("in_index")))
         ]
     )
-    months = []
+    months, weighing = [], " and ".join(each.rule.name for each in replay.applied("weights"))
     for month, grown in zip(
         index.iter_rows(named=True), growth_before(index, []).fill_nan(None), strict=True
     ):
@@ -110,11 +114,13 @@ def explain_index(replay: Replay, subject: str) -> Explanation:
             )
             for entity, _, note in absent.filter(within).rows()
         ]
-        for entity, share, result in counted.filter(within).select("entity", "share", "total_return").rows():
+        for entity, share, result, was in counted.filter(within)[
+            "entity", "share", "total_return", "_was"
+        ].rows():
+            changed = f" ({was:.2%} before {weighing})" if abs(share - was) > 1e-9 else ""
             contribution = None if grown is None else share * result * grown
-            text = (
-                f"{entity}: weight {share:.2%} x return {percent(result)} adds {share * result * 1e4:+.2f} bp"
-            )
+            adds = f"adds {share * result * 1e4:+.2f} bp"
+            text = f"{entity}: weight {share:.2%}{changed} x return {percent(result)} {adds}"
             parts.append(
                 Explanation(
                     "constituent",
@@ -133,6 +139,12 @@ def explain_index(replay: Replay, subject: str) -> Explanation:
         }
         months.append(Explanation("period", noted(text, month), values, parts))
     return figure_of(subject, index, replay, months)
+
+
+def _with_share_before(counted: pl.DataFrame) -> pl.DataFrame:
+    """Adds the share that each one `_was` given before the index rules."""
+    before = counted.with_columns(weight="_weight_before") if "_weight_before" in counted.columns else counted
+    return counted.with_columns(_was=shares(before, [])["share"])
 
 
 def narrowed(

@@ -11,6 +11,7 @@ from propledger.core.errors import LedgerError, listed
 from propledger.core.notices import notice
 from propledger.core.sums import Groups, sum_by
 from propledger.returns.aggregation import index_periods
+from propledger.returns.applied import refuse_stages
 from propledger.returns.constituents import constituents, stands_alone
 from propledger.returns.contributions import growth_before, shares
 from propledger.returns.linking import MONTHS
@@ -30,6 +31,7 @@ class Side:
 
     @classmethod
     def of(cls, replay: Replay, segments: list[str], name: str) -> "Side":
+        refuse_stages(replay.index_rules, ["series"], "its return has no segments. Use `index`")
         rows = constituents(replay)
         _report_missing(index_periods(replay, rows), name)
         if not rows["weight"].count():
@@ -78,8 +80,9 @@ class Side:
 
     @cached_property
     def _splits_simply(self) -> bool:
-        """With longer periods or cross-holdings, a sub-index is not just a part of the whole."""
-        return stands_alone(with_months(self.replay.periods))
+        """With longer periods or cross-holdings, a sub-index is not just a part of the whole. Under a rule
+        for weights it has to be, since the rule acts on the whole."""
+        return bool(self.replay.applied("weights")) or stands_alone(with_months(self.replay.periods))
 
 
 def _report_missing(index: pl.DataFrame, name: str) -> None:

@@ -14,8 +14,8 @@ from propledger.analysis.attribution import Relative, attribution
 from propledger.analysis.bridge import bridge
 from propledger.analysis.comparison import compare
 from propledger.analysis.differences import Side, differences
-from propledger.analysis.entity_explanation import explain_entity
-from propledger.analysis.explanation import Explanation, explain_index, narrowed
+from propledger.analysis.explanation import Explanation, narrowed
+from propledger.analysis.rule_explanation import explain_figure
 from propledger.analysis.series_explanation import explain_series
 from propledger.analysis.value_changes import value_changes
 from propledger.api.base import CutOptions, Day, Session, Where
@@ -26,8 +26,11 @@ from propledger.api.options import (
     EntityReturns,
     Grouping,
     IndexOptions,
+    MeasuredIndex,
+    Measures,
     Parameters,
     Periods,
+    Rules,
     Selection,
     SubIndex,
     Weights,
@@ -41,7 +44,7 @@ from propledger.api.options import (
     refusal,
     refused,
 )
-from propledger.core.calendar import span
+from propledger.core.calendar import MONTHS_IN, span
 from propledger.core.clock import Moment
 from propledger.core.errors import LedgerError, counted, listed
 from propledger.core.event_types import ATTRIBUTE
@@ -59,7 +62,7 @@ from propledger.series.withholding import WITHHELD
 _ONE_FUND = refused("a bridge follows one whole fund. Leave it out, or choose the assets with --benchmark")
 
 
-class ExplainOptions(EntityReturns, Grouping, Weights, total=False):
+class ExplainOptions(EntityReturns, Grouping, Weights, Rules, Measures, total=False):
     pass
 
 
@@ -98,6 +101,11 @@ def _keep_to_own_currency(bottom_up: Replay, options: Arguments) -> None:
         no_bearing(option, "a bridge is in the fund's own currency")
 
 
+def _frequency_of(first: date, last: date) -> str:
+    """A rule for the series compares the period with others of its length."""
+    return next(name for name, months in MONTHS_IN.items() if months == last.month - first.month + 1)
+
+
 def _only(options: Arguments, *groups: type) -> dict[str, Any]:
     return {name: options[name] for name in given(options, names(*groups))}
 
@@ -127,10 +135,11 @@ class AnalysisMethods(Session):
             return explain_series(view, first, last, entity, group)
         if first == last:
             first, last = first.replace(day=1), span(f"{last:%Y-%m}")[1]
-        replay = narrowed(self._replay(method or "", options), first, last, entity, asked.where)
+        whole = self._replay(method or "", options, frequency=_frequency_of(first, last))
+        replay = narrowed(whole, first, last, entity, asked.where)
         for option in given(options, names(Grouping, Weights) if entity else names(Grouping)):
             no_bearing(option, "this explains the one figure that --entity and --where choose")
-        return explain_entity(replay, entity) if entity else explain_index(replay, "index")
+        return explain_figure(replay, "index", entity)
 
     @honouring()
     def diff(
@@ -142,7 +151,7 @@ class AnalysisMethods(Session):
         since_commit: int | None = None,
         publications: Sequence[int] = (),
         unfrozen: bool = False,
-        **options: Unpack[IndexOptions],
+        **options: Unpack[MeasuredIndex],
     ) -> pl.DataFrame:
         """What changed since an earlier cut, or between publications. `unfrozen` compares with the
         unfrozen twin."""
@@ -306,8 +315,8 @@ class AnalysisMethods(Session):
         relative: Relative = "arithmetic",
         **options: Unpack[IndexOptions],
     ) -> pl.DataFrame:
-        """Structure, property and currency scores by the `by` attributes. `market_size` reweights the
-        benchmark."""
+        """Structure, property and currency scores by the `by` attributes. `market_size` and `apply` act on
+        the benchmark."""
         query = self._query(
             method, options, frequency="all", fx="variable" if options.get("currency") else None
         )
@@ -331,7 +340,7 @@ class AnalysisMethods(Session):
                 "attribution needs segments, with --by ATTRIBUTE, and is arithmetic or geometric."
             )
         rule = {"method": benchmark_method, "params": {}} if benchmark_method else {}
-        own = Query.of(query.but(by=[], market_size=[]), where={**query.where, **portfolio})
+        own = Query.of(query.but(by=[], market_size=[], apply=[]), where={**query.where, **portfolio})
         market = Query.of(query.but(by=[], **rule), where={**query.where, **(benchmark or {})})
         sides = [Replay(snapshot, self.registry, each, tuple(query.by)) for each in (own, market)]
         with once_each():
@@ -472,7 +481,7 @@ class AnalysisMethods(Session):
             raise LedgerError(f"'{view.name}' has no period from {first} to {last}. Check --from and --to.")
         snapshot, rule = replays[-1].snapshot, replays[-1].query
         rule = rule.but(frequency="all", start=first, to=last, fx="variable" if rule.currency else "fixed")
-        query = Query.of(rule, by=by)
+        query = Query.of(rule, by=by, measures=[])
         _add_later_labels(snapshot, asked.snapshot, [*query.by, *portfolio, *(benchmark or {})])
         market = Query.of(
             query, where={**query.where, **(benchmark or {})}, frequency=view.definition.frequency

@@ -61,12 +61,26 @@ class Weights(TypedDict, total=False):
     market_size: Sequence[Mapping[str, Any]] | None
 
 
+class Rules(TypedDict, total=False):
+    """Each is 'NAME KEY=VALUE ...', or a mapping with `rule` and the parameters."""
+
+    apply: str | Sequence[str | Mapping[str, Any]] | None
+
+
+class Measures(TypedDict, total=False):
+    measures: str | Sequence[str] | None
+
+
 class EntityReturns(CutOptions, Parameters, Members, Selection, Currency, total=False):
     """What decides each entity's return."""
 
 
-class IndexOptions(EntityReturns, Dates, Periods, Grouping, Weights, total=False):
-    """Every shared option. `params` is `--set`, and `start` is `--from`."""
+class IndexOptions(EntityReturns, Dates, Periods, Grouping, Weights, Rules, total=False):
+    """What decides an index's returns. `params` is `--set`, and `start` is `--from`."""
+
+
+class MeasuredIndex(IndexOptions, Measures, total=False):
+    """Every shared option."""
 
 
 class SeriesPart(CutOptions, SubIndex, total=False):
@@ -77,8 +91,14 @@ def names(*groups: type) -> frozenset[str]:
     return frozenset(name for group in groups for name in group.__annotations__)
 
 
-SHARED = names(IndexOptions)
-_FLAGS = {"params": "set", "start": "from", "members": "member", "market_size": "reweight"}
+SHARED = names(MeasuredIndex)
+_FLAGS = {
+    "measures": "measure",
+    "params": "set",
+    "start": "from",
+    "members": "member",
+    "market_size": "reweight",
+}
 
 Arguments = Mapping[str, Any]
 Verdict = Callable[[Any, Arguments, str], None]
@@ -132,7 +152,7 @@ def as_defined(ledger: Session, arguments: Arguments, option: str) -> None:
 def hold_to(definition: Definition, options: Arguments, honoured: Collection[str] = ()) -> None:
     """Refuse the options, beyond the cut and those `honoured`, that would make this another series."""
     for option in given(options, SHARED - names(CutOptions) - set(honoured)):
-        if not all(_says_the_same(query, option, options[option]) for query in definition.queries()):
+        if not all(_says_the_same(query, option, options[option]) for query in definition.spans()):
             raise LedgerError(
                 f"a series takes {spelt(option)} from its definition. Leave it out, or use --method."
             )

@@ -15,7 +15,10 @@ from propledger.api.options import (
     EntityReturns,
     Grouping,
     IndexOptions,
+    MeasuredIndex,
+    Measures,
     Periods,
+    Rules,
     Selection,
     SubIndex,
     Weights,
@@ -37,8 +40,9 @@ from propledger.returns.aggregation import index_periods
 from propledger.returns.contributions import by_activity
 from propledger.returns.money_weighted import money_weighted
 from propledger.returns.query import Query
+from propledger.returns.ranking import ranks_table
 from propledger.returns.replay import Replay, restore_names
-from propledger.returns.tables import entity_periods, index_table, returns_table
+from propledger.returns.tables import entity_periods, finished_index, index_table, returns_table
 from propledger.returns.trailing import trailing
 from propledger.series.selection import chosen_rows, constituent_returns
 from propledger.series.splicing import group_columns
@@ -48,11 +52,11 @@ from propledger.store.history import History
 _PER_ENTITY = "each entity has a row of its own, so nothing is grouped or weighted"
 
 
-class ReturnOptions(EntityReturns, Dates, Periods, total=False):
+class ReturnOptions(EntityReturns, Dates, Periods, Measures, total=False):
     pass
 
 
-class TrailingOptions(EntityReturns, Dates, Grouping, Weights, total=False):
+class TrailingOptions(EntityReturns, Dates, Grouping, Weights, Rules, total=False):
     pass
 
 
@@ -77,22 +81,32 @@ class ReturnMethods(Session):
             rows, {"method": pl.String, "version": pl.Int64, "title": pl.String}, orient="row"
         )
 
-    @honouring(noted(_PER_ENTITY))
+    @honouring(noted(_PER_ENTITY), apply=noted("index rules act on an index"))
     def returns(self, method: str | Query, **options: Unpack[ReturnOptions]) -> pl.DataFrame:
         """A row per entity and period."""
         return returns_table(self._replay(method, options))
 
     @honouring()
-    def index(self, method: str | Query, **options: Unpack[IndexOptions]) -> pl.DataFrame:
+    def index(self, method: str | Query, **options: Unpack[MeasuredIndex]) -> pl.DataFrame:
         """The aggregate, or a sub-index for each value of the `by` attributes."""
         return index_table(self._replay(method, options))
+
+    @honouring()
+    def ranks(self, method: str | Query, **options: Unpack[IndexOptions]) -> pl.DataFrame:
+        """Each entity's rank and percentile in each period, with the quartiles. With `by`, each group's."""
+        for option in () if options.get("by") else given(options, names(Weights)):
+            no_bearing(option, "without --by, each entity is ranked on its own return")
+        return ranks_table(self._replay(method, options))
 
     @honouring(usual_frequency="year")
     def activity(self, method: str | Query, **options: Unpack[IndexOptions]) -> pl.DataFrame:
         """The index return split into standing, purchased, sold and developed assets."""
         return by_activity(self._replay(method, options, frequency="year"))
 
-    @honouring(noted("trailing returns and risk come from the shortest periods, counted back from the last"))
+    @honouring(
+        noted("trailing returns and risk come from the shortest periods, counted back from the last"),
+        measures=noted("these are trailing returns. `index` shows measures"),
+    )
     def trailing(
         self,
         method: str | Query | None = None,
@@ -112,11 +126,10 @@ class ReturnMethods(Session):
             frequency, year_end = view.definition.frequency, view.definition.year_end
         else:
             replay, frequency, year_end = self._replay(method or "", options), "month", 12
-            for option in given(options, names(Grouping, Weights)) if entities else ():
+            for option in given(options, names(Grouping, Weights, Rules)) if entities else ():
                 no_bearing(option, _PER_ENTITY)
-            periods = entity_periods(replay) if entities else index_periods(replay)
-            if not periods.height:
-                notice(replay.why_empty())
+                replay = self._replay(method or "", {**options, "apply": None})
+            periods = entity_periods(replay) if entities else _shortest_periods(replay)
         keys = ["entity"] if entities else [name for name in periods.columns if name.startswith("by:")]
         return restore_names(trailing(periods, keys, against, frequency, year_end))
 
@@ -161,7 +174,7 @@ class ReturnMethods(Session):
         *,
         workers: int = 1,
         scheduler: str | None = None,
-        **options: Unpack[IndexOptions],
+        **options: Unpack[MeasuredIndex],
     ) -> pl.DataFrame:
         """The index as of each of several times, on local processes or a Dask cluster."""
         if not cuts:
@@ -172,6 +185,15 @@ class ReturnMethods(Session):
         pinned = [Snapshot.at(self._history, moment, cut.commit, cut.engine.version).cut for moment in cuts]
         job = partial(_index_at, self._query(method, options))
         return pl.concat(jobs.run(job, pinned, self._database, self.registry, workers, scheduler))
+
+
+def _shortest_periods(replay: Replay) -> pl.DataFrame:
+    if replay.applied("series"):
+        return finished_index(replay)
+    periods = index_periods(replay)
+    if not periods.height:
+        notice(replay.why_empty())
+    return periods
 
 
 def _with_estimates(view: SeriesView) -> pl.DataFrame:

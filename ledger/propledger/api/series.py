@@ -121,7 +121,9 @@ class SeriesMethods(Session):
                 name,
                 each.body["history"],
                 each.body["frequency"],
-                ", ".join(segment["method"] for segment in each.body["segment"]),
+                ", ".join(
+                    segment.get("method") or f"series {segment['series']}" for segment in each.body["segment"]
+                ),
                 each.commit,
             ]
             for name, each in sorted(latest.items())

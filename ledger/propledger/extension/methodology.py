@@ -1,6 +1,5 @@
 """A methodology: the rule that turns one entity's facts into its periods' returns."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,6 +10,7 @@ import polars as pl
 from propledger.core.errors import LedgerError
 from propledger.core.event_types import EventType
 from propledger.extension.parameters import Parameters
+from propledger.extension.versioned import Versioned
 from propledger.facts.facts import Facts
 from propledger.steps.periods import BySteps
 from propledger.steps.recipe import Recipe
@@ -27,14 +27,13 @@ def _from_steps(facts: Facts, parameters: Any) -> pl.DataFrame:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Methodology:
+class Methodology(Versioned):
     """A rule, as `steps` over a `timeline` or as a `compute` function. A released version never changes its
     figures. The plugin reference describes each field."""
 
-    name: str
-    version: int
-    title: str
-    source: str
+    NOUN = "method"
+    PREFIX = ""
+
     timeline: type[Timeline] | None = None
     steps: Sequence[Step] = ()
     period: Period = "month"
@@ -52,13 +51,9 @@ class Methodology:
     check_families: Sequence[str] = ()
     usual_for: str | None = None
     bridge_role: Role | None = None
-    examples: Path | None = None
 
     def __post_init__(self) -> None:
-        if not re.fullmatch(r"[a-z][a-z0-9_-]*", self.name):
-            raise ValueError(f"the name {self.name!r} must be lower-case letters, digits, _ and -")
-        if not isinstance(self.version, int) or self.version < 1:
-            raise ValueError(f"the version of {self.name} must be a whole number from 1")
+        super().__post_init__()
         if self.compute is not _from_steps and not isinstance(self.compute, BySteps):
             return
         if not self.timeline:
@@ -75,10 +70,6 @@ class Methodology:
         except LedgerError as error:
             raise LedgerError(f"in {self.label}, {error}") from None
         vars(self).update(compute=BySteps(recipe), formula=str(recipe), reads=reads, parameters=parameters)
-
-    @property
-    def label(self) -> str:
-        return f"{self.name}@{self.version}"
 
     @property
     def recipe(self) -> Recipe | None:

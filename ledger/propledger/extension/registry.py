@@ -2,11 +2,12 @@
 
 import inspect
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from importlib import import_module
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pluggy
 
@@ -15,21 +16,36 @@ from propledger.core.event_types import CORE_TYPES, EventType
 from propledger.core.notices import notice
 from propledger.extension import hooks
 from propledger.extension.check import Check
+from propledger.extension.index_rule import IndexRule
 from propledger.extension.loose import load_file
+from propledger.extension.measure import Measure
 from propledger.extension.methodology import Methodology
 from propledger.extension.reader import Reader
 from propledger.extension.sources import BUILT_IN, Source, import_root
+from propledger.extension.versioned import Versioned, bare
 from propledger.steps.workings import StepError
 
-_HOOKS = {"register_methodologies": Methodology, "register_checks": Check, "register_readers": Reader}
+_HOOKS = {
+    "register_methodologies": Methodology,
+    "register_index_rules": IndexRule,
+    "register_measures": Measure,
+    "register_checks": Check,
+    "register_readers": Reader,
+}
+# These came after release 0.1.0. They load last, so that a plugin keeps a name or a type that it already had.
+_GIVING_WAY = ("levels", "index_rules", "measures")
+
+Kind = TypeVar("Kind", bound=Versioned)
 
 
 class Registry:
-    """The plugins from installed entry points and from `files`. No other code is ever loaded."""
+    """The built-ins, installed entry points and `files`. No other code is ever loaded."""
 
     def __init__(self, files: Sequence[str | Path] = ()) -> None:
         self.files = [Path(file).resolve() for file in files]
         self.methods: dict[str, Methodology] = {}
+        self.index_rules: dict[str, IndexRule] = {}
+        self.measures: dict[str, Measure] = {}
         self.checks: dict[str, Check] = {}
         self.readers: dict[str, Reader] = {}
         self.types: dict[str, EventType] = {type.name: type for type in CORE_TYPES}
@@ -43,6 +59,8 @@ class Registry:
             self._load(entry.name, entry.load, skip=loose)
         for file in loose:
             self._load(file.name, partial(load_file, file))
+        for name in _GIVING_WAY:
+            self._add_giving_way(name)
         for name, fault in self.faults.items():
             notice(f"plugin {name} is not in use: {fault}")
 
@@ -59,6 +77,13 @@ class Registry:
         except (Exception, SystemExit) as error:
             self.faults[name] = cause(error)
 
+    def _add_giving_way(self, name: str) -> None:
+        module = import_module(f"{BUILT_IN}.{name}")
+        for item in _registered(module):
+            rivals = self.methods.values() if isinstance(item, Methodology) else ()
+            if all(each.name != item.name for each in rivals):
+                self.add(item, name, _file_of(module))
+
     def _checked(self, items: list[Any]) -> list[Any]:
         declared = [type for item in items for type in getattr(item, "declares", ())]
         types = {type.name: type for type in declared} | self.types
@@ -69,11 +94,13 @@ class Registry:
                 )
         return items
 
-    def add(self, item: Methodology | Check | Reader, owner: str, file: Path | None = None) -> None:
+    def add(self, item: Versioned | Check | Reader, owner: str, file: Path | None = None) -> None:
         """Two plugins that claim one name both lose it: picking either could change a figure unseen."""
-        name = item.label if isinstance(item, Methodology) else item.name
+        name = item.key if isinstance(item, Versioned) else item.name
         shelves: dict[type, dict[str, Any]] = {
             Methodology: self.methods,
+            IndexRule: self.index_rules,
+            Measure: self.measures,
             Check: self.checks,
             Reader: self.readers,
         }
@@ -89,7 +116,7 @@ class Registry:
             return
         self._owners[type(item), name] = owner
         shelves[type(item)][name] = item
-        if isinstance(item, Methodology) and (file := file or _file_of(item.compute)):
+        if isinstance(item, Versioned) and (file := file or _file_of(getattr(item, "compute", None))):
             self._modules[name] = file
         self.types = {type.name: type for type in getattr(item, "declares", ())} | self.types
 
@@ -101,7 +128,7 @@ class Registry:
         return file.relative_to(import_root(file)) == other.relative_to(import_root(other))
 
     def source(self, label: str) -> Source:
-        """The code behind a registered rule."""
+        """The code behind a methodology, an index rule or a measure, by its `key`."""
         file = self._modules.get(label)
         if file is None:
             raise LedgerError(
@@ -111,27 +138,60 @@ class Registry:
             self._sources[file] = Source.of(file)
         return self._sources[file]
 
+    @property
+    def versioned(self) -> dict[str, Versioned]:
+        """Every methodology, index rule and measure, by its `key`."""
+        return {**self.methods, **self.index_rules, **self.measures}
+
     def method(self, name: str) -> Methodology:
         """`dietz@1`, or `dietz` for its latest version."""
-        bare, _, version = name.partition("@")
-        labels = [
-            label
-            for label in [*self.methods, *self._clashes]
-            if label.partition("@")[0] == bare and "@" in label
-        ]
-        label = name if version else max(labels, key=lambda label: int(label.partition("@")[2]), default=name)
-        if label in self._clashes:
-            raise LedgerError(self._clashes[label])
-        broken = [plugin for plugin in self.faults if plugin.removesuffix(".py") == bare]
-        if label in self.methods and (version or not broken):  # the broken one may be the latest
-            return self._with_known_types(self.methods[label])
-        if labels and not broken:
-            raise LedgerError(
-                f"unknown version {name}: there is only {', '.join(sorted(labels))}. "
-                "Install the plugin that has it."
+        return self._with_known_types(self._version(Methodology, self.methods, name))
+
+    def index_rule(self, name: str) -> IndexRule:
+        return self._version(IndexRule, self.index_rules, name)
+
+    def measure(self, name: str) -> Measure:
+        measure = self._version(Measure, self.measures, name)
+        self._refuse_unknown_types(measure.label, measure.reads)
+        kinds = {each.name: each.kind for each in measure.declares}
+        for type in measure.reads:
+            kind, usable = (
+                self.types[type].kind,
+                ("value",) if measure.adds_up == "growth" else ("value", "flow"),
             )
-        names = {method.name for method in self.methods.values()}
-        message = f"the method {name} cannot be used." if broken else unknown("method", name, names)
+            if kind not in usable or kind != kinds.get(type, kind):
+                raise LedgerError(
+                    f"{measure.label} cannot use {type}, which is a {kind} here. "
+                    "See `propledger methods --types`."
+                )
+        return measure
+
+    def named(self, name: str) -> Versioned:
+        """By its `key`, or by a name that no methodology has."""
+        if name.startswith(IndexRule.PREFIX):
+            return self.index_rule(name.removeprefix(IndexRule.PREFIX))
+        if name.startswith(Measure.PREFIX):
+            return self.measure(name.removeprefix(Measure.PREFIX))
+        first = next((each for each in self.versioned.values() if each.name == bare(name)), None)
+        return self.named(first.PREFIX + name) if first and first.PREFIX else self.method(name)
+
+    def _version(self, kind: type[Kind], shelf: Mapping[str, Kind], name: str) -> Kind:
+        stem, _, version = (kind.PREFIX + name).partition("@")
+        keys = [key for key in [*shelf, *self._clashes] if key.partition("@")[0] == stem and "@" in key]
+        latest = max(keys, key=lambda key: int(key.partition("@")[2]), default=name)
+        key = kind.PREFIX + name if version else latest
+        if key in self._clashes:
+            raise LedgerError(self._clashes[key])
+        broken = [plugin for plugin in self.faults if plugin.removesuffix(".py") == bare(name)]
+        if key in shelf and (version or not broken):  # the broken one may be the latest
+            return shelf[key]
+        if keys and not broken:
+            labels = sorted(key.removeprefix(kind.PREFIX) for key in keys)
+            raise LedgerError(
+                f"unknown version {name}: there is only {', '.join(labels)}. Install the plugin that has it."
+            )
+        names = {each.name for each in shelf.values()}
+        message = f"the {kind.NOUN} {name} cannot be used." if broken else unknown(kind.NOUN, name, names)
         faults = [f" Plugin {plugin} failed: {self.faults[plugin]}" for plugin in broken or self.faults]
         raise LedgerError(message + "".join(faults))
 
@@ -141,13 +201,15 @@ class Registry:
         declared.sort(key=lambda each: (BUILT_IN in self._modules.get(each.label, Path()).parts, each.name))
         return {getattr(each, field): each.name for each in declared}
 
-    def _with_known_types(self, method: Methodology) -> Methodology:
-        for type in method.reads:
+    def _refuse_unknown_types(self, label: str, reads: Sequence[str]) -> None:
+        for type in reads:
             if type not in self.types:
                 raise LedgerError(
-                    f"{method.label} reads an {unknown('event type', type, self.types)} New "
-                    "types go in `declares`."
+                    f"{label} reads an {unknown('event type', type, self.types)} New types go in `declares`."
                 )
+
+    def _with_known_types(self, method: Methodology) -> Methodology:
+        self._refuse_unknown_types(method.label, method.reads)
         for name, prefix, type in method.recipe.events_used() if method.recipe else ():
             is_value = self.types[type].kind == "value"
             if prefix != "has_" and is_value != bool(prefix):

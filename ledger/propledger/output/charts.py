@@ -9,6 +9,7 @@ import polars as pl
 
 from propledger.analysis.attribution import SCORES
 from propledger.analysis.bridge import FUND, PROPERTY
+from propledger.output.columns import is_percentage
 
 Figure = dict[str, Any]
 NAVY, TEAL, AMBER, RED, GREY = "#1f3a5f", "#2a9d8f", "#d99a2b", "#c0492f", "#8a94a0"
@@ -41,20 +42,20 @@ def _labels(column: pl.Series) -> list[str]:
     return [escape(name, quote=False) for name in column]
 
 
-def _from_base(periods: pl.DataFrame, column: str) -> dict[str, Any]:
+def _from_base(periods: pl.DataFrame, column: str, base_level: float) -> dict[str, Any]:
     known = periods.drop_nulls(column)
     base = [str(known["period_start"][0] - timedelta(1))] if known.height else []
     return {
         "x": base + _days(known["period_end"]),
-        "y": [100.0] * len(base) + known[column].to_list(),
+        "y": [base_level] * len(base) + known[column].to_list(),
         "mode": "lines",
     }
 
 
-def level(series: pl.DataFrame) -> Figure:
+def level(series: pl.DataFrame, base_level: float) -> Figure:
     published = series.filter(status="published")
-    firm = _from_base(published, "index_level")
-    whole = _from_base(series, "index_level")
+    firm = _from_base(published, "index_level", base_level)
+    whole = _from_base(series, "index_level", base_level)
     start = max(len(firm["x"]) - 1, 0)
     traces = [firm | {"name": "Published", "line": {"color": NAVY, "width": 2.5}}] if firm["x"] else []
     if len(whole["x"]) > len(firm["x"]):
@@ -119,9 +120,15 @@ def components(series: pl.DataFrame) -> Figure:
     return _figure([*bars, total], barmode="relative", yaxis=_PERCENT, xaxis={"type": "date"})
 
 
-def drift(periods: pl.DataFrame) -> Figure:
+def measure(series: pl.DataFrame, name: str) -> Figure:
+    line = {"name": name, "mode": "lines+markers", "line": {"color": TEAL, "width": 2}}
+    trace = line | {"x": _days(series["period_end"]), "y": series[name].to_list()}
+    return _figure([trace], yaxis=_PERCENT if is_percentage(name) else {}, xaxis={"type": "date"})
+
+
+def drift(periods: pl.DataFrame, base_level: float) -> Figure:
     lines = [
-        _from_base(periods, f"{name}_level")
+        _from_base(periods, f"{name}_level", base_level)
         | {"name": name.capitalize(), "line": {"color": colour, "width": 2, "dash": dash}}
         for name, colour, dash in (("published", NAVY, "solid"), ("unfrozen", TEAL, "dash"))
     ]

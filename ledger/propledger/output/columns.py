@@ -13,8 +13,21 @@ _RATIOS = {
     "currency_impact",
     "tracking_error",
     "geared_benchmark",
+    "leverage",
+    "median",
 }
-_RATIO_ENDINGS = ("_return", "_yield", "_score", "_weight", "_deviation")
+_RATIO_ENDINGS = (
+    "_return",
+    "_yield",
+    "_score",
+    "_weight",
+    "_deviation",
+    "_annualised",
+    "_rate",
+    "_growth",
+    "_ratio",
+    "_quartile",
+)
 
 
 def is_percentage(column: str) -> bool:

@@ -19,8 +19,10 @@ from propledger.core.errors import LedgerError, unknown
 from propledger.core.files import replacing
 from propledger.core.notices import muted, notice
 from propledger.core.sums import sum_by
+from propledger.extension.versioned import bare
 from propledger.output import charts
 from propledger.output.columns import shown
+from propledger.returns.applied import described
 from propledger.returns.contributions import contributions
 from propledger.returns.replay import ALL, group_column
 from propledger.returns.trailing import trailing
@@ -92,6 +94,9 @@ class Report:
             else self.figures
         )
 
+    def _measures(self) -> list[str]:
+        return [name for name in map(bare, self.view.definition.measures) if name in self.figures.columns]
+
     def _latest_period(self) -> tuple[pl.DataFrame, pl.DataFrame]:
         """The largest contributors to the headline period, and the findings open from it onwards."""
         view, last = self.view, self.headline_figures.tail(1)
@@ -101,18 +106,17 @@ class Report:
             for basis in view.bases(last)
             for replay in view.replays(basis)
         ]
-        rows = (
-            sum_by(contributions(then[0]), ["entity"], ["contribution"])
-            .drop_nulls()
-            .sort(-pl.col("contribution").abs(), "entity")
-        )
+        rows = pl.DataFrame(schema={"entity": pl.String, "contribution": pl.Float64})
+        # The constituents do not add up to a figure that is borrowed, or that a rule has adjusted.
+        if then and not then[0].applied("series") and last["total_return"][0] is not None:
+            rows = sum_by(contributions(then[0]), ["entity"], ["contribution"]).drop_nulls()
         through = self.figures["period_end"][-1]
         now = [
             narrowed(replay, replay.query.start or start, replay.query.to or through, None, self.group)
             for replay in view.replays(view.today(start, through))
         ]
         found = screening.findings(now, screening.chosen_checks(view.registry, ()), {})
-        top = rows.head(0 if last["total_return"][0] is None else _CONTRIBUTORS)
+        top = rows.sort(-pl.col("contribution").abs(), "entity").head(_CONTRIBUTORS)
         return top.sort("contribution", descending=True), view.mask.findings(found, view.figures)
 
     def _revision_charts(self) -> dict[str, Any]:
@@ -123,7 +127,10 @@ class Report:
             notice(f"the page has no unfrozen twin: {error}")
             return {}
         triangle = self._chosen(revisions.triangle(self.view))
-        return {"drift": charts.drift(twin), "revisions": charts.revisions(triangle, twin)}
+        return {
+            "drift": charts.drift(twin, self.view.definition.base_level),
+            "revisions": charts.revisions(triangle, twin),
+        }
 
     def write(
         self, path: str | Path, attribution: pl.DataFrame | None, caption: str, bridge: pl.DataFrame | None
@@ -133,7 +140,11 @@ class Report:
         view = self.view
         series, headline = self.figures, self.headline_figures
         contributors, found = self._latest_period()
-        figures = {"level": charts.level(series), "components": charts.components(series)}
+        figures = {
+            "level": charts.level(series, view.definition.base_level),
+            "components": charts.components(series),
+        }
+        figures |= {f"measure-{name}": charts.measure(series, name) for name in self._measures()}
         if view.run:
             figures |= self._revision_charts()
         if contributors.height:
@@ -160,6 +171,13 @@ class Report:
             definition=view.definition,
             group=[values[0] for values in self.group.values()],
             headline=headline.row(-1, named=True),
+            measures={name: name.replace("_", " ").capitalize() for name in self._measures()},
+            rules=[
+                list(
+                    map(described, each.apply if "apply" in each.model_fields_set else view.definition.apply)
+                )
+                for each in view.definition.segment
+            ],
             series=series,
             trailing=trailing(headline, []),
             findings=found.head(_FINDINGS),

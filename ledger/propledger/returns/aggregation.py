@@ -3,13 +3,16 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from propledger.core.calendar import period_number
 from propledger.core.errors import LedgerError, counted, listed
 from propledger.core.notices import notice
 from propledger.core.sums import Groups
+from propledger.core.threads import in_threads
 from propledger.kernels.periods import with_note
+from propledger.returns.concentration import with_contributors
 from propledger.returns.constituents import constituents, stands_alone, weighed
 from propledger.returns.coverage import (
     absentees,
@@ -23,6 +26,7 @@ from propledger.returns.linking import to_frequency
 from propledger.returns.pooling import pooled
 from propledger.returns.query import Query
 from propledger.returns.replay import Replay, report_unclassified
+from propledger.returns.reweighting import reweighted
 from propledger.returns.windows import dated, in_whole_periods, months_of, report_cut, with_months
 
 
@@ -46,6 +50,7 @@ class _Totals:
         self._replay, self._keys = replay, [*replay.groups, "_first", "_last"]
         weight = pl.col("weight")
         by_capital = replay.query.weighting in ("capital", "aggregate") and not replay.query.market_size
+        by_capital = by_capital and not replay.applied("weights")
         self._terms = {
             name: pl.col(name)
             for name in ("weight", "capital_employed", "opening_value", "closing_value", *replay.amounts)
@@ -69,12 +74,24 @@ class _Totals:
         reported = capital_of(pl.col("capital_employed")) * (pl.col("_lacks") == 0)
         self._terms |= {"_reported": reported, "_estimated": reported * pl.col("estimated")}
         self.lacking: list[pl.DataFrame] = []
+        self.unmet: list[pl.DataFrame] = []
         self.sums: pl.DataFrame | None = None
         self._flagged: list[pl.DataFrame] = []
         self._members: list[pl.DataFrame] = []
 
+    def inputs(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Only the columns that `terms` and the index rules read."""
+        read = {name for term in self._terms.values() for name in term.meta.root_names()}
+        read |= {"entity", "period_start", "period_end", "note", "doubtful"}
+        return rows.select(name for name in rows.columns if name in read or name.startswith(("_", "by:")))
+
     def terms(self, rows: pl.DataFrame) -> pl.DataFrame:
         """What weighed rows, `with_months`, add to the sums. Safe to call from several threads."""
+        if "_unmet" in rows.columns:  # they count, and spoil their period's sums
+            self.unmet.append(rows.select(*self._keys, "_unmet").drop_nulls("_unmet").unique())
+            rows = rows.with_columns(
+                weight=pl.when(pl.col("_unmet").is_null()).then("weight").otherwise(np.nan)
+            )
         counts = pl.col("weight").is_not_null()
         terms = self._terms
         if rows["weight"].null_count():
@@ -105,6 +122,8 @@ class _Totals:
         flagged = pl.concat(self._flagged).sort("entity", "period_end")
         self._replay.report_doubts(flagged.filter(pl.col("weight").is_null()), "left out of the index")
         self._replay.report_doubts(flagged.drop_nulls("weight"), "counted, but in doubt")
+        for rule in self._replay.eligibility:
+            rule.report()
         members = pl.concat(self._members)
         report_unclassified(members, self._replay.groups)
         if not self._replay.query.currency:
@@ -155,6 +174,9 @@ def measured_index(replay: Replay, rows: pl.DataFrame | None = None) -> Index:
     lacking = pl.concat(totals.lacking).join(sums, [*replay.groups, "_first"], "semi", nulls_equal=True)
     absent = absentees(replay, sums, lacking, rows)
     index = _from_sums(with_coverage(sums, absent, replay.groups), replay)
+    index = _with_unmet(index, sums, totals.unmet, replay.groups)
+    if query.contributor and rows is not None:
+        index = with_contributors(index, rows, replay)
     replay.report_unmeasured()
     totals.report()
     report_cut(query, replay.cut, indexed=True)
@@ -169,13 +191,39 @@ def measured_index(replay: Replay, rows: pl.DataFrame | None = None) -> Index:
     )
 
 
+def _with_unmet(
+    index: pl.DataFrame, sums: pl.DataFrame, unmet: list[pl.DataFrame], groups: list[str]
+) -> pl.DataFrame:
+    """Says why a rule for weights gave a period no figure."""
+    if not any(each.height for each in unmet):
+        return index
+    reasons = sums.join(
+        pl.concat(unmet).unique(),
+        [*groups, "_first", "_last"],
+        "left",
+        nulls_equal=True,
+        maintain_order="left",
+    )["_unmet"].cast(pl.String)
+    if reasons.count():
+        notice(f"{counted(reasons.count(), 'period')} with {reasons.drop_nulls()[0]}.")
+    return index.with_columns(with_note(pl.lit(reasons)))
+
+
 def _batch_by_batch(replay: Replay) -> _Totals | None:
     """None if the constituents must be seen all at once."""
     query, totals = replay.query, _Totals(replay)
-    if query.market_size or query.weighting == "aggregate":
+    if query.market_size or query.weighting == "aggregate" or query.contributor:
         return None
+
+    def weigh(periods: pl.DataFrame) -> pl.DataFrame:
+        return weighed(_alone(periods), query.weighting)
+
     try:
-        totals.add(replay.batches(lambda periods: totals.terms(weighed(_alone(periods), query.weighting))))
+        if replay.applied("weights"):  # every batch is kept until the weights are known
+            kept = list(replay.batches(lambda periods: totals.inputs(weigh(periods))))
+            totals.add(in_threads(totals.terms, reweighted(replay, kept)))
+        else:
+            totals.add(replay.batches(lambda periods: totals.terms(weigh(periods))))
     except _NeedsAll:
         return None
     return None if totals.sums is None else totals

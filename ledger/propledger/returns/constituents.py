@@ -12,6 +12,7 @@ from propledger.returns.linking import MONTHS, linked
 from propledger.returns.markets import Markets
 from propledger.returns.query import Weighting
 from propledger.returns.replay import Replay
+from propledger.returns.reweighting import reweighted
 from propledger.returns.windows import dated, in_whole_periods, months_of, shared_periods, with_months
 
 _WEIGHTS = {"opening": "opening_value", "closing": "closing_value"}
@@ -42,7 +43,8 @@ def constituents(replay: Replay) -> pl.DataFrame:
     periods = deduct_cross_holdings(replay.periods, replay.groups, replay.amounts, indexed=True)
     periods = in_whole_periods(replay, with_months(periods.filter("in_index")))
     rows = weighed(_in_shared_periods(periods, replay), replay.query.weighting)
-    return Markets(replay).scaled(rows) if replay.query.market_size else rows
+    rows = Markets(replay).scaled(rows) if replay.query.market_size else rows
+    return reweighted(replay, [with_months(rows)])[0] if replay.applied("weights") else rows
 
 
 def deduct_cross_holdings(

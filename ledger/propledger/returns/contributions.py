@@ -11,6 +11,7 @@ from propledger.core.notices import notice
 from propledger.core.sums import Groups, floats
 from propledger.kernels.runs import Runs, changes
 from propledger.returns.aggregation import index_periods
+from propledger.returns.applied import refuse_stages
 from propledger.returns.constituents import constituents
 from propledger.returns.linking import linked
 from propledger.returns.replay import Replay, restore_names
@@ -36,6 +37,8 @@ def contributions(replay: Replay) -> pl.DataFrame:
     linked return."""
     rows = constituents(replay)
     period = period_number(pl.col("period_end"), replay.query.frequency, replay.query.year_end)
+    for reason in rows["_unmet"].drop_nulls().head(1) if "_unmet" in rows.columns else ():
+        raise LedgerError(f"a period has {reason}. Choose other dates.")
     index = index_periods(replay, rows).with_columns(_period=period)
     index = index.select(
         *replay.groups, "period_end", "_period", _grown=growth_before(index, [*replay.groups, "_period"])
@@ -50,6 +53,7 @@ def contributions(replay: Replay) -> pl.DataFrame:
 
 def by_activity(replay: Replay) -> pl.DataFrame:
     """The index return split by each asset's summary status for the reporting period (IPD 2004, 7)."""
+    refuse_stages(replay.index_rules, ["series"], "the parts would not add up to its return. Use `index`")
     rows = contributions(replay)
     if not rows.height:
         notice(replay.why_empty())

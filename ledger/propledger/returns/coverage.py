@@ -85,7 +85,13 @@ def _without_rows(replay: Replay, sums: pl.DataFrame) -> pl.DataFrame:
     counts = np.maximum(np.minimum(last, index_last.max(initial=FAR_PAST)) - first + 1, 0)
     lapses, first, counts = lapses.filter(counts > 0), first[counts > 0], counts[counts > 0]
     lapses = lapses.select(
-        "_number", "_lacks", "_member", "since", capital=_converted(lapses, replay), _began="_first"
+        "_number",
+        "_currency",
+        "_lacks",
+        "_member",
+        "since",
+        capital=_converted(lapses, replay),
+        _began="_first",
     )
     row, step = expand(counts)
     months = _dates(lapses[row].with_columns(_first=first[row] + step, _last=first[row] + step))

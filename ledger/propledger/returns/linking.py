@@ -60,6 +60,9 @@ def linked(
         table = table.with_columns(
             pl.Series("largest_share", groups.largest("largest_share"), nan_to_null=True),
             fewest_constituents=fewest,
+            fewest_contributors=-groups.largest(-pl.col("contributors"))
+            if "contributors" in present
+            else fewest,
         )
     return table.with_columns(**_linked_coverage(groups))
 
@@ -102,14 +105,14 @@ def to_frequency(
     return table.with_columns(with_note(UNMEASURED, pl.col("_months") < MONTHS)).drop("_period", "_months")
 
 
-def with_levels(frame: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
-    """Adds `index_level`, from 100 at the first defined period. It cannot be carried past an undefined
+def with_levels(frame: pl.DataFrame, keys: Sequence[str], base: float = BASE_LEVEL) -> pl.DataFrame:
+    """Adds `index_level`, from `base` at the first defined period. It cannot be carried past an undefined
     one."""
     runs = Runs(changes(Groups(frame, keys).ids))
     returns = floats(frame["total_return"])
     started = runs.scan(np.zeros(runs.size), lambda count, rows: count + ~np.isnan(returns[rows])) > 0
     growth = np.where(started, 1 + returns, 1)
-    level = runs.scan(np.full(runs.size, BASE_LEVEL), lambda level, rows: level * growth[rows])
+    level = runs.scan(np.full(runs.size, base), lambda level, rows: level * growth[rows])
     after_gap = days_of(frame["period_start"]) > np.roll(days_of(frame["period_end"]), 1) + 1
     after_gap[runs.first] = False
     frame = frame.with_columns(pl.Series("index_level", np.where(started, level, np.nan), nan_to_null=True))

@@ -1,5 +1,7 @@
 """What to compute: a method, a selection of entities, and how to combine them."""
 
+import shlex
+from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
@@ -26,6 +28,25 @@ def _month(value: Any) -> Any:
         if isinstance(value, str) and value[:3].lower() in _MONTHS
         else value
     )
+
+
+def _rules(value: Any) -> Any:
+    return [_rule(each) for each in (value if isinstance(value, list | tuple) else [value])]
+
+
+def _rule(asked: Any) -> dict[str, Any]:
+    """From `{ rule = "cap", max_weight = 0.25 }`, or from `cap max_weight=0.25`."""
+    if isinstance(asked, str):
+        name, *settings = shlex.split(asked) or [""]
+        pairs = [each.partition("=") for each in settings]
+        if not all(key and equals for key, equals, _ in pairs) or len({key for key, *_ in pairs}) < len(
+            pairs
+        ):
+            raise ValueError("write 'NAME KEY=VALUE ...', with each key once")
+        asked = {key: value for key, _, value in pairs} | {"rule": name}
+    if not isinstance(asked, Mapping) or not isinstance(asked.get("rule"), str):
+        raise ValueError('name each rule, as in { rule = "cap", max_weight = 0.25 }')
+    return dict(asked)
 
 
 Names = Annotated[list[str], BeforeValidator(_names)]
@@ -67,6 +88,8 @@ class Scope(Settings):
     method_by: str | None = None
     members: dict[str, Rule] = Field(default_factory=dict)
     market_size: list[MarketSize] = Field(default_factory=list)
+    apply: Annotated[list[dict[str, Any]], BeforeValidator(_rules)] = Field(default_factory=list)
+    contributor: str | None = None
 
     @field_validator("currency")
     @classmethod
@@ -80,6 +103,7 @@ class Query(Rule, Scope):
     """The options of `returns` and `index`."""
 
     by: Names = Field(default_factory=list)
+    measures: Names = Field(default_factory=list)
     frequency: Frequency = "month"
     year_end: YearEnd = 12
     start: FirstDay = Field(None, alias="from")

@@ -13,14 +13,18 @@ from propledger.core.errors import LedgerError, counted, listed, unknown
 from propledger.core.event_types import EXCLUSION
 from propledger.core.events import FIRST_DAY, detail
 from propledger.core.notices import notice
+from propledger.extension.index_rule import Stage
 from propledger.extension.registry import Registry
 from propledger.facts.batches import Batches
 from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import with_note
 from propledger.kernels.runs import changes
+from propledger.returns.applied import Applied, chosen_measures
 from propledger.returns.currency import converted
+from propledger.returns.eligibility import Eligibility
 from propledger.returns.entity_periods import VALUES, BoundRule
+from propledger.returns.measure_inputs import MeasureInputs
 from propledger.returns.query import Query, Scope
 from propledger.returns.reporting import LAPSES, Record, report_types
 from propledger.returns.windows import inside
@@ -71,7 +75,10 @@ class Replay:
         self.rules = [self.rule, *self.members.values()]
         self.groups = [group_column(name) for name in dict.fromkeys(query.by)]
         sized = [name for size in query.market_size for name in size.segment]
-        self._labels = list(dict.fromkeys([*query.by, *labels, *sized]))
+        self.index_rules = [Applied.of(each, registry) for each in query.apply]
+        weighed_by = [name for each in self.applied("weights") for name in each.attributes.values()]
+        owners = filter(None, [query.contributor])
+        self._labels = list(dict.fromkeys([*query.by, *labels, *sized, *weighed_by, *owners]))
         shared = [rule.method for rule in self.rules]
         self.amounts = [
             name for name in self.rule.method.amounts if all(name in method.amounts for method in shared)
@@ -81,6 +88,7 @@ class Replay:
             for name, amount in self.rule.method.yields.items()
             if all(name in each.yields for each in shared)
         }
+        self.measures = chosen_measures(query.measures, registry, [*self.amounts, *self.yields])
         self._selected = selected_entities(snapshot, query)
         self._loaded: dict[str | None, Batches] = {}
         self._read: set[int] = set()
@@ -88,6 +96,23 @@ class Replay:
         # What each pass sets aside, by member and batch.
         self._lapses: dict[tuple[str, int], pl.DataFrame] = {}
         self._edges: dict[tuple[str, int], pl.DataFrame] = {}
+
+    def applied(self, stage: Stage) -> list[Applied]:
+        return [each for each in self.index_rules if each.rule.stage == stage]
+
+    @cached_property
+    def measure_inputs(self) -> dict[str, MeasureInputs]:
+        """For the measures that are shown, and those that the index rules go by."""
+        used = [*self.measures, *(each for rule in self.index_rules for each in rule.measures.values())]
+        return {
+            label: MeasureInputs(self.snapshot, self.registry, each, self._selected, self.query.fx_max_age)
+            for label, each in {each.label: each for each in used}.items()
+        }
+
+    @cached_property
+    def eligibility(self) -> list[Eligibility]:
+        rules = self.applied("eligibility")
+        return [Eligibility(each, self.snapshot, self.query, self.measure_inputs) for each in rules]
 
     def split_by(self, groups: list[str]) -> "Replay":
         """The same entity periods, in sub-indexes by some of the labels."""
@@ -105,7 +130,7 @@ class Replay:
         self, then: Callable[[pl.DataFrame], pl.DataFrame] = lambda periods: periods
     ) -> Iterator[pl.DataFrame]:
         """Entity periods a batch at a time. `then` runs on each batch in its worker thread."""
-        exclusions = self._exclusions
+        exclusions, _ = self._exclusions, self.eligibility  # loaded once, before the threads start
         for value, rule in [(None, self.rule), *self.members.items()]:
             if value not in self._loaded:
                 related = rule.method.related
@@ -143,6 +168,8 @@ class Replay:
             periods.filter(keep) if keep else periods, whose, everyone=rule.method.related
         )
         periods = _with_exclusions(periods, exclusions)
+        for each in self.eligibility:
+            periods = each.marked(periods)
         if keep:
             at_start, at_end = query.start or date.min, query.to or date.max
             self._edges[batch] = periods.select(*_EDGES, *map(group_column, self._labels), whose).filter(
@@ -179,6 +206,8 @@ class Replay:
     def expected(self, months: pl.DataFrame) -> pl.DataFrame:
         """Of months without a period, those in which the entity would be in the index, with its labels."""
         months = self._in_scope(months, pl.col("_member"), everyone=True)
+        for each in self.eligibility:
+            months = each.expected(months)
         if not self._exclusions.height:
             return months
         months = months.with_columns(
@@ -265,6 +294,8 @@ class Replay:
                 f"no entity has a measurable period under {method.name} {self.snapshot.cut}: "
                 "that takes an opening and a closing value."
             )
+        for each in (each for each in self.eligibility if each.left_out):
+            return f"no entity period is left in the index: {each.why()}."
         return "no measured period fits --from, --to and --where, or is whole enough to count in an index."
 
     def report_doubts(self, flagged: pl.DataFrame, consequence: str) -> None:

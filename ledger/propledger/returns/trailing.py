@@ -38,12 +38,30 @@ def trailing(
         measures.with_columns(window=pl.lit("3y")), ["_id", "window"], "left", maintain_order="left"
     )
     if benchmark is not None:
+        table = _against(table, _alike(benchmark))
         uncovered = (pl.col("window") == "3y") & pl.col("tracking_error").is_null()
         table = table.with_columns(
             with_note("the benchmark does not cover these 36 months in equal periods", uncovered)
         )
     labels = [groups.keys[name].gather(table["_id"]) for name in keys]
     return table.select(*labels, pl.exclude("_id", "coverage", "note"), "coverage", "note")
+
+
+def _against(table: pl.DataFrame, benchmark: pl.DataFrame) -> pl.DataFrame:
+    """Adds the benchmark's return over exactly the dates of each window, and the difference."""
+    windows = table.select("period_start", "period_end").unique().with_row_index("_id")
+    rows = windows.rename({"period_start": "_start", "period_end": "_end"}).join(benchmark, how="cross")
+    rows = rows.filter(pl.col("period_start") >= pl.col("_start"), pl.col("period_end") <= pl.col("_end"))
+    own = _window(rows.sort("_id", "period_end").with_columns(_followed="_end"), "", None)
+    own = own.join(windows, windows.columns, "semi").select(
+        "period_start", "period_end", benchmark_return="cumulative", benchmark_annualised="annualised"
+    )
+    table = table.join(own, ["period_start", "period_end"], "left", maintain_order="left")
+    return table.with_columns(
+        with_note("the benchmark has no return for these dates", pl.col("benchmark_return").is_null()),
+        relative_return=pl.col("cumulative") - pl.col("benchmark_return"),
+        relative_annualised=pl.col("annualised") - pl.col("benchmark_annualised"),
+    )
 
 
 def _alike(periods: pl.DataFrame) -> pl.DataFrame:

@@ -16,7 +16,7 @@ from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import with_note
 from propledger.returns.entity_periods import BrokenMethodError
-from propledger.series import splicing
+from propledger.series import assembly
 from propledger.series.definition import Definition
 from propledger.series.publication import Plan, Publication
 from propledger.store.history import History
@@ -52,7 +52,7 @@ def stretches(earlier: Sequence[Publication], open_from: date) -> list[Stretch]:
 
 
 def _continues(last: Stretch, own: Stretch) -> bool:
-    rules = (list(each.definition.queries(own.start, own.end)) for each in (last, own))
+    rules = (list(each.definition.spans(own.start, own.end)) for each in (last, own))
     return last.engine == own.engine and (last.definition == own.definition or next(rules) == next(rules))
 
 
@@ -112,10 +112,9 @@ def _again(history: History, cut: Cut, registry: Registry, frozen: Sequence[Stre
     parts = []
     for each in frozen:
         snapshot = Snapshot(history, replace(cut, engine=each.engine), rates_optional_through=each.end)
-        segments = splicing.replays(snapshot, registry, each.definition, each.end, each.start)
         try:
             with muted():
-                parts.append(splicing.spliced(each.definition, segments))
+                parts.append(assembly.live(snapshot, registry, each.definition, each.end, each.start))
         except BrokenMethodError:
             raise
         except LedgerError as error:

@@ -116,7 +116,7 @@ class _Engines:
         sources = contributing(self._run)
         labels = {label for each in sources for label in each.methods}
         built_in = all(
-            label in self._registry.methods and self._registry.source(label).built_in for label in labels
+            label in self._registry.versioned and self._registry.source(label).built_in for label in labels
         )
         names = {label.partition("@")[0] for label in labels}
         oldest = min(each.cut.engine.errata for each in sources)

@@ -1,6 +1,6 @@
 """A series' definition: its rules, and the segments in which each method is in force."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from itertools import pairwise
 from typing import Any, Literal, Self
@@ -13,21 +13,41 @@ from propledger.core.errors import LedgerError, unknown
 from propledger.core.models import Settings, validated
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
+from propledger.returns.applied import Applied, chosen_measures
 from propledger.returns.entity_periods import BoundRule
+from propledger.returns.linking import BASE_LEVEL
 from propledger.returns.query import FirstDay, LastDay, Names, Query, Rule, Scope, SegmentQuery, YearEnd
 
 
 class Thresholds(Settings):
-    """A period is withheld if any of its months has fewer constituents, or a heavier one."""
+    """A period is withheld if any of its months has fewer constituents or contributors, or a heavier one."""
 
     min_constituents: int | None = Field(None, ge=1)
+    min_contributors: int | None = Field(None, ge=1)
     max_share: float | None = Field(None, gt=0, le=1)
 
 
 class Segment(Rule, Scope, Thresholds):
-    """A method in force from a date. Any scope or threshold that it sets overrides the series'."""
+    """A method, or another series, in force from a date. Any scope or threshold that it sets overrides the
+    series'."""
 
+    method: str = ""
+    series: str | None = None
     start: FirstDay = Field(None, alias="from")
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if bool(self.method) == bool(self.series):
+            raise ValueError("a segment needs either a `method` or a `series`")
+        if self.series and self.params:
+            raise ValueError("`set` is for a method, and this segment reads a series")
+        return self
+
+
+class Borrowing(SegmentQuery):
+    """A segment that reads another series. It has no method."""
+
+    series: str
 
 
 class Definition(Scope, Thresholds):
@@ -42,6 +62,8 @@ class Definition(Scope, Thresholds):
     late_data: Literal["ignore", "catch_up"] = "ignore"
     freeze_after: int = Field(0, ge=0, le=1200)
     min_coverage: float = Field(1, ge=0, le=1)
+    measures: Names = Field(default_factory=list)
+    base_level: float = Field(BASE_LEVEL, gt=0)
     segment: list[Segment] = Field(min_length=1)
 
     @model_validator(mode="after")
@@ -58,38 +80,67 @@ class Definition(Scope, Thresholds):
             raise ValueError("the segments' `from` dates must ascend")
         if self.history == "unfrozen" and (self.late_data != "ignore" or self.freeze_after):
             raise ValueError("late_data and freeze_after apply only to frozen history")
+        for segment in self.segment:
+            if (self.threshold(segment, "min_contributors") or 1) > 1 and not self._scope(segment)[
+                "contributor"
+            ]:
+                raise ValueError('min_contributors needs contributor = "ATTRIBUTE", which names each owner')
         return self
 
     @classmethod
     def of(cls, values: Mapping[str, Any], subject: str = "definition") -> "Definition":
         definition = validated(cls, values, subject)
-        list(definition.queries())  # the options must also fit together
+        list(definition.spans())  # the options must also fit together
         return definition
 
     def queries(self, start: date | None = None, to: date | None = None) -> Iterator[Query]:
+        """The `spans` that have a method."""
+        return (each for each in self.spans(start, to) if not isinstance(each, Borrowing))
+
+    def borrowings(self, start: date | None = None, to: date | None = None) -> list[Borrowing]:
+        return [each for each in self.spans(start, to) if isinstance(each, Borrowing)]
+
+    def _scope(self, segment: Segment) -> dict[str, Any]:
+        return {
+            name: getattr(segment if name in segment.model_fields_set else self, name)
+            for name in Scope.model_fields
+        }
+
+    def segment_on(self, day: date | None) -> Segment:
+        begun = [each for each in self.segment if (each.start or date.min) <= (day or date.min)]
+        return (begun or self.segment[:1])[-1]
+
+    def threshold(self, segment: Segment, name: str) -> Any:
+        return getattr(segment, name) or getattr(self, name)
+
+    def spans(self, start: date | None = None, to: date | None = None) -> Iterator[Query]:
         """A query for each segment that touches the dates."""
         ends = [segment.start and segment.start - timedelta(1) for segment in self.segment[1:]]
         for segment, end in zip(self.segment, [*ends, None], strict=True):
             first = max(filter(None, [segment.start, self.start, start]), default=None)
             last = min(filter(None, [end, self.to, to]), default=None)
             if not (first and last and first > last):
-                scope = {
-                    name: getattr(segment if name in segment.model_fields_set else self, name)
-                    for name in Scope.model_fields
-                }
+                scope = self._scope(segment) | {"by": self.by, "measures": self.measures}
                 timing = {"frequency": self.frequency, "year_end": self.year_end, "start": first, "to": last}
-                yield SegmentQuery.of(segment.method, params=segment.params, by=self.by, **scope, **timing)
+                kind = Borrowing if segment.series else SegmentQuery
+                yield kind.of(segment.method, params=segment.params, series=segment.series, **scope, **timing)
 
     @property
     def confidential(self) -> bool:
         return any(getattr(each, name) for each in (self, *self.segment) for name in Thresholds.model_fields)
 
-    def below_thresholds(self) -> pl.Expr:
-        """True for an index's periods that must be withheld, each by the thresholds of its own segment."""
+    def below_thresholds(self, prefix: str = "") -> pl.Expr:
+        """True for an index's periods that must be withheld, each by the thresholds of its own segment.
+
+        A measure has its own counts, in columns with a `prefix`.
+        """
         below = pl.lit(False)
         for segment in self.segment:
-            too_few = pl.col("fewest_constituents") < (segment.min_constituents or self.min_constituents or 0)
-            dominated = pl.col("largest_share") > (segment.max_share or self.max_share or 1) + 1e-12
+            too_few = pl.any_horizontal(
+                pl.col(f"{prefix}fewest_{name}") < (self.threshold(segment, f"min_{name}") or 0)
+                for name in ("constituents", "contributors")
+            )
+            dominated = pl.col(f"{prefix}largest_share") > (self.threshold(segment, "max_share") or 1) + 1e-12
             in_force = pl.col("period_end") >= (segment.start or date.min)
             below = pl.when(in_force).then(too_few | dominated.fill_null(False)).otherwise(below)
         return below
@@ -103,8 +154,7 @@ class Definition(Scope, Thresholds):
         return self.model_dump(mode="json", by_alias=True) | {"segment": segments}
 
     def pinned(self, registry: Registry, previous: "Definition | None" = None) -> "Definition":
-        """With each method's version and parameters resolved. A segment that `previous` has keeps its
-        version."""
+        """With every version and parameter resolved. What `previous` already has keeps its version."""
 
         def pin(rule: Rule, earlier: Rule | None) -> dict[str, Any]:
             if earlier and earlier.method.partition("@")[0] == rule.method:
@@ -118,11 +168,41 @@ class Definition(Scope, Thresholds):
             }
 
         values: dict[str, Any] = self.stored() | {"members": members(self, previous)}
+        values["apply"] = _pinned_rules(self.apply, previous.apply if previous else [], registry)
+        kept = (_as_before(name, previous.measures if previous else []) for name in self.measures)
+        values["measures"] = [each.label for each in chosen_measures(list(kept), registry, [])]
         before = {segment.start: segment for segment in previous.segment} if previous else {}
         for segment, stored in zip(self.segment, values["segment"], strict=True):
-            stored |= pin(segment, before.get(segment.start))
-            stored |= {"members": members(segment, before.get(segment.start))} if segment.members else {}
+            earlier = before.get(segment.start)
+            stored |= pin(segment, earlier) if segment.method else {}
+            if segment.apply:
+                stored["apply"] = _pinned_rules(segment.apply, earlier.apply if earlier else [], registry)
+            stored |= {"members": members(segment, earlier)} if segment.members else {}
         return Definition.of(values)
+
+
+def _as_before(name: Any, earlier: Iterable[Any]) -> Any:
+    """A bare name keeps the version that it had."""
+    return next((each for each in earlier if "@" in str(each) and str(each).partition("@")[0] == name), name)
+
+
+def _pinned_rules(
+    rules: Sequence[Mapping[str, Any]], earlier: Sequence[Mapping[str, Any]], registry: Registry
+) -> list[dict[str, Any]]:
+    kept = (
+        {key: _as_before(value, (each.get(key) for each in earlier)) for key, value in rule.items()}
+        for rule in rules
+    )
+    return [Applied.of(rule, registry).pinned() for rule in kept]
+
+
+def plugin_keys(definition: Definition, registry: Registry, to: date | None) -> set[str]:
+    """The `key` of each methodology, index rule and measure that gives its figures up to a day."""
+    keys = {rule.method for query in definition.queries(to=to) for rule in (query, *query.members.values())}
+    for query in definition.spans(to=to):
+        for applied in (Applied.of(each, registry) for each in query.apply):
+            keys |= {applied.rule.key, *(each.key for each in applied.measures.values())}
+    return keys | {registry.measure(name).key for name in definition.measures}
 
 
 def definition_at(snapshot: Snapshot, name: str) -> Definition:

@@ -141,7 +141,8 @@ class Inputs:
 
 
 def _until(some: Sequence[Use]) -> pl.DataFrame:
-    return pl.concat(use.members for use in some).group_by("entity").agg(pl.col("until").max())
+    nobody = pl.DataFrame(schema={"entity": pl.String, "until": pl.Date})
+    return pl.concat([nobody, *(use.members for use in some)]).group_by("entity").agg(pl.col("until").max())
 
 
 def _needed(events: pl.DataFrame, closing: Sequence[str], some: Sequence[Use]) -> pl.Series:

@@ -15,10 +15,12 @@ from propledger.core.notices import notice
 from propledger.extension.fingerprint import engine_fingerprint, software_versions
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
+from propledger.returns.applied import NO_FIGURE
 from propledger.returns.replay import Replay
 from propledger.series import freezing, proof
+from propledger.series.borrowing import Lent, as_recorded, lent
 from propledger.series.coverage import checked_coverage, missing_constituents
-from propledger.series.definition import Definition, definition_at
+from propledger.series.definition import Definition, definition_at, plugin_keys
 from propledger.series.inputs import Inputs
 from propledger.series.publication import Plan, Publication, shown_after, stored_figures
 from propledger.series.reads import reads_of
@@ -60,17 +62,21 @@ def prepare(draft: Draft, registry: Registry, request: Request) -> Prepared:
     plan = Plan.after(run, definition, _open_from(request, definition, run), request.through)
     _refuse_the_future(request, snapshot.cut)
     segments = open_segments(snapshot, registry, plan)
-    methods = _fingerprints(registry, plan)
+    borrowed = [lent(snapshot, registry, each) for each in definition.borrowings(to=request.through)]
+    methods = _fingerprints(registry, plan, borrowed)
     _refuse_changed_code(today, registry, documents, run, list(methods))
     shown = stored_figures(definition, run)
     figures = _figures(snapshot, registry, request, plan, segments, shown)
     frozen_through = freezing.frozen_through(
         definition, request.through, run[-1].frozen_through if run else None
     )
-    absent = missing_constituents(definition, segments, plan.open_from)
-    coverage, missing = checked_coverage(
-        definition, absent, None if request.allow_missing else frozen_through
+    freezes = None if request.allow_missing else frozen_through
+    coverage, missing = (
+        checked_coverage(definition, missing_constituents(definition, segments, plan.open_from), freezes)
+        if segments
+        else (1.0, [])
     )
+    coverage = min([coverage, *(each.coverage(plan.open_from, freezes, definition) for each in borrowed)])
     publication = Publication(
         series=request.name,
         number=len(run) + 1,
@@ -92,16 +98,30 @@ def prepare(draft: Draft, registry: Registry, request: Request) -> Prepared:
         sources=not_yet_stored(documents, registry, methods),
     )
     publication = _with_inputs(publication, plan.earlier, documents, snapshot, registry)
+    publication = replace(
+        publication,
+        inputs={
+            **publication.inputs,
+            **as_recorded(_definitions_run(plan), snapshot, registry, request.through),
+        },
+    )
     return Prepared(publication, run[-1] if run else None, shown_after(shown, publication, figures))
 
 
-def _fingerprints(registry: Registry, plan: Plan) -> dict[str, str]:
-    """Of the definition's methods, and of any earlier ones that a catch-up runs again."""
-    queries = plan.definition.queries(to=plan.through)
-    labels = {rule.method for query in queries for rule in (query, *query.members.values())}
+def _definitions_run(plan: Plan) -> list[Definition]:
+    catches_up = plan.definition.late_data == "catch_up"
+    return [plan.definition, *(each.definition for each in plan.earlier if catches_up)]
+
+
+def _fingerprints(registry: Registry, plan: Plan, borrowed: Sequence[Lent]) -> dict[str, str]:
+    """Of the definition's plugins, those behind another series' provisional figures, and any earlier ones
+    that a catch-up runs again."""
+    keys = plugin_keys(plan.definition, registry, plan.through) | {
+        key for each in borrowed for key in each.plugins
+    }
     if plan.definition.late_data == "catch_up":
-        labels |= {label for each in plan.earlier for label in each.methods}
-    return {label: registry.source(registry.method(label).label).fingerprint for label in sorted(labels)}
+        keys |= {key for each in plan.earlier for key in each.methods}
+    return {key: registry.source(registry.named(key).key).fingerprint for key in sorted(keys)}
 
 
 def _figures(
@@ -208,7 +228,7 @@ def _open_from(request: Request, definition: Definition, run: Sequence[Publicati
 
 def _refuse_gaps(figures: pl.DataFrame, request: Request, cut: Cut, start: date | None) -> None:
     spans = (
-        figures.drop_nulls("total_return")
+        figures.filter(pl.col("total_return").is_not_null() | pl.col("note").str.contains(NO_FIGURE))
         .select("period_start", "period_end")
         .unique()
         .sort("period_start")

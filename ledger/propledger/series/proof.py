@@ -75,7 +75,7 @@ def inputs_match(history: MemoryHistory, events: pl.DataFrame) -> bool:
     recorded, found = last.body["inputs"], event_digests([events])
     return (
         recorded["context"] == context_digest(earlier, history.names)
-        and "needed" in found
+        and ("needed" in found or "needed" not in recorded["events"])
         and found.items() <= recorded["events"].items()
     )
 

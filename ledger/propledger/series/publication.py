@@ -13,7 +13,7 @@ from propledger.core.errors import LedgerError
 from propledger.facts.snapshot import Snapshot
 from propledger.series import freezing
 from propledger.series.definition import Definition
-from propledger.series.splicing import no_figures
+from propledger.series.splicing import no_figures, stored_frame
 from propledger.store.history import StoredDocument
 
 _DATES = ("through", "open_from", "frozen_through")
@@ -71,13 +71,6 @@ class Publication:
     def of(cls, document: StoredDocument) -> "Publication":
         body = document.body
         definition = Definition.of(body["definition"])
-        known = no_figures(definition).schema
-        columns = [
-            pl.Series(name, values, pl.String).str.to_date()
-            if known.get(name) == pl.Date
-            else pl.Series(name, values, known.get(name, pl.Float64))
-            for name, values in body["figures"].items()
-        ]
         return cls(
             series=document.name,
             commit=document.commit,
@@ -86,7 +79,7 @@ class Publication:
             software=body.get("software", {}),
             sources=body.get("sources", ()),
             inputs=body.get("inputs", {}),
-            figures=pl.DataFrame(columns),
+            figures=stored_frame(body["figures"], no_figures(definition).schema),
             through=date.fromisoformat(body["through"]),
             open_from=body["open_from"] and date.fromisoformat(body["open_from"]),
             frozen_through=body["frozen_through"] and date.fromisoformat(body["frozen_through"]),

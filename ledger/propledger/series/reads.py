@@ -9,11 +9,14 @@ from pydantic import Field
 from propledger.core.errors import LedgerError
 from propledger.core.models import Settings
 from propledger.core.notices import muted
+from propledger.extension.measure import Measure
+from propledger.extension.methodology import Methodology
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
+from propledger.returns.measure_inputs import types_read
 from propledger.returns.query import Query
+from propledger.series.assembly import live
 from propledger.series.publication import Publication
-from propledger.series.splicing import live
 from propledger.store.history import History
 
 _CLOSING_VALUES = ("nav", "valuation", "unit_nav", "sale")
@@ -36,6 +39,8 @@ class Reads(Settings):
 
     def of_query(self, query: Query) -> list[MethodReads]:
         labels = [query.method, *(rule.method for rule in query.members.values())]
+        if query.apply or query.measures:
+            labels += [key for key in self.methods if key.startswith(Measure.PREFIX)]
         return [self.methods[label] for label in labels if label in self.methods]
 
 
@@ -67,7 +72,10 @@ def _replayed(history: History, registry: Registry, sources: Sequence[Publicatio
 
 
 def _method_reads(label: str, registry: Registry) -> MethodReads:
-    method = registry.method(label)
+    method = registry.named(label)
+    if not isinstance(method, Methodology):
+        types = types_read([method]) if isinstance(method, Measure) else []
+        return MethodReads(types=types, closing=[], related=False)
     types = sorted(set(method.reads))
     figures = [type for type in types if registry.types[type].kind == "figure"]
     closing = [type for type in types if type in _CLOSING_VALUES] or [

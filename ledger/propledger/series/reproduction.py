@@ -173,7 +173,7 @@ def _compared(
 
 def changed_code(publication: Publication, registry: Registry) -> list[str]:
     """The plugins, or the engine, whose code is not what it was. Built-in methods go with the engine."""
-    sources = {label: registry.source(label) for label in publication.methods if label in registry.methods}
+    sources = {label: registry.source(label) for label in publication.methods if label in registry.versioned}
     changed = [
         label
         for label, source in sources.items()
@@ -211,7 +211,7 @@ def _why_unchecked(sources: Sequence[Publication], registry: Registry) -> str | 
             return f"it was published with engine version {source.engine}. Upgrade propledger."
         for label in source.methods:
             try:
-                registry.method(label)
+                registry.named(label)
             except LedgerError as error:
                 restore = f"`propledger plugin restore {label} FOLDER`"
                 if not source.software:

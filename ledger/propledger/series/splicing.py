@@ -1,7 +1,8 @@
 """A series as the data at one cut gives it, each period under its own segment's method."""
 
-from collections.abc import Sequence
-from datetime import date
+from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
+from typing import Any
 
 import polars as pl
 
@@ -12,11 +13,10 @@ from propledger.core.notices import notice
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import with_note
-from propledger.returns.aggregation import index_periods, linked_index
 from propledger.returns.entity_periods import RETURNS
 from propledger.returns.query import Query
 from propledger.returns.replay import NO_VALUE, Replay, group_column
-from propledger.returns.tables import COVERAGE
+from propledger.returns.tables import COVERAGE, measured_periods, own_columns
 from propledger.returns.windows import inside
 from propledger.series.definition import Definition
 
@@ -35,6 +35,18 @@ def no_figures(definition: Definition) -> pl.DataFrame:
     return pl.DataFrame(schema={**dict.fromkeys(group_columns(definition), pl.String), **FIGURES})
 
 
+def stored_frame(columns: Mapping[str, Sequence[Any]], known: Mapping[str, Any]) -> pl.DataFrame:
+    """Figures from their JSON. A column whose type is not `known` holds numbers."""
+    return pl.DataFrame(
+        [
+            pl.Series(name, values, pl.String).str.to_date()
+            if known.get(name) == pl.Date
+            else pl.Series(name, values, known.get(name, pl.Float64))
+            for name, values in columns.items()
+        ]
+    )
+
+
 def replays(
     snapshot: Snapshot,
     registry: Registry,
@@ -44,8 +56,14 @@ def replays(
 ) -> list[Replay]:
     segments: list[Replay] = []
     for query in without_idle_splices(snapshot, list(definition.queries(start, to))):
-        segments.append(Replay(snapshot, registry, query, earlier=segments[-1] if segments else None))
+        earlier = segments[-1] if segments and _follows(query, segments[-1].query) else None
+        segments.append(Replay(snapshot, registry, query, earlier=earlier))
     return segments
+
+
+def _follows(query: Query, earlier: Query) -> bool:
+    """False where a segment that reads another series lies between them."""
+    return earlier.to is not None and query.start == earlier.to + timedelta(1)
 
 
 @correctable
@@ -53,28 +71,42 @@ def without_idle_splices(snapshot: Snapshot, queries: Sequence[Query]) -> list[Q
     """A segment with the same rule as the one before continues it, and so cuts no period."""
     joined: list[Query] = []
     for query in queries:
-        if joined and joined[-1].but(start=query.start, to=query.to).model_dump() == query.model_dump():
+        if (
+            joined
+            and _follows(query, joined[-1])
+            and joined[-1].but(start=query.start, to=query.to).model_dump() == query.model_dump()
+        ):
             query = joined.pop().but(to=query.to)
         joined.append(query)
     return joined
 
 
 def spliced(definition: Definition, segments: Sequence[Replay]) -> pl.DataFrame:
-    """The figures of every period. Methods' own columns are null in other methods' segments."""
+    """Their figures, before any rule for the series. A method's own columns are null outside it."""
     parts, groups = [no_figures(definition)], group_columns(definition)
     for replay in segments:
-        index = _with_jumps_named(linked_index(replay, index_periods(replay)), replay)
+        index = _with_jumps_named(measured_periods(replay), replay)
         index = index.with_columns(
             pl.col(groups).cast(pl.String).fill_null(NO_VALUE),
             method=pl.lit(replay.rule.method.label),
             withheld=definition.below_thresholds(),
         )
-        own = [*replay.amounts, *replay.yields, *({"fixed_rate_return"} & set(index.columns))]
+        for measure in replay.measures if index.height and definition.confidential else ():
+            index = _withheld_measure(index, measure.name, definition)
+        own = [*own_columns(replay), *({"fixed_rate_return"} & set(index.columns))]
         parts.append(index.select(*groups, *FIGURES, *own))
     figures = pl.concat(parts, how="diagonal").sort(*groups, "period_end")
     if segments and not figures.height:
         notice(segments[-1].why_empty())
     return figures
+
+
+def _withheld_measure(index: pl.DataFrame, name: str, definition: Definition) -> pl.DataFrame:
+    """Fewer may stand behind a measure than behind the return."""
+    below = definition.below_thresholds(f"{name}:") & pl.col(name).is_not_null() & ~pl.col("withheld")
+    return index.with_columns(
+        with_note(f"{name} is withheld for confidentiality", below), pl.when(~below).then(name)
+    )
 
 
 def _with_jumps_named(index: pl.DataFrame, replay: Replay) -> pl.DataFrame:
@@ -104,9 +136,3 @@ def _with_jumps_named(index: pl.DataFrame, replay: Replay) -> pl.DataFrame:
         touched, [*replay.groups, "period_start"], "left", nulls_equal=True, maintain_order="left"
     )
     return index.with_columns(with_note("the splice loses or doubles some growth", pl.col("_jump")))
-
-
-def live(
-    snapshot: Snapshot, registry: Registry, definition: Definition, to: date | None = None
-) -> pl.DataFrame:
-    return spliced(definition, replays(snapshot, registry, definition, to))

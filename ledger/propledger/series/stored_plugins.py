@@ -64,7 +64,7 @@ def _last_published(history: History, name: str) -> Source:
         for label, fingerprint in each.body["methods"].items()
         if fingerprint in held
     }
-    labels = sorted(label for label in sources if name in (label, label.partition("@")[0]))
+    labels = sorted(label for label in sources if name in _spellings(label))
     if len(labels) > 1:
         raise LedgerError(f"several versions of {name} are stored: {listed(labels)}. Name one.")
     if not labels:
@@ -74,6 +74,11 @@ def _last_published(history: History, name: str) -> Source:
             "A plugin is stored when a series is published under it; built-in methods never are."
         )
     return sources[labels[0]]
+
+
+def _spellings(key: str) -> set[str]:
+    """With and without its kind and its version."""
+    return {name for each in (key, key.rpartition(":")[2]) for name in (each, each.partition("@")[0])}
 
 
 def _parts(file: str) -> list[str]:

@@ -3,10 +3,12 @@
 from datetime import date, datetime
 
 from propledger.core.clock import Cut
-from propledger.core.errors import LedgerError
+from propledger.core.errors import LedgerError, listed
 from propledger.core.notices import notice
 from propledger.extension.registry import Registry
+from propledger.extension.versioned import bare
 from propledger.facts.snapshot import Snapshot
+from propledger.series.borrowing import refuse_unfit_sources
 from propledger.series.definition import Definition, definition_at
 from propledger.series.publication import publications
 from propledger.series.subtraction import warn_of_subtraction
@@ -27,6 +29,8 @@ def define(
     """The new commit, or None if this is already the definition in force."""
     if not database.exists():
         definition.pinned(registry)  # refuse before creating a ledger
+        for each in definition.borrowings():
+            raise LedgerError(f"there is no series '{each.series}' to read. Define it first.")
     with drafting(database) as draft:
         name, head = definition.name, draft.number - 1
         earlier = Snapshot(draft.history, Cut(known_at or draft.time, head)).documents("definition", name)
@@ -45,9 +49,21 @@ def define(
                     "Frozen figures stand and "
                     "every publication still reproduces, but periods that are not frozen will be revised."
                 )
+        refuse_unfit_sources(Snapshot(draft.history, Cut(known_at or draft.time, head)), registry, definition)
+        _report_overridden_rules(definition)
         warn_of_subtraction(today, definition)
         draft.add_document("definition", name, known_at or draft.time, definition.stored())
         return draft.seal("define", author, reason)
+
+
+def _report_overridden_rules(definition: Definition) -> None:
+    for number, segment in enumerate(definition.segment, 1):
+        own = {bare(each["rule"]) for each in segment.apply}
+        if own and (lost := [each["rule"] for each in definition.apply if bare(each["rule"]) not in own]):
+            notice(
+                f"segment {number} has its own `apply`, which replaces the series'. To keep {listed(lost)} "
+                "there, add it to the segment's list."
+            )
 
 
 def refuse_new_shape(definition: Definition, published: Definition) -> None:
@@ -72,4 +88,4 @@ def refuse_later_shape(definition: Definition, today: Snapshot) -> None:
 
 
 def _rules(definition: Definition, through: date) -> list[dict[str, object]]:
-    return [query.model_dump() for query in definition.queries(to=through)]
+    return [query.model_dump(exclude={"measures"}) for query in definition.spans(to=through)]

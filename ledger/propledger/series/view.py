@@ -15,9 +15,10 @@ from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import with_note
 from propledger.returns.replay import Replay
 from propledger.series import freezing, splicing
+from propledger.series.assembly import live
 from propledger.series.definition import Definition, definition_at
 from propledger.series.publication import Plan, Publication, publications, stored_figures, with_status
-from propledger.series.splicing import group_columns, live
+from propledger.series.splicing import group_columns
 from propledger.series.withholding import Mask
 from propledger.series.workings import worked_out
 
@@ -46,18 +47,18 @@ class SeriesView:
     def as_published_in(self, number: int) -> "SeriesView":
         """The series at the moment of one publication, behind today's mask."""
         then = self.run[number - 1]
-        view = SeriesView(self._at(replace(then.cut, commit=then.commit)), self.registry, self.name)
+        view = SeriesView(self.at(replace(then.cut, commit=then.commit)), self.registry, self.name)
         view.mask = replace(self.mask, definition=view.definition)
         return view
 
-    def _at(self, cut: Cut) -> Snapshot:
+    def at(self, cut: Cut) -> Snapshot:
         """For looking back: a rate that only frozen periods lack stops nothing."""
         return Snapshot(self.snapshot.history, cut, rates_optional_through=self.frozen_through)
 
     @cached_property
     def unfrozen(self) -> pl.DataFrame:
         """The unfrozen twin: every period from the data at the cut."""
-        return _provisional(live(self._at(self.snapshot.cut), self.registry, self.definition))
+        return _provisional(live(self.at(self.snapshot.cut), self.registry, self.definition))
 
     @cached_property
     def published(self) -> pl.DataFrame:
@@ -70,9 +71,12 @@ class SeriesView:
 
     @cached_property
     def figures(self) -> pl.DataFrame:
+        return self.figures_through(None)
+
+    def figures_through(self, to: date | None) -> pl.DataFrame:
         open_from = freezing.day_after(self.frozen_through)
         standing = freezing.kept(self.published, open_from)
-        plan = Plan.after(self.run, self.definition, open_from, None)
+        plan = Plan.after(self.run, self.definition, open_from, to)
         rows = _provisional(worked_out(self.snapshot, self.registry, plan).after(standing))
         keys = [*group_columns(self.definition), "period_start", "period_end"]
         before = self.published.select(
@@ -110,7 +114,7 @@ class SeriesView:
         return Basis(self.snapshot.cut, self.definition, start, end, None)
 
     def replays(self, basis: Basis) -> list[Replay]:
-        return splicing.replays(self._at(basis.cut), self.registry, basis.definition, basis.end, basis.start)
+        return splicing.replays(self.at(basis.cut), self.registry, basis.definition, basis.end, basis.start)
 
 
 def _provisional(figures: pl.DataFrame) -> pl.DataFrame:

@@ -15,6 +15,7 @@ from propledger.core.calendar import days_of
 from propledger.core.engine import Engine, correctable
 from propledger.core.errors import LedgerError
 from propledger.core.notices import muted
+from propledger.extension.versioned import bare
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.linking import with_levels
 from propledger.returns.replay import NO_VALUE, Replay, group_column
@@ -46,14 +47,19 @@ class Mask:
         """With index levels, and without the withheld figures or any from which one could be worked out."""
         figures = with_what_would_reveal(self, figures)
         numbers = [name for name, dtype in figures.schema.items() if dtype == pl.Float64]
+        measures = set(map(bare, self.definition.measures))
         figures = figures.with_columns(
             *(
-                pl.when(~pl.col("withheld" if _RATIO.search(name) else "_amounts_withheld")).then(name)
+                pl.when(
+                    ~pl.col("withheld" if _RATIO.search(name) or name in measures else "_amounts_withheld")
+                ).then(name)
                 for name in numbers
             ),
             note=pl.when("withheld").then(pl.lit(WITHHELD)).otherwise("note"),
         )
-        return with_levels(figures.drop("_amounts_withheld"), group_columns(self.definition))
+        return with_levels(
+            figures.drop("_amounts_withheld"), group_columns(self.definition), self.definition.base_level
+        )
 
     def table(self, figures: pl.DataFrame) -> pl.DataFrame:
         """As users get it. `figures` need a `status` and a `publication`."""

@@ -9,7 +9,7 @@ from propledger.core.engine import correctable
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.replay import Replay
-from propledger.series import catch_up, splicing
+from propledger.series import assembly, catch_up, splicing
 from propledger.series.publication import Plan
 
 
@@ -37,7 +37,14 @@ def worked_out(
 ) -> Workings:
     """`segments` are the `open_segments`, if they are at hand."""
     definition = plan.definition
-    rows = splicing.spliced(definition, segments or open_segments(snapshot, registry, plan))
+    rows = assembly.assembled(
+        snapshot,
+        registry,
+        definition,
+        segments or open_segments(snapshot, registry, plan),
+        plan.open_from,
+        plan.through,
+    )
     if plan.open_from:
         rows = rows.filter(pl.col("period_start") >= plan.open_from)
     catches_up = definition.late_data == "catch_up" and plan.earlier and rows.height

@@ -10,7 +10,7 @@ from propledger.core.notices import muted
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.replay import Replay
-from propledger.series import catch_up, splicing, withholding, workings
+from propledger.series import assembly, catch_up, splicing, withholding, workings
 from propledger.series.publication import Plan
 
 
@@ -40,7 +40,7 @@ class _UnfrozenTwin:
 @before(17, catch_up.late_data)
 def under_todays_rule(snapshot: Snapshot, registry: Registry, plan: Plan) -> catch_up.LateData:
     with muted():
-        return _UnfrozenTwin(splicing.live(snapshot, registry, plan.definition, plan.through), plan.open_from)
+        return _UnfrozenTwin(assembly.live(snapshot, registry, plan.definition, plan.through), plan.open_from)
 
 
 @before(18, withholding.with_what_would_reveal)

@@ -1,0 +1,72 @@
+"""The last stage of index rules: the index's own periods, in order."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from propledger.core.errors import counted
+from propledger.core.notices import notice
+from propledger.core.sums import floats
+from propledger.kernels.periods import with_note
+from propledger.returns.applied import NO_FIGURE, Applied, blamed_on
+from propledger.returns.linking import UNMEASURED
+from propledger.returns.windows import with_months
+from propledger.steps.worksheet import Worksheet
+
+_BACK = {"previous_return": pl.col("_last") - pl.col("_first") + 1, "return_a_year_before": pl.lit(12)}
+
+
+def adjusted(index: pl.DataFrame, groups: Sequence[str], rules: Sequence[Applied]) -> pl.DataFrame:
+    """`index` is in order of sub-index and date. Periods before a rule's first figure are left out."""
+    for applied in rules if index.height else ():
+        with blamed_on(applied.rule):
+            returns = pl.Series(
+                worksheet_of(index, groups, applied).numbers(applied.result), nan_to_null=True
+            )
+        index = _with_returns(_with_withheld(index, groups, applied), returns, applied)
+        begun = (pl.col("total_return").is_not_null().cum_sum() > 0).over(groups or pl.lit(0))
+        index = index.filter(begun)
+    return index
+
+
+def worksheet_of(index: pl.DataFrame, groups: Sequence[str], applied: Applied) -> Worksheet:
+    rows = with_months(index)
+    unbroken = pl.when(~pl.col("note").str.contains(UNMEASURED).fill_null(False)).then("total_return")
+    rows = rows.with_columns(index_return=unbroken, months=_BACK["previous_return"])
+    rows = rows.with_columns(_earlier(rows, groups, name, "index_return").alias(name) for name in _BACK)
+    return applied.worksheet(lambda name: floats(rows[name]), rows.height)
+
+
+def _earlier(rows: pl.DataFrame, groups: Sequence[str], which: str, column: str) -> pl.Series:
+    """A column of the earlier period of the same length, if there is one."""
+    wanted = rows.select(*groups, pl.col("_first", "_last") - _BACK[which])
+    found = rows.select(*groups, "_first", "_last", column)
+    return wanted.join(found, wanted.columns, "left", nulls_equal=True, maintain_order="left")[column]
+
+
+def _with_withheld(index: pl.DataFrame, groups: Sequence[str], applied: Applied) -> pl.DataFrame:
+    """A figure that is made from a withheld one would give it away."""
+    for name in _BACK.keys() & set(applied.needs) if "withheld" in index.columns else ():
+        earlier = _earlier(with_months(index), groups, name, "withheld").fill_null(False)
+        index = index.with_columns(pl.col("withheld") | earlier)
+    return index
+
+
+def _with_returns(index: pl.DataFrame, returns: pl.Series, applied: Applied) -> pl.DataFrame:
+    """Income and the effect of currency stay as they were, so the change falls on the capital return."""
+    change = pl.lit(returns) - pl.col("total_return")
+    moved = [name for name in ("capital_return", "fixed_rate_return") if name in index.columns]
+    lost = pl.lit(returns).is_null() & pl.col("total_return").is_not_null()
+    return index.with_columns(
+        pl.col(moved) + change,
+        with_note(f"{NO_FIGURE}{applied.rule.label}: it lacks a like period to go by", lost),
+        total_return=returns,
+        income_return=pl.when(pl.lit(returns).is_not_null()).then("income_return"),
+    )
+
+
+def report_left_out(before: pl.DataFrame, after: pl.DataFrame, rules: Sequence[Applied]) -> None:
+    if dropped := len(np.setdiff1d(before["period_end"].to_numpy(), after["period_end"].to_numpy())):
+        names = " and ".join(each.rule.label for each in rules)
+        notice(f"{names} leaves out {counted(dropped, 'period')} at the start, for lack of an earlier one.")
