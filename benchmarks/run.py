@@ -23,6 +23,7 @@ from propledger import Ledger
 HERE = Path(__file__).parent
 COLUMNS = ["entity", "date", "type", "amount", "currency", "period_start", "known_at"]
 CORRECTIONS = 2_000
+CAP = 3  # times the average weight
 # A child starts with its parent's peak memory, so a small process stands between us and what we time.
 TIMER = """
 import os, subprocess, sys, time
@@ -133,7 +134,7 @@ def imports(folder: Path, repeat: int) -> dict[str, str]:
     return results
 
 
-def indexes(folder: Path, repeat: int) -> dict[str, str]:
+def indexes(assets: int, folder: Path, repeat: int) -> dict[str, str]:
     def index(ledger: str, method: str) -> list[object]:
         return product(
             folder / f"{ledger}.db",
@@ -154,6 +155,8 @@ def indexes(folder: Path, repeat: int) -> dict[str, str]:
         same[name] = [HERE / f"with_{name.lower()}.py", folder / "events.parquet", AS_OF.isoformat()]
     ledgers = {"ipd": "assets", "dietz": "funds", "unitized": "units"}
     others = {f"`index --method {method}`": index(ledger, method) for method, ledger in ledgers.items()}
+    capped = "`index --method inrev --apply cap`"
+    others = {capped: [*index("assets", "inrev"), "--apply", f"cap max_weight={CAP / assets}"]} | others
     runs = in_turns(same | others, repeat)
     check_agreement({name: runs[name][0].output for name in same})
     ours, in_pieces, pandas, _ = (runs[name] for name in same)
@@ -162,6 +165,7 @@ def indexes(folder: Path, repeat: int) -> dict[str, str]:
     return {name: typical(each) for name, each in runs.items()} | {
         "`inrev` over pandas": ratio(ours, pandas),
         "`inrev` in pieces over pandas": ratio(in_pieces, pandas),
+        "Capped over plain": ratio(runs[capped], ours),
     }
 
 
@@ -183,7 +187,7 @@ def small_jobs(folder: Path, repeat: int) -> dict[str, str]:
 
 def measure(assets: int, folder: Path, repeat: int) -> dict[str, str]:
     build(assets, folder)
-    return imports(folder, repeat) | indexes(folder, repeat) | small_jobs(folder, repeat)
+    return imports(folder, repeat) | indexes(assets, folder, repeat) | small_jobs(folder, repeat)
 
 
 def main() -> None:

@@ -43,7 +43,8 @@ def test_groups_are_ranked_on_their_index():
 
 def test_levels_take_the_last_of_each_month_and_estimate_nothing():
     ledger = ledger_of(
-        "X 2023-12-29 market_index 200; X 2024-01-10 market_index 1; X 2024-01-31 market_index 210; X 2024-04-30 market_index 189"
+        "X 2023-12-29 market_index 200; X 2024-01-10 market_index 1;"
+        "X 2024-01-31 market_index 210; X 2024-04-30 market_index 189"
     )
     returns = ledger.returns("levels")
     assert spans(returns) == ["2024-01-01/2024-01-31", "2024-02-01/2024-04-30"]

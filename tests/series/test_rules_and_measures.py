@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from helpers import REGISTRY, events, ledger_of, near, totals
+from helpers import REGISTRY, events, ledger_of, near, totals, write_rule
 from propledger import Ledger, LedgerError
 from propledger.testing import assert_methodology, new_plugin
 
@@ -188,3 +188,22 @@ def test_a_rule_whose_code_has_changed_stops_the_next_publication():
     file.write_text(file.read_text().replace("/ 12", "/ 24"))
     with pytest.raises(LedgerError, match="rule:house@1 has changed"):
         Ledger("ledger.db", [file]).publish("s", "2023-Q2")
+
+
+def test_an_unfrozen_period_is_provisional_again_once_its_measure_moves():
+    ledger = ledger_of(OWNED + "; A 2023-03 passing_rent 31")
+    ledger.define(series(history="unfrozen", measures=["net_initial_yield"]))
+    ledger.publish("s", "2023-Q1")
+    assert ledger.series("s")["status"].to_list() == ["published"]
+    ledger.record("B", "passing_rent", "2023-03", 10)
+    assert ledger.series("s")["status"].to_list() == ["provisional"]
+
+
+def test_a_plugin_keeps_a_name_and_a_type_that_a_later_built_in_has():
+    file = write_rule(name="levels")
+    text = file.read_text().replace("reads=", 'declares=[EventType("market_rent", "flow")], reads=')
+    file.write_text(text)
+    ledger = ledger_of(ASSET, plugins=[file])
+    assert totals(ledger.index("levels", frequency="quarter"))[0] == near(0.01)
+    with pytest.raises(LedgerError, match="market_rent, which is a flow"):
+        ledger.index("ipd", measures="vacancy_rate")

@@ -35,7 +35,7 @@ from propledger.returns.windows import inside
 from propledger.series.assembly import series_rules
 from propledger.series.definition import Borrowing
 from propledger.series.revisions import BASIS_POINTS, how_dates_differ
-from propledger.series.view import TOLERANCE, SeriesView
+from propledger.series.view import TOLERANCE, SeriesView, moved
 from propledger.store.history import History
 
 _COLUMNS = schema_of(
@@ -79,8 +79,7 @@ def _shared_measures(before: Side, after: Side) -> list[str]:
 
 
 def _measure_moved(name: str) -> pl.Expr:
-    old, new = pl.col(name), pl.col(f"{name}:after")
-    return ((new - old).abs() > TOLERANCE).fill_null(old.is_null() != new.is_null())
+    return moved(pl.col(name), pl.col(f"{name}:after"))
 
 
 def _measure_rows(changed: pl.DataFrame, keys: list[str], name: str) -> pl.DataFrame:
@@ -119,8 +118,8 @@ def _changed_periods(before: Side, after: Side, groups: list[str]) -> pl.DataFra
     both = old.join(new, keys, "full", coalesce=True, suffix=":after").with_columns(
         note=how_dates_differ("", ":after"), _change=(now.fill_null(0) - was.fill_null(0)) * BASIS_POINTS
     )
-    moved = ((now - was).abs() > TOLERANCE) | (now.is_null() != was.is_null()) | pl.col("note").is_not_null()
-    return both.filter(moved | pl.any_horizontal(False, *map(_measure_moved, measures))).select(
+    differs = moved(was, now) | pl.col("note").is_not_null()
+    return both.filter(differs | pl.any_horizontal(False, *map(_measure_moved, measures))).select(
         *groups,
         *(name + side for name in measures for side in ("", ":after")),
         "note",

@@ -10,6 +10,7 @@ from propledger.api import Ledger
 from propledger.core.errors import LedgerError
 from propledger.core.notices import muted
 from propledger.demo import universe
+from propledger.returns.query import Query
 
 AUTHOR = "demo"
 SERIES = "europe"
@@ -33,6 +34,17 @@ def run_demo(folder: str | Path = ".", say: Callable[[str], None] = print) -> Le
     with muted():
         _tell(ledger, page, say)
     return ledger
+
+
+def _show_a_rule_and_a_measure(ledger: Ledger, say: Callable[[str], None]) -> None:
+    year = Query.of("inrev", currency="EUR", frequency="year", start="2021", to="2021")
+    plain = ledger.index(year, measures="income_growth").row(0, named=True)
+    capped = ledger.index(year, apply="cap by=country max_weight=0.25")["total_return"][0]
+    say(
+        f"6. Rules      With each country capped at 25%, 2021 returns {capped:.2%} in place of "
+        f"{plain['total_return']:.2%}.\n"
+        f"              Beside the return: standing assets' income grew by {plain['income_growth']:.2%}."
+    )
 
 
 def _clear(path: Path, page: Path) -> None:
@@ -120,8 +132,9 @@ def _tell(ledger: Ledger, page: Path, say: Callable[[str], None]) -> None:
         f"5. Reproduce  From the events as known in May 2021: {result.figures['total_return'][-1]:.2%}. "
         f"{result}"
     )
+    _show_a_rule_and_a_measure(ledger, say)
     ledger.report(SERIES, page, portfolio={"fund": "Boreal"}, by=["sector"], bridge=universe.FUND)
-    say(f"6. Report     Open {page}.\n\nTry:")
+    say(f"7. Report     Open {page}.\n\nTry:")
     for command in (
         f"reproduce {SERIES} --as-of 2021-05-31",
         f"diff {SERIES} --since 2021-05-31 --unfrozen --from 2021-Q1",

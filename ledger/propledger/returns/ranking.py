@@ -79,7 +79,7 @@ def _is_whole(query: Query) -> pl.Expr:
         return period_number(day, query.frequency, query.year_end)
 
     if query.frequency == "all":
-        spans = (start == start.min()) & (end == end.max())
+        spans = (start == start.filter(~pl.col("_out")).min()) & (end == end.filter(~pl.col("_out")).max())
     else:
         spans = (number(start - _DAY) < number(start)) & (number(end + _DAY) > number(end))
     return spans & ~pl.col("_out") & ~pl.col("note").str.contains(UNMEASURED).fill_null(False)

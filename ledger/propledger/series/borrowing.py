@@ -43,6 +43,9 @@ class Lent:
         if not rows.height:
             notice(f"the series '{span.series}' has no period in the dates for which it is read.")
             return no_figures(definition)
+        if fault := _looser(definition, span, self.source):  # since it was redefined
+            notice(f"what is read from '{span.series}' is withheld: {fault}.")
+            rows = rows.with_columns(withheld=True)
         own = [
             name for name in ("fixed_rate_return", *map(bare, definition.measures)) if name in rows.columns
         ]
@@ -160,7 +163,8 @@ def _misfit(span: Borrowing, source: Definition) -> str | None:
     plain = Scope()
     for theirs in source.spans(span.start, span.to):
         for name in _SETTLED:
-            if getattr(span, name) not in (getattr(theirs, name), getattr(plain, name)):
+            stated = getattr(span, name) != getattr(plain, name) or (name == "fx" and span.currency)
+            if stated and getattr(span, name) != getattr(theirs, name):
                 return f"it has another {name}, and its figures are taken as they are. Leave that out"
         for name, values in span.where.items():
             if name not in source.by and set(values) != set(theirs.where.get(name, ())):

@@ -11,6 +11,7 @@ from propledger.core import clock
 from propledger.core.clock import Cut
 from propledger.core.notices import notice
 from propledger.extension.registry import Registry
+from propledger.extension.versioned import bare
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import with_note
 from propledger.returns.replay import Replay
@@ -82,14 +83,24 @@ class SeriesView:
         before = self.published.select(
             *keys, _return="total_return", _status="status", _publication="publication"
         )
+        measures = [name for name in map(bare, self.definition.measures) if name in rows.columns]
+        blank = pl.repeat(None, before.height, dtype=pl.Float64, eager=True)
+        before = before.hstack(
+            [self.published.get_column(name, default=blank).alias(f"{name}:was") for name in measures]
+        )
         rows = rows.join(before, on=keys, how="left", maintain_order="left")
         stands = ((pl.col("total_return") - pl.col("_return")).abs() <= TOLERANCE).fill_null(False)
+        stands = pl.all_horizontal(
+            stands, *(~moved(pl.col(f"{name}:was"), pl.col(name)) for name in measures)
+        )
         rows = rows.with_columns(
             with_note("revised since it was published", ~stands & pl.col("_return").is_not_null()),
             status=pl.when(stands).then("_status").otherwise("status"),
             publication=pl.when(stands).then("_publication"),
         )
-        return freezing.joined(self.definition, standing, rows.drop("_return", "_status", "_publication"))
+        return freezing.joined(
+            self.definition, standing, rows.drop("_return", "_status", "_publication", "^.*:was$")
+        )
 
     def bases(self, figures: pl.DataFrame) -> Iterator[Basis]:
         """Where these figures come from, in date order."""
@@ -115,6 +126,11 @@ class SeriesView:
 
     def replays(self, basis: Basis) -> list[Replay]:
         return splicing.replays(self.at(basis.cut), self.registry, basis.definition, basis.end, basis.start)
+
+
+def moved(old: pl.Expr, new: pl.Expr) -> pl.Expr:
+    """Whether a figure has changed, appeared or vanished."""
+    return ((new - old).abs() > TOLERANCE).fill_null(old.is_null() != new.is_null())
 
 
 def _provisional(figures: pl.DataFrame) -> pl.DataFrame:
