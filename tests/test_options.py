@@ -127,8 +127,8 @@ VALUES = {
     "method_by": "town",
     "members": {"Ayr": {"method": "inrev"}},
     "market_size": [{"segment": {"town": "Ayr"}, "size": 1}, {"segment": {"town": "Bath"}, "size": 9}],
-    "apply": ["cap max_weight=0.5"],
-    "measures": ["income_growth"],
+    "apply": ["eligible measure=reversionary_yield max=0.07"],
+    "measures": ["reversionary_yield"],
     "known_at": "2022-12-01",
     "reason": "another reason",
     "period_start": "2021-01-01",
@@ -220,6 +220,7 @@ def history():
         for number, (asset, currency) in enumerate(ASSETS.items(), 1):
             value = 1000 * number + 40 * step * (5 - number) + 35 * (step * number % 3)
             lines.append(f"{asset} {day} valuation {value} currency={currency} {known}")
+            lines += [f"{asset} {day} market_rent {30 * number**2} currency={currency} {known}"] * (not step)
             lines += [f"{asset} {day} net_income {9 + number} currency={currency} {known}"] * bool(step)
             lines += [f"{asset} {day[:8]}05 capex {7 * number} currency={currency} {known}"] * bool(step)
         for number, (fund, currency) in enumerate({"F": "EUR", "G": "GBP", "H": "EUR"}.items(), 1):
