@@ -1,10 +1,11 @@
-"""Brazilian funds' filings (CVM) and the ECB's rates. They are not part of the project: see
+"""Brazilian funds' filings, the ECB's rates and New York valuations. They are not part of the project: see
 docs/validation.md."""
 
+import csv
 import os
 import re
 import shutil
-from datetime import timedelta
+from datetime import date, timedelta
 from pathlib import Path
 
 import polars as pl
@@ -13,9 +14,9 @@ import pytest
 from helpers import REGISTRY, ROOT, near, read, totals, write
 from propledger import Ledger
 
-DATA = Path(os.environ.get("PROPLEDGER_TEST_DATA", ROOT.parent / "shared" / "data"))
+DATA = Path(os.environ.get("PROPLEDGER_TEST_DATA", ""))
 pytestmark = pytest.mark.skipif(
-    not (DATA / "cvm").is_dir(), reason="PROPLEDGER_TEST_DATA names no folder with the real data"
+    "PROPLEDGER_TEST_DATA" not in os.environ, reason="PROPLEDGER_TEST_DATA names no folder with the real data"
 )
 
 
@@ -31,22 +32,44 @@ def ledger(imported):
     return Ledger(shutil.copy(imported, "."), REGISTRY)
 
 
-def test_returns_agree_with_what_most_managers_filed(ledger):
-    filed = (
-        pl.read_csv(DATA / "cvm/filed_returns.csv", try_parse_dates=True, infer_schema_length=None)
-        .sort("known_at")
-        .unique(["entity", "date"], keep="last")
+def test_every_return_is_the_change_in_the_last_filed_unit_nav(ledger):
+    with (DATA / "cvm/events.csv").open() as file:
+        filings = sorted(
+            (row for row in csv.DictReader(file) if row["type"] == "unit_nav"),
+            key=lambda row: row["known_at"],
+        )
+    prices = {(row["entity"], date.fromisoformat(row["date"])): float(row["amount"]) for row in filings}
+    expected = {
+        (fund, day): price / before - 1
+        for (fund, day), price in prices.items()
+        if (before := prices.get((fund, day.replace(day=1) - timedelta(1)), 0)) > 0
+    }
+    returns = {(row["entity"], row["period_end"]): row for row in ledger.returns("unitized").to_dicts()}
+    with_units = {key: each for key, each in expected.items() if returns[key]["capital_employed"] > 0}
+    print(f"{len(with_units)} of {len(expected)} consecutive months had units in issue")
+    assert len(with_units) > 15_000
+    assert {key: returns[key]["total_return"] for key in with_units} == pytest.approx(
+        with_units, rel=1e-9, abs=1e-12
     )
-    both = ledger.returns("unitized", as_of="2024-12-31").join(
-        filed, left_on=["entity", "period_end"], right_on=["entity", "date"], suffix="_filed"
+
+
+def test_every_large_yearly_move_of_a_new_york_condominium_is_a_finding():
+    rows = pl.read_csv(DATA / "nyc/condominiums.csv.gz", infer_schema_length=None).select(
+        entity="Boro-Block-Lot", year="Report Year", amount="Full Market Value"
     )
-    both = both.drop_nulls(["total_return", "capital_return_filed"])
-    agree = (
-        (both["total_return"] + both["amortisation"].fill_null(0) - both["capital_return_filed"]).abs()
-        <= 1e-4
-    ).sum()
-    print(f"{agree} of {both.height} fund-months agree")
-    assert agree > 0.75 * both.height > 10_000
+    rows = (
+        rows.drop_nulls().unique(["entity", "year"], keep="first", maintain_order=True).sort("entity", "year")
+    )
+    rows = rows.with_columns(date=pl.date("year", 12, 31), type=pl.lit("valuation")).drop("year")
+    move = pl.col("amount") / pl.col("amount").shift().over("entity") - 1
+    large = rows.filter(move.is_finite(), (move > 0.9) | (move < -0.75))
+    ledger = Ledger(":memory:", REGISTRY)
+    ledger.import_files(rows)
+    found = ledger.check(method="ipd", rules=["outlying_return", "wrong_scale"])
+    pairs = large.join(found, on="entity", suffix="_found")
+    in_that_year = pairs.filter(pl.col("date_found").dt.year() == pl.col("date").dt.year())
+    print(f"{large.height} large moves")
+    assert in_that_year.unique(["entity", "date"]).height == large.height > 50
 
 
 def test_cuts_differ_only_where_a_filing_came_later(ledger):

@@ -156,3 +156,63 @@ def test_a_window_still_names_those_who_have_not_reported():
 def test_held_values_reach_the_month_of_a_later_sale(to):
     ledger = ledger_of("Big 2024-03 valuation 9000; Small 2024-03 valuation 100; Small 2024-04-20 sale 120")
     assert totals(ledger.index("ipd", params={"interpolation": "hold"}, to=to)) == near([20 / 9100])
+
+
+UNITS = "F 2022 nav 1000; F 2022 units 100; F 2023-01 nav 1000; "
+
+
+@pytest.mark.parametrize(
+    ("ending", "expected"),
+    [("F 2023-02-15 redemption 300; F 2023-02-15 nav 0", -0.7), ("F 2023-02 nav 0; F 2023-02 units 0", None)],
+)
+def test_a_fund_whose_units_all_go_keeps_its_last_month(ending, expected):
+    ledger = ledger_of(UNITS + ending + "; G 2023-01 nav 10; G 2023-01 unit_nav 1; G 2023-02 unit_nav 1")
+    assert totals(ledger.returns("unitized", entity="F")) == near([0, expected])
+    february = ledger.index("unitized").row(1, named=True)
+    assert (february["total_return"], february["coverage"]) == near(
+        (-700 / 1010, 1) if expected else (0, 10 / 1010)
+    )
+
+
+def test_navs_that_give_no_price_are_named():
+    returns = ledger_of(UNITS + "F 2023-02-15 contribution 500; F 2023-02 nav 1600").returns("unitized")
+    assert "later NAVs are not measured" in returns["note"][0]
+
+
+def test_a_distribution_is_shared_by_the_units_issued_before_it():
+    text = """
+        F 2023-02 nav 2000; F 2023-02 unit_nav 10; F 2023-03-05 contribution 2000
+        F 2023-03-31 distribution 40; F 2023-03 nav 4000; F 2023-03 unit_nav 10
+    """
+    assert totals(ledger_of(text).returns("unitized")) == near([40 / 400 / 10])
+
+
+def test_equal_returns_with_no_flows():
+    returns = ledger_of("A 2022 nav 1000; A 2023-03 nav 1331").returns(
+        "dietz", params={"interpolation": "equal_return"}
+    )
+    assert totals(returns) == near([0.1] * 3)
+
+
+@pytest.mark.parametrize(
+    ("more", "says"),
+    [
+        ("F 2023-04-10 tax 50", "outside its assets' months"),
+        ("F 2023-01 interest 3; F 2023-02 debt 600", "no opening debt"),
+        ("F 2022 debt 1; B 2023-02-10 purchase 10", "waits for: B"),
+    ],
+)
+def test_bottom_up_says_what_it_lacks(more, says, notices):
+    ledger = ledger_of(f"A 2022 valuation 1000; A 2023-02 valuation 1020; {more}", "A fund=F; B fund=F")
+    assert says in str(ledger.returns("bottom_up")["note"].to_list()) + notices.text
+
+
+def test_income_just_after_an_early_first_valuation_is_named():
+    ledger = ledger_of("A 2022-12-25 valuation 1000; A 2022-12-28 net_income 20; A 2023-03-25 valuation 1000")
+    assert all("before the first val" in each["note"][0] for each in (ledger.returns("ipd"), ledger.irr()))
+
+
+def test_a_change_of_currency_is_no_finding():
+    text = "A 2022 valuation 750; A 2023-03 valuation 106; EUR/HRK 2022-12-31 fx_rate 7.5"
+    ledger = ledger_of(text, "A currency=HRK valid_from=2000-01-01; A currency=EUR valid_from=2023-01-01")
+    assert ledger.check(method="ipd").height == 0

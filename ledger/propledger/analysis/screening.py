@@ -95,7 +95,10 @@ def _screened(replay: Replay, checks: Sequence[Check], limits: Mapping[str, Any]
     versions = cache(lambda types: snapshot.versions(types))
     members, numbers = periods["entity"].unique().sort().to_list(), periods["_number"].to_numpy()
 
-    def screen(facts: Facts) -> pl.DataFrame:
+    def screen(stated: Facts) -> pl.DataFrame:
+        facts = stated.in_latest_currency(
+            [name for name, each in replay.registry.types.items() if each.money]
+        )
         first, last = np.searchsorted(numbers, [facts.numbers[0], facts.numbers[-1] + 1]).tolist()
         screening = Screening(
             facts,

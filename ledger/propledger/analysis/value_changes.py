@@ -32,7 +32,10 @@ def value_changes(replay: Replay) -> pl.DataFrame:
         report_cut(query, replay.cut, indexed=False)
     _refuse_overlapping_periods(rows, query)
     if not query.currency:
-        refuse_mixed_currencies(rows.unique("entity"), [])
+        opened = rows.with_columns(
+            _currency=pl.col("_opened_in" if "_opened_in" in rows.columns else "_currency")
+        )
+        refuse_mixed_currencies(pl.concat([rows, opened]).unique(["entity", "_currency"]), [])
         rows = rows.with_columns(opening_rate=1.0, closing_rate=1.0, fixed_rate_return="total_return")
     if "opening_gav" in rows.columns:
         notice("these lines are the value of each fund's property, before its debt.")

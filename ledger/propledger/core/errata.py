@@ -77,7 +77,7 @@ ERRATA = (
         2,
         ("unitized",),
         "Units from before a contribution or redemption were used where NAV over unit NAV gave the true "
-        "count.",
+        "count, and a fund whose units were all redeemed or cancelled lost its last month.",
     ),
     Erratum(
         10,

@@ -284,6 +284,7 @@ class MonthGrid:
         """Values that give every month of an interval one capital return, by Newton's method."""
         runs, start = self.intervals, self.interval_openings(actual)
         target, rate = actual[runs.last], np.zeros(runs.size)
+        change, weighted_flow = np.broadcast_to(change, self.size), np.broadcast_to(weighted_flow, self.size)
         scale = np.abs(start) + np.abs(target) + runs.total(np.abs(change))
 
         def path(rate: Floats) -> Floats:

@@ -163,6 +163,7 @@ class Span:
             "dated": amounts.day,
             "whole": whole & ~comes_late,
             "late": comes_late,
+            "covers": amounts.first_day < amounts.day,
         }
         return pl.DataFrame(columns | {"amount": amounts.amount, "counted": counted * sign})
 
@@ -174,11 +175,11 @@ class Span:
             np.arange(len(self.windowed)),
         )
         later = day > np.maximum(self.closing.day, self.opening.day)[entity]
-        earlier = (
-            ~self.windowed[entity]
-            & ~later
-            & ((day < self.opening.day[entity]) | (self.opening.day[entity] == FAR_PAST))
+        opens = self.opening.day[entity]
+        in_opening_value = (opens <= day) & (
+            day <= np.where(left_out["covers"], self.opening.stands_for[entity], opens)
         )
+        earlier = ~self.windowed[entity] & ~later & ~in_opening_value
         return notes(
             {
                 "amounts before the first value are not measured": np.isin(everyone, entity[earlier]),

@@ -21,3 +21,13 @@ def as_last_recorded(facts: Facts, units: Amounts, prices: Amounts) -> tuple[Amo
 @before(10, today.UnitMonths.units_behind)
 def only_recorded_units(months: today.UnitMonths, opening_price: Floats, opening_value: Floats) -> Floats:
     return months.units.at(months.entity, months.grid.since)
+
+
+@before(9, today.units_entitled)
+def the_last_count(facts: Facts, counts: Amounts, paid: Amounts) -> Amounts:
+    return counts
+
+
+@before(9, today.final_prices)
+def none(facts: Facts, counts: Amounts, prices: Amounts) -> Amounts:
+    return prices[prices.day[:0]]

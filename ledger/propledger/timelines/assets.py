@@ -149,6 +149,13 @@ class AssetMonths(EstimatedMonths):
     def doubtful(self) -> Bools:
         return self.grid.last & self.grid.of_spells(self.record.valued_after_sale)
 
+    def _earns_after_an_early_first_value(self) -> Bools:
+        """That value stands for its month's end, so the rest of the month's income is before it."""
+        income, found = self.pieces("net_income"), np.zeros(len(self.grid.spells.entity), bool)
+        if income.dated.any():
+            found[self.grid.spell[income.row[income.dated & ~self.grid.reported[income.row]]]] = True
+        return self.grid.of_spells(found)
+
     def _not_held(self) -> Bools:
         return self.grid.of_spells(self.record.not_held)
 
@@ -156,6 +163,7 @@ class AssetMonths(EstimatedMonths):
     def note(self, opening_value: Floats, closing_value: Floats, doubtful: Bools) -> pl.Series:
         grid, record, held = self.grid, self.record, ~self._not_held()
         has_earlier = grid.of_spells(record.has_earlier(map(self.facts.amounts, ASSET_FLOWS)))
+        has_earlier |= self._earns_after_an_early_first_value()
         bought_again = grid.spread(record.repeat_purchases, "days").present()
         is_shaped = getattr(self.parameters, "shape", None)
         unknown_value = (

@@ -1,5 +1,6 @@
 """Each fund's months, from those of the assets that name it."""
 
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -7,16 +8,18 @@ import polars as pl
 
 from propledger.core.calendar import (
     FAR_FUTURE,
+    FAR_PAST,
     Bools,
     Floats,
-    Ints,
     dates_of,
     days_of,
     month_end,
+    month_number,
     month_of,
     numbers_of,
 )
 from propledger.core.engine import correctable
+from propledger.core.errors import listed
 from propledger.core.notices import notice
 from propledger.core.sums import Groups, floats, total
 from propledger.facts.amounts import Amounts
@@ -29,12 +32,14 @@ from propledger.timelines.assets import AssetMonths
 from propledger.timelines.months import Months
 from propledger.timelines.timeline import quantity
 
+_FUND_FLOWS = ("fee", "tax", "interest", "interest_income", "other_expense")
+
 
 class PortfolioMonths(Months):
     """`assets` are the assets' months. A balance that was never recorded, such as debt, is nil."""
 
     TYPES: ClassVar[tuple[str, ...]] = AssetMonths.TYPES
-    COLUMNS = ("estimated",)
+    COLUMNS = ("estimated", "doubtful")
 
     def __init__(self, facts: Facts, assets: pl.DataFrame, fund_attribute: str) -> None:
         held = _in_fund_currency(facts, _with_funds(facts, assets.filter("in_index"), fund_attribute))
@@ -42,8 +47,10 @@ class PortfolioMonths(Months):
         funds = Groups(held.with_columns(month=month), ["fund"])
         entity = numbers_of(funds.keys["fund"])
         first = (-funds.largest(-pl.col("month"))).astype(np.int64)
-        complete_to = _last_complete_month(facts, held, fund_attribute)[entity]
-        last = np.minimum(funds.largest("month").astype(np.int64), complete_to)
+        limits, complete_to = _last_months(facts, held, fund_attribute), np.full(len(facts.names), FAR_FUTURE)
+        np.minimum.at(complete_to, numbers_of(limits["fund"]), limits["month"].to_numpy())
+        _report_waiting(limits, held)
+        last = np.minimum(funds.largest("month").astype(np.int64), complete_to[entity])
         ends = month_end(np.column_stack([first - 1, np.maximum(last, first - 1)]).ravel())
         super().__init__(
             facts, Spells.of_values(Amounts(np.repeat(entity, 2), ends, ends, np.zeros(len(ends))))
@@ -123,16 +130,33 @@ class PortfolioMonths(Months):
         """The whole of a fund's debt against only some of its assets would overstate the gearing."""
         return unmeasured_assets.is_not_null().to_numpy()
 
+    @quantity("any", internal=True)
+    def doubtful(self, interest: Floats) -> Bools:
+        """Interest shows that there was debt, so a balance that is not yet recorded is not nil."""
+        return np.asarray((interest != 0) & np.isnan(super().opening("debt")))
+
+    def _amounts_outside(self) -> Bools:
+        """The last month of each fund that has amounts of its own beyond its months."""
+        funds, outside = self.grid.spells, np.zeros(len(self.grid.spells.entity), bool)
+        for amounts in (self.amounts(type) for type in _FUND_FLOWS if type in self.facts.types):
+            outside |= amounts.last_day(funds.entity, np.full(len(outside), FAR_FUTURE)) > funds.until
+            firsts = amounts.firsts()
+            outside |= replace(firsts, day=firsts.first_day).last_day(funds.entity, funds.since) > FAR_PAST
+        return self.grid.last & self.grid.of_spells(outside)
+
     @quantity("last", internal=True)
-    def note(self, closing_gav: Floats, unmeasured_assets: pl.Series) -> pl.Series:
+    def note(self, closing_gav: Floats, unmeasured_assets: pl.Series, doubtful: Bools) -> pl.Series:
         lacking = (
             "the debt also stands against "
             + unmeasured_assets
             + ", not yet measured: record a purchase or an earlier valuation"
         )
-        return joined_notes(
-            notes({"an asset's value is unknown: see its own returns": np.isnan(closing_gav)}), lacking
-        )
+        flags = {
+            "an asset's value is unknown: see its own returns": np.isnan(closing_gav),
+            "interest is paid, but no opening debt is recorded: it is taken as nil": doubtful,
+            "the fund's amounts outside its assets' months are not measured": self._amounts_outside(),
+        }
+        return joined_notes(notes(flags), lacking)
 
 
 def _with_funds(facts: Facts, held: pl.DataFrame, attribute: str) -> pl.DataFrame:
@@ -146,21 +170,26 @@ def _with_funds(facts: Facts, held: pl.DataFrame, attribute: str) -> pl.DataFram
     return held.drop_nulls("fund")
 
 
-def _last_complete_month(facts: Facts, held: pl.DataFrame, attribute: str) -> Ints:
-    """By fund. The whole of its debt against only some of its assets would overstate the gearing."""
-    limit = np.full(len(facts.names), FAR_FUTURE)
+def _last_months(facts: Facts, held: pl.DataFrame, attribute: str) -> pl.DataFrame:
+    """For each unsold asset, its `fund` and the last `month` that it lets that fund be measured. The whole of
+    the debt against only some of the assets would overstate the gearing."""
     final = held.unique("entity", keep="last")
     unsold = final.filter(pl.col("closing_value") != 0, pl.col("closing_value").is_not_nan())
-    np.minimum.at(limit, numbers_of(unsold["fund"]), month_of(days_of(unsold["period_end"])))
     measured_to = np.full(len(facts.names), -FAR_FUTURE)
     measured_to[numbers_of(final["entity"])] = days_of(final["period_end"])
     purchases = facts.amounts("purchase")
     unvalued = purchases[(purchases.day > measured_to[purchases.entity]) & (purchases.amount > 0)]
     buyer = facts.attribute(attribute, unvalued.entity, unvalued.day).cast(facts.names.dtype, strict=False)
-    np.minimum.at(
-        limit, numbers_of(buyer.drop_nulls()), month_of(unvalued.day[buyer.is_not_null().to_numpy()]) - 1
-    )
-    return limit
+    bought = {"entity": facts.named(unvalued.entity), "fund": buyer, "month": month_of(unvalued.day) - 1}
+    stopped = unsold.select("entity", "fund", month=month_number(pl.col("period_end")))
+    return pl.concat([stopped, pl.DataFrame(bought)]).drop_nulls("fund")
+
+
+def _report_waiting(limits: pl.DataFrame, held: pl.DataFrame) -> None:
+    latest = held.group_by("fund").agg(latest=month_number(pl.col("period_end")).max())
+    waiting = limits.join(latest, on="fund").filter(pl.col("month") < pl.col("latest"))
+    if names := waiting.select(pl.format("{} ({})", "entity", "fund")).to_series().unique().sort().to_list():
+        notice(f"a fund's return stops where an asset's valuations do. It waits for: {listed(names)}.")
 
 
 def _in_fund_currency(facts: Facts, held: pl.DataFrame) -> pl.DataFrame:

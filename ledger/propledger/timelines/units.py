@@ -3,12 +3,13 @@
 Everything is worked in units as they were before any split. `split_factor` restates them.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import Bools, Floats, Ints, month_end, month_of, month_start
+from propledger.core.calendar import FAR_FUTURE, Bools, Floats, Ints, month_end, month_of, month_start
 from propledger.core.engine import correctable
 from propledger.core.thresholds import SAME_PAYMENT, STALE_UNITS
 from propledger.facts.amounts import Amounts
@@ -34,7 +35,7 @@ class UnitMonths(EstimatedMonths):
         "contribution",
         "redemption",
     )
-    COLUMNS = ("estimated", "cross_held")
+    COLUMNS = ("estimated", "doubtful", "cross_held")
 
     def __init__(self, facts: Facts) -> None:
         splits = facts.amounts("unit_split")
@@ -46,7 +47,8 @@ class UnitMonths(EstimatedMonths):
         self.units, self.counts = units_in_issue(
             facts, units.times(1 / self._split(units.entity, units.day)), prices
         )
-        super().__init__(facts, Spells.of_values(prices.merged(_nav_per_unit(facts, self.units, prices))))
+        prices = prices.merged(_nav_per_unit(facts, self.units, prices))
+        super().__init__(facts, Spells.of_values(prices.merged(final_prices(facts, self.counts, prices))))
 
     def _split(self, entity: Ints, day: Ints) -> Floats:
         return self._splits.at(entity, day, default=1.0)
@@ -61,7 +63,8 @@ class UnitMonths(EstimatedMonths):
             self._per_original_unit(self.facts.amounts("unit_distribution")),
             self.facts.amounts("distribution"),
         )
-        derived = not_stated_per_unit(self.grid, paid[paid.amount != 0], stated, self.counts)
+        paid = paid[paid.amount != 0]
+        derived = not_stated_per_unit(self.grid, paid, stated, units_entitled(self.facts, self.counts, paid))
         return self.grid.spread(stated, "months"), derived
 
     @quantity("last")
@@ -121,13 +124,28 @@ class UnitMonths(EstimatedMonths):
         units = self.opening_original_units()
         return np.where(np.isnan(units), opening_value / opening_price, units)
 
+    @quantity("any", internal=True)
+    def doubtful(self) -> Bools:
+        """The last month of a fund whose later NAVs cannot be turned into a price."""
+        navs, last = self.facts.amounts("nav"), np.flatnonzero(self.grid.last)
+        latest = navs[navs.amount != 0].last_day(self.entity[last], np.full(len(last), FAR_FUTURE))
+        doubtful = np.zeros(self.size, bool)
+        doubtful[last] = latest > self.grid.month_end[last]
+        return doubtful
+
     @quantity("last", internal=True)
-    def note(self, split_factor: Floats, paid_per_unit: Floats, opening_price: Floats) -> pl.Series:
+    def note(
+        self, split_factor: Floats, paid_per_unit: Floats, opening_price: Floats, doubtful: Bools
+    ) -> pl.Series:
+        no_price = self.grid.valued & np.isnan(self.grid.actual)
+        lacks_units = ~np.isfinite(paid_per_unit + opening_price) & ~no_price
         return notes(
             {
                 "part period": self.grid.part_period,
                 "unit split": split_factor != self._split(self.entity, self.grid.since),
-                "a distribution has no units recorded before it": ~np.isfinite(paid_per_unit + opening_price),
+                "a distribution has no units recorded before it": lacks_units,
+                "its NAV fell to zero at no known price: record a unit_nav, or the redemption": no_price,
+                "later NAVs are not measured: record a unit_nav, or the units in issue": doubtful,
             }
         )
 
@@ -157,12 +175,44 @@ def units_in_issue(facts: Facts, units: Amounts, prices: Amounts) -> tuple[Amoun
     return units.merged(implied[replaced & ~unrecorded]), units.merged(implied[replaced | unrecorded])
 
 
+@correctable
+def units_entitled(facts: Facts, counts: Amounts, paid: Amounts) -> Amounts:
+    """Where units were dealt between a count and a distribution, but not from then to the next count, that
+    one already holds on the eve of the distribution."""
+    paid, dealing = paid[paid.first_day == paid.day], _dealing(facts)
+    eve = Amounts(paid.entity, paid.day - 1, paid.day - 1, paid.amount)
+    later = np.searchsorted(counts.key, paid.key)
+    entity, day, count = (np.append(each, -1)[later] for each in (counts.entity, counts.day, counts.amount))
+    is_next = (entity == paid.entity) & (dealing.last_day(paid.entity, day) < paid.day)
+    return counts.merged(replace(eve, amount=count)[is_next & _dealt_since(facts, counts, eve)])
+
+
+@correctable
+def final_prices(facts: Facts, counts: Amounts, prices: Amounts) -> Amounts:
+    """For a fund whose NAV falls to zero after its last price: what its units were redeemed for, if that is
+    known. It stands at that month's end."""
+    zeros = facts.amounts("nav")[facts.amounts("nav").amount == 0]
+    forever = np.full(len(zeros), FAR_FUTURE)
+    priced_to, last_price = prices.last_day(zeros.entity, forever), prices.at(zeros.entity, forever)
+    final = zeros[(month_of(zeros.day) > month_of(priced_to)) & (last_price > 0)].firsts()
+    since, paid = prices.last_day(final.entity, final.day), facts.amounts("redemption")
+    redeemed = paid.total_to(final.entity, final.day) - paid.total_to(final.entity, since)
+    only_out = (redeemed > 0) & (facts.amounts("contribution").last_day(final.entity, final.day) <= since)
+    price, day = (
+        np.where(only_out, redeemed / counts.at(final.entity, since), np.nan),
+        month_end(month_of(final.day)),
+    )
+    return Amounts(final.entity, day, day, price)
+
+
+def _dealing(facts: Facts) -> Amounts:
+    dealing = facts.amounts("contribution", "redemption")
+    return dealing[dealing.amount != 0]
+
+
 def _dealt_since(facts: Facts, units: Amounts, navs: Amounts) -> Bools:
     """Whether any units have been dealt between the last count and each NAV."""
-    dealing = facts.amounts("contribution", "redemption")
-    return dealing[dealing.amount != 0].last_day(navs.entity, navs.day) > units.last_day(
-        navs.entity, navs.day
-    )
+    return _dealing(facts).last_day(navs.entity, navs.day) > units.last_day(navs.entity, navs.day)
 
 
 def _nav_per_unit(facts: Facts, units: Amounts, prices: Amounts) -> Amounts:
