@@ -59,7 +59,9 @@ def blocks(page):
 
 
 @pytest.mark.parametrize(
-    "pages", [["README.md", "docs/python.md"], ["docs/tutorial.md"]], ids=["README", "tutorial"]
+    "pages",
+    [["README.md", "docs/python.md"], ["docs/tutorial.md"], ["docs/production.md"]],
+    ids=["README", "tutorial", "production"],
 )
 def test_the_commands_run_and_print_what_is_shown(shell, pages):
     printed = ""

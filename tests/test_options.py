@@ -81,6 +81,14 @@ CALLS = {
         {"name": "sectors", "through": "2022-Q1", "restate": True, "reason": "audit"},
     ],
     "publications": [{}],
+    "status": [{"name": "sectors", "period": "2022-Q1"}],
+    "approve": [{"name": "signed"}],
+    "release": [{"name": "sectors"}],
+    "impact": [
+        {"name": "sectors", "proposed": SERIES | {"name": "sectors", "by": "sector", "weighting": "equal"}}
+    ],
+    "balance_sheet": [{"fund": "F"}],
+    "review": [{"fund": "F", "benchmark": {"fund": "F"}}],
     "reproduce": [{"name": "sectors"}, {"evidence_file": "evidence.zip"}],
     "revisions": [{"name": "sectors"}, {"name": "sectors", "drift": True}],
     "export_evidence": [{"name": "sectors", "path": "out"}],
@@ -168,6 +176,9 @@ VALUES = {
     "fund_method": "dietz",
     "portfolio": {"fund": "G"},
     "bridge": "F",
+    "contributor": "F",
+    "path": "out",
+    "proposal": 1,
 }
 GOES_WITH = {"members": ["method_by"], "method_by": ["members"]}
 NO_OPTION = {"self", "files", "progress", "reading"}
@@ -191,6 +202,8 @@ NO_OTHER_RESULT = {
     *("fx_max_age", "series", "rebuild", "sheet", "encoding", "delimiter", "import_files.entities"),
     *("reproduce.verify", "reproduce.expected_hash", "report.engine"),
     *("bridge.currency", "bridge.fx", "value_changes.fx", "vintages.as_of", "explain.by"),
+    "approve.proposal",
+    "report.contributor",
     *("retract.ref", "retract.period_start", "restore_plugin.evidence_file", "errata.as_of", "errata.commit"),
 }
 
@@ -256,6 +269,8 @@ def original(tmp_path_factory):
         with_rule = Ledger("propledger.db", [write_rule()])
         with_rule.define(SERIES | {"name": "own", "segment": [{"method": "mine"}]})
         with_rule.publish("own", "2021-Q1")
+        ledger.define(SERIES | {"name": "signed", "approvals": 1})
+        Ledger("propledger.db", REGISTRY, "proposer").publish("signed", "2021-Q1")
         ledger.export_evidence("sectors", "evidence.zip")
         ledger.export_evidence("sectors", "first.zip", publication=1)
         write("corrected.csv", "entity,date,type,amount\nF,2021-06-30,nav,4000\n")
@@ -264,6 +279,11 @@ def original(tmp_path_factory):
         write("odd.csv", SEMICOLONS)
         write("sizes.csv", "town,size\nAyr,1\nBath,9\n")
         write("series.toml", 'name = "s"\nhistory = "frozen"\n[[segment]]\nmethod = "ipd"\n')
+        write(
+            "quarterly.toml",
+            'name = "whole"\nhistory = "frozen"\nfrequency = "quarter"\ncurrency = "EUR"\n'
+            + '[[segment]]\nmethod = "inrev"',
+        )
         write("plugin.py", "print('loaded')")
     return folder
 
@@ -438,6 +458,15 @@ LINES = [
     "plugin test dietz",
     "plugin restore mine@1 restored",
     "errata whole",
+    "undo 3 --reason audit",
+    "rename H Holly --reason audit",
+    "status whole --period 2021-Q4",
+    "approve signed",
+    "release whole",
+    "release whole --output out --format xlsx",
+    "impact whole quarterly.toml",
+    "balance-sheet F",
+    "review F",
 ]
 
 # A value for a flag, by its name or else by the placeholder that --help shows.

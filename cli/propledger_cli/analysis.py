@@ -137,14 +137,17 @@ def report(
     name: SeriesName,
     output: Annotated[Path, text("FILE.html", "The page to write.")],
     where: Annotated[
-        Pairs, text("KEY=VALUE", "The sub-index, for a series that is defined with `by`.")
+        Pairs, text("KEY=VALUE", "Only this sub-index, of a series that is defined with `by`.")
     ] = None,
     portfolio: Annotated[Pairs, text("KEY=VALUE", "Add attribution for these entities. Needs --by.")] = None,
     benchmark: Benchmark = None,
     bridge: Annotated[str | None, text("FUND", "Add this fund's bridge.")] = None,
+    contributor: Annotated[
+        str | None, text("CONTRIBUTOR", "This contributor against the index, naming no rival.", "--for")
+    ] = None,
 ) -> None:
     """Write a series as one self-contained page."""
     selections = {"where": where, "portfolio": portfolio, "benchmark": benchmark}
     chosen: dict[str, Any] = {key: lists(value, f"--{key}") for key, value in selections.items()}
-    call.ledger.report(name, output, bridge=bridge, **call.options | chosen)
+    call.ledger.report(name, output, bridge=bridge, contributor=contributor, **call.options | chosen)
     say(f"Wrote {output}.")

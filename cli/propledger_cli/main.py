@@ -12,10 +12,12 @@ from propledger.core.notices import once_each
 from propledger_cli import (
     analysis,
     explaining,
+    funds,
     inspecting,
     lasting,
     plugins,
     process,
+    production,
     recording,
     returns,
     series,
@@ -35,7 +37,18 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for group in (recording, inspecting, returns, series, lasting, explaining, analysis, plugins):
+for group in (
+    recording,
+    inspecting,
+    returns,
+    series,
+    production,
+    lasting,
+    explaining,
+    analysis,
+    funds,
+    plugins,
+):
     app.add_typer(group.app)
 
 

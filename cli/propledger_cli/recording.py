@@ -1,13 +1,17 @@
 """Commands that write events."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from propledger.core.errors import MAX_LISTED, counted
 from propledger_cli import options
 from propledger_cli.options import Call, DryRun, KnownAt, Pairs, Reason, command, flag, pairs, text
 from propledger_cli.terminal import progress_bar, say
+
+if TYPE_CHECKING:
+    from propledger.recording.importing import ImportSummary
 
 app = typer.Typer()
 
@@ -49,6 +53,7 @@ def import_files(
     append: Annotated[bool, flag("--append", "Keep flows that the file lacks within its dates.")] = False,
     reason: Reason = None,
     dry_run: DryRun = False,
+    series: Annotated[str | None, text("NAME", "With --dry-run, show the effect on this series.")] = None,
     mapping: Annotated[
         Path | None, text("FILE.toml", "How to read this contributor's layout.", "--map")
     ] = None,
@@ -80,7 +85,18 @@ def import_files(
         from propledger import LedgerError
 
         importing = any(
-            [known_at, restate, reinstate, replace, append, reason, dry_run, mapping, call.globals.author]
+            [
+                known_at,
+                restate,
+                reinstate,
+                replace,
+                append,
+                reason,
+                dry_run,
+                series,
+                mapping,
+                call.globals.author,
+            ]
         )
         if files[1:] or importing or call.output.format:
             raise LedgerError(
@@ -100,16 +116,41 @@ def import_files(
             append=append,
             reason=reason,
             dry_run=dry_run,
+            series=series,
             mapping=mapping,
             progress=progress,
             **reading,
         )
     if dry_run:
         say("\n".join(summary.readings))
-        call.output.frame(summary.preview)
+        call.output.frame(
+            summary.preview if summary.effect is None else summary.effect,
+            minor=["period_start"] * bool(series),
+        )
+        _report_trial(summary, series)
     else:
         call.output.report_unused("only --dry-run shows a table")
     say(summary)
+
+
+def _report_trial(summary: "ImportSummary", series: str | None) -> None:
+    found, effect = summary.findings, summary.effect
+    if found is not None and found.height:
+        say(f"The checks would find {counted(found.height, 'new fault')}:")
+        for row in found.head(MAX_LISTED).iter_rows(named=True):
+            say("  {severity} {rule}: {entity} {date}: {finding}".format(**row))
+        if found.height > MAX_LISTED:
+            say(f"  ... and {found.height - MAX_LISTED:,} more")
+    elif found is not None:
+        say("The checks find nothing new.")
+    if effect is not None:
+        sizes = effect["effect_bp"].drop_nulls()
+        largest = (
+            f" The largest effect is {max(sizes, key=abs, default=0):+,.2f} bp."
+            if len(sizes) or not effect.height
+            else ""
+        )
+        say(f"It touches {counted(effect.height, 'period')} of '{series}'.{largest}")
 
 
 # A negative amount would otherwise be taken for an option.

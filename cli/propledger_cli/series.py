@@ -44,7 +44,11 @@ def define(
     if restate:
         no_bearing("--restate", "a new version of a definition needs no permission")
     commit = call.ledger.define(file, known_at=known_at, reason=reason)
-    say(f"Commit {commit}: defined." if commit else "Nothing changed: this is the definition in force.")
+    if not commit:
+        say("Nothing changed: this is the definition in force.")
+        return
+    waits = call.ledger.log(commit=commit)["action"][-1] == "propose"
+    say(f"Commit {commit}: {'proposed, and NOT YET IN FORCE' if waits else 'defined'}.")
 
 
 @command(app, options.selection, options.dates, *QUERY)

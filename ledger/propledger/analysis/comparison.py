@@ -18,6 +18,14 @@ def index_by_period(replay: Replay) -> pl.DataFrame:
     return index.with_columns(pl.col(replay.groups).cast(pl.String).fill_null(NO_VALUE))
 
 
+def drivers_of(parts: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    """In words, the first few of each entity's `part_bp`. The parts come largest first."""
+    sign = pl.when(pl.col("part_bp") > 0).then(pl.lit("+")).otherwise(pl.lit(""))
+    text = pl.format("{} {}{} bp", "entity", sign, pl.col("part_bp").round(2))
+    large = parts.filter(pl.col("part_bp").abs() >= 0.005)
+    return large.group_by(keys).agg(drivers=text.head(_DRIVERS).str.join(", "))
+
+
 def compare(first: Replay, second: Replay, *, entities: bool) -> pl.DataFrame:
     """A row per period with the entities that drive it most, or a row for every entity's part."""
     refuse_stages(first.index_rules, ["series"], "the entities' parts would not add up. Run `index` twice")
@@ -50,12 +58,5 @@ def compare(first: Replay, second: Replay, *, entities: bool) -> pl.DataFrame:
     if entities:
         table = table.join(parts, on=keys, maintain_order="left_right")
     else:
-        sign = pl.when(pl.col("part_bp") > 0).then(pl.lit("+")).otherwise(pl.lit(""))
-        text = pl.format("{} {}{} bp", "entity", sign, pl.col("part_bp").round(2))
-        drivers = (
-            parts.filter(pl.col("part_bp").abs() >= 0.005)
-            .group_by(keys)
-            .agg(drivers=text.head(_DRIVERS).str.join(", "))
-        )
-        table = table.join(drivers, on=keys, how="left", maintain_order="left")
+        table = table.join(drivers_of(parts, keys), on=keys, how="left", maintain_order="left")
     return restore_names(table.select(pl.exclude("_period", "note"), "note"))

@@ -13,6 +13,7 @@ from propledger.core.notices import notice
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.query import Query
 from propledger.returns.replay import selected_entities, why_no_match
+from propledger.store.history import DocumentKind
 
 _INPUT = ("entity", "date", "type", "amount", "currency", "period_start", "known_at", "ref", "details")
 
@@ -72,6 +73,7 @@ def entities(snapshot: Snapshot, query: Query, on: date | None) -> pl.DataFrame:
         .agg(pl.col("first_date").min(), pl.col("last_date").max(), pl.col("versions").sum())
         .sort("entity")
     )
+    table = table.filter(~pl.col("entity").is_in(_emptied(snapshot)))
     numbers, day = (
         snapshot.numbers(table["entity"].to_list()),
         np.full(table.height, day_of(on) if on else FAR_FUTURE),
@@ -92,6 +94,15 @@ def entities(snapshot: Snapshot, query: Query, on: date | None) -> pl.DataFrame:
     if not table.height:
         notice(why_no_match(snapshot, query) if query.where else f"no entity is known {snapshot.cut}.")
     return table
+
+
+def _emptied(snapshot: Snapshot) -> list[str]:
+    """The entities that an undo or a rename has left with no facts."""
+    commits = [each.commit for each in snapshot.documents("amendment")]
+    pieces = snapshot.history.scan(snapshot.scan()) if commits else ()
+    touched = (piece.filter(pl.col("commit").is_in(commits)).select("entity").unique() for piece in pieces)
+    names = sorted({name for piece in touched for name in piece.collect()["entity"]})
+    return sorted(set(names) - set(snapshot.facts(None, names)["entity"])) if names else []
 
 
 def attribute_history(snapshot: Snapshot, query: Query) -> pl.DataFrame:
@@ -118,10 +129,8 @@ def log(snapshot: Snapshot) -> pl.DataFrame:
             f"nothing had been committed {snapshot.cut}. "
             "Events may still be known by then, if they were back-dated."
         )
-    named = {
-        each.commit: each.name
-        for each in [*snapshot.history.documents("definition"), *snapshot.history.documents("publication")]
-    }
+    kinds: tuple[DocumentKind, ...] = ("definition", "publication", "proposal", "approval")
+    named = {each.commit: each.name for kind in kinds for each in snapshot.history.documents(kind)}
     series = pl.Series("series", [named.get(commit) for commit in commits["commit"]], pl.String)
     files = pl.col("files", "file_hashes").list.join(", ")
     commits = commits.with_columns(

@@ -5,14 +5,17 @@ import polars as pl
 from propledger.core.calendar import period_number
 from propledger.core.sums import Groups, sum_by
 from propledger.returns.constituents import constituents
-from propledger.returns.contributions import growth_before
+from propledger.returns.contributions import growth_before, shares
 from propledger.returns.replay import NO_VALUE, Replay
 
 _DUST = 1e-16
+_UNITS_OF_WEIGHT = ("weighting", "currency", "market_size")  # where they differ, only shares compare
 
 
-def _terms(replay: Replay) -> pl.DataFrame:
+def _terms(replay: Replay, other: Replay) -> pl.DataFrame:
     rows = constituents(replay).drop_nulls("weight")
+    if any(getattr(replay.query, name) != getattr(other.query, name) for name in _UNITS_OF_WEIGHT):
+        rows = shares(rows, replay.groups).with_columns(weight="share")
     groups = pl.col(replay.groups).cast(pl.String).fill_null(NO_VALUE)
     return rows.select(
         groups, "entity", "period_end", "weight", gain=pl.col("weight") * pl.col("total_return")
@@ -28,7 +31,10 @@ def split_by_entity(before: Replay, after: Replay) -> pl.DataFrame:
     """
     groups, query = before.groups, after.query
     month = [*groups, "period_end"]
-    old, new = (sum_by(_terms(replay), [*month, "entity"], ["weight", "gain"]) for replay in (before, after))
+    old, new = (
+        sum_by(_terms(*pair), [*month, "entity"], ["weight", "gain"])
+        for pair in ((before, after), (after, before))
+    )
     rows = (
         old.join(new, on=[*month, "entity"], how="full", coalesce=True, suffix="_after")
         .fill_null(0.0)

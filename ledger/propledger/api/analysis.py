@@ -1,6 +1,7 @@
 """Explaining, comparing, checking and reporting."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -11,6 +12,7 @@ import polars as pl
 
 from propledger.analysis import screening
 from propledger.analysis.attribution import Relative, attribution
+from propledger.analysis.benchmarking import add_later_labels
 from propledger.analysis.bridge import bridge
 from propledger.analysis.comparison import compare
 from propledger.analysis.differences import Side, differences
@@ -47,9 +49,7 @@ from propledger.api.options import (
 from propledger.core.calendar import MONTHS_IN, span
 from propledger.core.clock import Moment
 from propledger.core.errors import LedgerError, counted, listed
-from propledger.core.event_types import ATTRIBUTE
 from propledger.core.notices import muted, notice, once_each
-from propledger.facts.attributes import Attributes
 from propledger.facts.batches import Batches
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.query import Query
@@ -426,18 +426,27 @@ class AnalysisMethods(Session):
         benchmark: Where | None = None,
         by: Sequence[str] = (),
         bridge: str | None = None,
+        contributor: str | None = None,
         start: Day | None = None,
         to: Day | None = None,
         **cut: Unpack[CutOptions],
     ) -> None:
         """Write a self-contained HTML page, all at the cut of its headline. Attribution and the bridge cover
-        the last twelve months unless dates are given."""
+        the last twelve months unless dates are given. The page for a `contributor` names nobody else."""
+        from propledger.output.contributor_page import ContributorPage
         from propledger.output.report import Report
 
         asked = self._view(series, cut)
-        for option in () if portfolio else given({"by": by, "benchmark": benchmark}, ["by", "benchmark"]):
+        others = {"portfolio": portfolio, "benchmark": benchmark, "bridge": bridge}
+        for option in given(others, others) if contributor else ():
+            raise refusal(option, "a contributor's page shows only itself and the index. Leave it out")
+        for option in (
+            () if portfolio or contributor else given({"by": by, "benchmark": benchmark}, ["by", "benchmark"])
+        ):
             no_bearing(option, "it is for the attribution, which needs --portfolio")
-        for option in () if portfolio or bridge else given({"start": start, "to": to}, names(Dates)):
+        for option in (
+            () if portfolio or bridge or contributor else given({"start": start, "to": to}, names(Dates))
+        ):
             no_bearing(option, "the page shows the whole series. The dates are for --portfolio and --bridge")
         if asked.run and cut.get("engine"):
             raise refusal(
@@ -446,8 +455,22 @@ class AnalysisMethods(Session):
         with once_each():
             report = Report.of(asked, sub_indexes_named(asked.definition, Query.of("", where=where).where))
             view, then = report.view, report.view.snapshot.cut
-            last = span(to)[1] if to else report.headline_figures["period_end"][-1]
+            with muted() if contributor else nullcontext():  # notes name entities
+                headline_end = report.last_day
+            last = span(to)[1] if to else headline_end
             first = span(start)[0] if start else report.year_to(last)
+            if contributor:
+
+                def scored(own: Where, market: Where, segments: Sequence[str]) -> pl.DataFrame:
+                    view.mask.refuse_dates(view.figures, first, last)
+                    return self._report_scores(
+                        asked, view, first, last, own, market, segments, fx_as_defined=True
+                    )
+
+                ContributorPage.of(
+                    report, asked.snapshot, asked.definition, contributor, Query.of("", by=by).by, scored
+                ).write(path)
+                return
             scores, caption, steps = None, "", None
             if portfolio or bridge:
                 view.mask.refuse_dates(view.figures, first, last)
@@ -475,29 +498,22 @@ class AnalysisMethods(Session):
         portfolio: Where,
         benchmark: Where | None,
         by: Sequence[str],
+        *,
+        fx_as_defined: bool = False,
     ) -> pl.DataFrame:
         replays = view.replays(view.today(first, last))
         if not replays:
             raise LedgerError(f"'{view.name}' has no period from {first} to {last}. Check --from and --to.")
         snapshot, rule = replays[-1].snapshot, replays[-1].query
-        rule = rule.but(frequency="all", start=first, to=last, fx="variable" if rule.currency else "fixed")
+        fx = "variable" if rule.currency and not fx_as_defined else rule.fx
+        rule = rule.but(frequency="all", start=first, to=last, fx=fx)
         query = Query.of(rule, by=by, measures=[])
-        _add_later_labels(snapshot, asked.snapshot, [*query.by, *portfolio, *(benchmark or {})])
+        add_later_labels(snapshot, asked.snapshot, [*query.by, *portfolio, *(benchmark or {})])
         market = Query.of(
             query, where={**query.where, **(benchmark or {})}, frequency=view.definition.frequency
         )
         view.mask.refuse_segments(Replay(snapshot, self.registry, market), query.by)
         return self._scores(snapshot, query, portfolio, benchmark)
-
-
-def _add_later_labels(then: Snapshot, today: Snapshot, labels: Sequence[str]) -> None:
-    """An attribute that nobody had at a publication's cut moved no figure, and can still sort them."""
-    if later := sorted(set(labels) & set(today.attributes.names) - set(then.attributes.names)):
-        notice(f"{listed(later)} was not yet known {then.cut}, so the attribution takes it from today.")
-        added = today.facts([ATTRIBUTE]).filter(
-            pl.col("ref").is_in(later), pl.col("entity").is_in(then.names.implode())
-        )
-        then.attributes = Attributes(pl.concat([then.facts([ATTRIBUTE]), added]), then.entities)
 
 
 def _selection(where: Where) -> str:
@@ -508,7 +524,8 @@ def _selection(where: Where) -> str:
 
 def _report_unassigned(portfolio: Replay, attributes: Sequence[str]) -> None:
     snapshot, reads = portfolio.snapshot, portfolio.rule.method.reads
-    assets = Batches(snapshot, ["valuation", "purchase"] if "valuation" in reads else reads).entities
+    batches = Batches(snapshot, ["valuation", "purchase"] if "valuation" in reads else reads)
+    assets = np.concatenate([batches.entities[:0], *batches.map(lambda facts: facts.numbers_in_force)])
     for name in attributes:
         has_one = snapshot.attributes.ever_matching({name: snapshot.attributes.values(name)})
         if names := snapshot.names.gather(np.setdiff1d(assets, has_one)).to_list():

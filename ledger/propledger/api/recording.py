@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
 import polars as pl
 
 from propledger.analysis import listings
+from propledger.analysis.trial import trial
 from propledger.api.base import Day, Known, Session
-from propledger.api.options import Dates, Selection, honouring, no_bearing, noted
+from propledger.api.options import Dates, Selection, honouring, no_bearing, noted, refusal
 from propledger.core import clock
 from propledger.core.calendar import span
 from propledger.core.clock import Moment
@@ -53,12 +55,17 @@ class RecordingMethods(Session):
         append: bool = False,
         reason: str | None = None,
         dry_run: bool = False,
+        series: str | None = None,
         mapping: str | Path | Mapping[str, Any] | None = None,
         progress: Progress | None = None,
         **reading: str | None,
     ) -> ImportSummary:
         """Import files or data frames as one commit. `reading` overrides keys of the mapping, such as
-        `decimal`."""
+        `decimal`. A dry run also runs the checks, and works out the effect on a `series`."""
+        if series and not dry_run:
+            raise refusal("series", "it shows what a file would do before it is stored. Add --dry-run")
+        if series:
+            self._view(series, {})
         return Import(
             self.registry,
             self._vocabulary(mapping, reading, attributes=entities),
@@ -68,6 +75,8 @@ class RecordingMethods(Session):
             self.author,
             dry_run=dry_run,
             progress=progress or (lambda *_: None),
+            trial=partial(trial, self.registry, series) if dry_run else None,
+            tries_any_size=bool(series),
         ).run(self._database, files)
 
     def suggest_mapping(self, file: str | Path, *, entities: bool = False, **reading: str | None) -> str:

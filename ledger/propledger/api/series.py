@@ -27,8 +27,18 @@ from propledger.core.errors import MAX_LISTED, LedgerError, counted
 from propledger.core.models import read_toml
 from propledger.core.notices import notice, once_each
 from propledger.facts.snapshot import Snapshot
-from propledger.series import corrections, evidence, freezing, preparation, proof, revisions, splicing
+from propledger.series import (
+    corrections,
+    evidence,
+    freezing,
+    preparation,
+    proof,
+    revisions,
+    sign_off,
+    splicing,
+)
 from propledger.series.definition import Definition, definition_at
+from propledger.series.proposed_figures import terms_of
 from propledger.series.publication import (
     Publication,
     publications,
@@ -60,10 +70,13 @@ class Published:
     figures: pl.DataFrame
     findings: pl.DataFrame
     hash: str | None = None
+    proposal: int | None = None  # the commit that holds it, if it must wait for approval
 
     def __str__(self) -> str:
         each = self.publication
         head = f"Commit {self.commit}: publication" if self.commit else "Dry run, nothing stored: publication"
+        if self.proposal:
+            head = f"Commit {self.proposal}: proposed, and NOT YET PUBLISHED: publication"
         back_dated = " (back-dated)" if each.back_dated else ""
         return (
             f"{head} {each.number} of {each.series} through {each.through}, {each.cut}{back_dated}; "
@@ -183,7 +196,8 @@ class SeriesMethods(Session):
         )
         self._history.head()  # publishing never creates a ledger
         with drafting(self._database) as draft, once_each():
-            prepared = preparation.prepare(draft, self.registry, request)
+            today = Snapshot(draft.history, draft.cut)
+            prepared = preparation.prepare(today, self.registry, request)
             publication = prepared.publication
             mask = Mask(Snapshot.at(draft.history), publication.definition)
             figures = mask.table(with_status(prepared.shown, publication)).filter(
@@ -194,6 +208,12 @@ class SeriesMethods(Session):
             _report_errors(found)
             if dry_run:
                 return Published(publication, None, figures, found)
+            if needed := sign_off.approvals_needed(today, name):
+                terms = terms_of(request, publication)
+                proposal = sign_off.propose(draft, today, name, "publication", terms, reason, self.author)
+                notice(f"it needs {counted(needed, 'approval')} from others: `propledger approve {name}`.")
+                figures = figures.with_columns(status=pl.lit("proposed"))
+                return Published(publication, None, figures, found, proposal=proposal)
             draft.add_document("publication", name, publication.as_of, publication.body())
             commit = draft.seal("publish", self.author, reason)
         return Published(publication, commit, figures, found, draft.hash)
@@ -266,6 +286,8 @@ class SeriesMethods(Session):
                 definition_at(snapshot, each)
             run = list(up_to(run, each, publication))
             report_back_dating(snapshot, run)
+            if run[-1].sign_off:
+                notice(f"publication {run[-1].number} was {sign_off.in_words(run[-1].sign_off)}.")
             numbers = [known.number for known in (run if all else run[-1:])]
             results += reproduce(run, numbers, self.registry, recompute, snapshot)
             if results[-1].identical:

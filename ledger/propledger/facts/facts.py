@@ -45,6 +45,13 @@ class Facts:
     def _bounds(self) -> Ints:
         return np.searchsorted(self._versions["type"][self._rows], np.arange(len(self.types) + 1))
 
+    @property
+    def numbers_in_force(self) -> Ints:
+        """The `numbers` of the entities that have any fact left."""
+        return self.numbers[
+            np.bincount(self._versions["entity"][self._rows], minlength=len(self.numbers)) > 0
+        ]
+
     def _rows_of(self, type: str) -> Ints:
         if type not in self.types:
             raise LedgerError(f"the event type '{type}' is used but not declared. Add it to `reads`.")

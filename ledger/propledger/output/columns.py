@@ -8,6 +8,7 @@ _RATIOS = {
     "cumulative",
     "contribution",
     "share",
+    "share_of_capital",
     "coverage",
     "estimated_share",
     "currency_impact",

@@ -1,4 +1,4 @@
-"""One self-contained page about a series. Withheld figures never reach it."""
+"""One self-contained page about a series, with a view of each sub-index. Withheld figures never reach it."""
 
 import shlex
 from collections.abc import Mapping, Sequence
@@ -9,32 +9,42 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 
 from propledger.analysis import screening
 from propledger.analysis.explanation import narrowed
 from propledger.core import clock
+from propledger.core.calendar import days_of
 from propledger.core.clock import Cut
-from propledger.core.errors import LedgerError, unknown
-from propledger.core.files import replacing
+from propledger.core.errors import LedgerError
 from propledger.core.notices import muted, notice
 from propledger.core.sums import sum_by
 from propledger.extension.versioned import bare
-from propledger.output import charts
-from propledger.output.columns import shown
+from propledger.output import charts, editions
+from propledger.output.pages import rows_of, sub_indexes, with_segments, write_page
 from propledger.returns.applied import described
 from propledger.returns.contributions import contributions
-from propledger.returns.replay import ALL, group_column
+from propledger.returns.query import Query
+from propledger.returns.replay import NO_VALUE, Replay, group_column
 from propledger.returns.trailing import trailing
-from propledger.series import revisions
+from propledger.series import revisions, sign_off
+from propledger.series.selection import chosen_rows
 from propledger.series.view import SeriesView
 
 _CONTRIBUTORS, _FINDINGS = 10, 12
 
 
+def to_headline(figures: pl.DataFrame) -> pl.DataFrame:
+    """Up to the last published period, or all of them if none is."""
+    published = figures.filter(status="published")
+    return (
+        figures.filter(pl.col("period_end") <= published["period_end"].max()) if published.height else figures
+    )
+
+
 @dataclass(frozen=True)
 class Report:
-    """`group` chooses one sub-index of a series that is defined with `by`. `asked` is the reader's cut."""
+    """`group` chooses among a series' sub-indexes. `asked` is the reader's cut."""
 
     view: SeriesView
     group: Mapping[str, Sequence[str]]
@@ -59,140 +69,134 @@ class Report:
     def year_to(self, last: date) -> date:
         """The first day of the twelve months to `last`, or of the series."""
         following = last + timedelta(1)
-        return max(following.replace(year=following.year - 1, day=1), *self.figures["period_start"].head(1))
-
-    def _chosen(self, frame: pl.DataFrame) -> pl.DataFrame:
-        for name in self.view.definition.by:
-            if len(self.group.get(name, ())) != 1:
-                raise LedgerError(
-                    f"this series has a sub-index for each {name}. Choose one with --where {name}=VALUE."
-                )
-            column = name if name in frame.columns else f"by:{name}"
-            if frame.height and self.group[name][0] not in frame[column]:
-                raise LedgerError(unknown(name, self.group[name][0], frame[column].unique()))
-            frame = frame.filter(pl.col(column) == self.group[name][0])
-        return frame
+        return max(following.replace(year=following.year - 1, day=1), min(self.figures["period_start"]))
 
     @cached_property
     def figures(self) -> pl.DataFrame:
         """As readers may see them."""
-        figures = self._chosen(self.view.mask.table(self.view.figures))
+        view = self.view
+        figures = chosen_rows(view.definition, view.mask.table(view.figures), Query.of("", where=self.group))
         if not figures.height:
             raise LedgerError(
-                f"the series '{self.view.name}' has no period yet. "
-                f"See `propledger series {self.view.name}` for why."
+                f"the series '{view.name}' has no period yet. See `propledger series {view.name}` for why."
             )
         return figures
 
     @property
-    def headline_figures(self) -> pl.DataFrame:
-        """Up to the last published period, or all of them if none is."""
-        published = self.figures.filter(status="published")
-        return (
-            self.figures.filter(pl.col("period_end") <= published["period_end"].max())
-            if published.height
-            else self.figures
-        )
+    def last_day(self) -> date:
+        """The end of the headline period."""
+        last: date = max(to_headline(self.figures)["period_end"])
+        return last
 
-    def _measures(self) -> list[str]:
-        return [name for name in map(bare, self.view.definition.measures) if name in self.figures.columns]
+    @property
+    def _measures(self) -> dict[str, str]:
+        """With their titles."""
+        names = (name for name in map(bare, self.view.definition.measures) if name in self.figures.columns)
+        return {name: name.replace("_", " ").capitalize() for name in names}
 
-    def _latest_period(self) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """The largest contributors to the headline period, and the findings open from it onwards."""
-        view, last = self.view, self.headline_figures.tail(1)
-        start, end = last.select("period_start", "period_end").row(0)
-        then = [
-            narrowed(replay, start, end, None, self.group)
-            for basis in view.bases(last)
-            for replay in view.replays(basis)
-        ]
-        rows = pl.DataFrame(schema={"entity": pl.String, "contribution": pl.Float64})
-        # The constituents do not add up to a figure that is borrowed, or that a rule has adjusted.
-        if then and not then[0].applied("series") and last["total_return"][0] is not None:
-            rows = sum_by(contributions(then[0]), ["entity"], ["contribution"]).drop_nulls()
-        through = self.figures["period_end"][-1]
-        now = [
-            narrowed(replay, replay.query.start or start, replay.query.to or through, None, self.group)
-            for replay in view.replays(view.today(start, through))
-        ]
-        found = screening.findings(now, screening.chosen_checks(view.registry, ()), {})
-        top = rows.sort(-pl.col("contribution").abs(), "entity").head(_CONTRIBUTORS)
-        return top.sort("contribution", descending=True), view.mask.findings(found, view.figures)
+    @cached_property
+    def _editions(self) -> list[pl.DataFrame]:
+        return editions.editions(self.view)
 
-    def _revision_charts(self) -> dict[str, Any]:
+    @cached_property
+    def _revisions(self) -> tuple[pl.DataFrame, pl.DataFrame] | None:
+        """The triangle, and the unfrozen twin."""
         try:
             with muted():
-                twin = self._chosen(revisions.drift(self.view))
+                return (revisions.triangle(self.view), revisions.drift(self.view)) if self.view.run else None
         except LedgerError as error:  # late data that cannot be added up must not stop a frozen series' page
             notice(f"the page has no unfrozen twin: {error}")
-            return {}
-        triangle = self._chosen(revisions.triangle(self.view))
+            return None
+
+    def _contributors(self, last: pl.DataFrame, sub_index: dict[str, str]) -> pl.DataFrame:
+        """The largest in one period."""
+        view, (start, end) = self.view, last.select("period_start", "period_end").row(0)
+        replay = next((replay for basis in view.bases(last) for replay in view.replays(basis)), None)
+        # The constituents do not add up to a figure that is borrowed, or that a rule has adjusted.
+        if not replay or replay.applied("series"):
+            return pl.DataFrame()
+        if NO_VALUE in sub_index.values():  # which no --where can choose
+            rows = contributions(replay)
+            for name, value in sub_index.items():
+                rows = rows.filter(pl.col(group_column(name)).cast(pl.String).fill_null(NO_VALUE) == value)
+        else:
+            rows = contributions(narrowed(replay, start, end, None, _where(sub_index)))
+        rows = sum_by(rows, ["entity"], ["contribution"]).drop_nulls()
+        largest = rows.sort(-pl.col("contribution").abs(), "entity").head(_CONTRIBUTORS)
+        return largest.sort("contribution", descending=True)
+
+    def _findings(self, start: date, through: date, sub_index: dict[str, str]) -> pl.DataFrame:
+        view = self.view
+        now = [
+            Replay(
+                each.snapshot,
+                each.registry,
+                each.query.but(by=[], where=each.query.where | _where(sub_index)),
+            )
+            for each in view.replays(view.today(start, through))
+        ]
+        found = screening.findings(now, screening.chosen_checks(view.registry, ()), {})
+        for name in sub_index.keys() - _where(sub_index).keys():
+            numbers = view.snapshot.numbers(found["entity"].to_list())
+            found = found.filter(view.snapshot.attributes.on(name, numbers, days_of(found["date"])).is_null())
+        return view.mask.findings(found, view.figures)
+
+    def _charts(self, series: pl.DataFrame, sub_index: dict[str, str]) -> dict[str, Markup]:
+        drawn = {"level": charts.level(series), "components": charts.components(series)}
+        if self._revisions:
+            triangle, twin = (rows_of(each, sub_index) for each in self._revisions)
+            if triangle.height:
+                drawn |= {"drift": charts.drift(twin), "revisions": charts.revisions(triangle, twin)}
+        last = to_headline(series).tail(1)
+        if last["total_return"][0] is not None and (largest := self._contributors(last, sub_index)).height:
+            drawn["contributors"] = charts.contributors(largest)
+        return drawn
+
+    def _sub_index(self, sub_index: dict[str, str]) -> dict[str, Any]:
+        series, definition = rows_of(self.figures, sub_index), self.view.definition
+        headline, published = to_headline(series), [rows_of(each, sub_index) for each in self._editions]
+        found = self._findings(headline["period_start"][-1], series["period_end"][-1], sub_index)
         return {
-            "drift": charts.drift(twin, self.view.definition.base_level),
-            "revisions": charts.revisions(triangle, twin),
+            "name": ", ".join(sub_index.values()),
+            "series": series,
+            "headline": headline.row(-1, named=True),
+            "trailing": trailing(headline, [], None, definition.frequency, definition.year_end),
+            "charts": self._charts(series, sub_index) | {"editions": charts.editions(series, published)},
+            "measures": {
+                name: charts.over_time(series, {title: name}) for name, title in self._measures.items()
+            },
+            "editions": editions.packed(self.view.run, published) if published else None,
+            "findings": found.head(_FINDINGS),
+            "finding_count": found.height,
         }
 
     def write(
         self, path: str | Path, attribution: pl.DataFrame | None, caption: str, bridge: pl.DataFrame | None
     ) -> None:
-        from plotly.offline import get_plotlyjs
-
-        view = self.view
-        series, headline = self.figures, self.headline_figures
-        contributors, found = self._latest_period()
-        figures = {
-            "level": charts.level(series, view.definition.base_level),
-            "components": charts.components(series),
-        }
-        figures |= {f"measure-{name}": charts.measure(series, name) for name in self._measures()}
-        if view.run:
-            figures |= self._revision_charts()
-        if contributors.height:
-            figures["contributors"] = charts.contributors(contributors)
+        definition, scores = self.view.definition, None
         if attribution is not None:
-            by = attribution.columns[: attribution.columns.index("period_start")]
-            attribution = attribution.with_columns(
-                segment=pl.concat_str(by, separator=" / ").str.replace_all(f" / {ALL}", "", literal=True)
-            )
-            figures["scores"] = charts.scores(
-                attribution.filter(pl.col(by[0]) != ALL, *(pl.col(name) == ALL for name in by[1:]))
-            )
-        if bridge is not None:
-            figures["waterfall"] = charts.waterfall(bridge)
-        environment = Environment(
-            loader=PackageLoader("propledger.output"),
-            autoescape=True,
-            undefined=StrictUndefined,
-            trim_blocks=True,
-            lstrip_blocks=True,
-        )
-        environment.globals["shown"] = shown
-        page = environment.get_template("report.html").render(
-            definition=view.definition,
-            group=[values[0] for values in self.group.values()],
-            headline=headline.row(-1, named=True),
-            measures={name: name.replace("_", " ").capitalize() for name in self._measures()},
+            attribution, top_level = with_segments(attribution)
+            scores = charts.scores(top_level)
+        write_page(
+            "report.html",
+            path,
+            title=definition.title or definition.name,
+            definition=definition,
+            measures=self._measures,
             rules=[
-                list(
-                    map(described, each.apply if "apply" in each.model_fields_set else view.definition.apply)
-                )
-                for each in view.definition.segment
+                list(map(described, each.apply if "apply" in each.model_fields_set else definition.apply))
+                for each in definition.segment
             ],
-            series=series,
-            trailing=trailing(headline, []),
-            findings=found.head(_FINDINGS),
-            finding_count=found.height,
+            views=[self._sub_index(each) for each in sub_indexes(self.figures, definition.by)],
             attribution=attribution,
-            bridge=bridge,
-            figures=figures,
+            scores=scores,
             caption=caption,
-            plotly=get_plotlyjs(),
-            **self._provenance(),
+            bridge=bridge,
+            waterfall=None if bridge is None else charts.waterfall(bridge),
+            **self.provenance(),
         )
-        with replacing(path) as draft:
-            draft.write_text(page, encoding="utf-8")
 
-    def _provenance(self) -> dict[str, Any]:
+    def provenance(self) -> dict[str, Any]:
         view, cut = self.view, self.view.snapshot.cut
         log = view.snapshot.history.log()
         pinned = ["--as-of", clock.stored(cut.as_of), "--commit", str(cut.commit)]
@@ -206,6 +210,11 @@ class Report:
             "hash": log.filter(commit=cut.commit)["hash"][0],
             "engine": view.snapshot.engine.version,
             "publication": last,
+            "sign_off": last and last.sign_off and sign_off.in_words(last.sign_off),
             "committed_at": last and clock.shown(log.filter(commit=last.commit)["committed_at"][0]),
             "commands": [shlex.join(["propledger", *command]) for command in commands],
         }
+
+
+def _where(sub_index: dict[str, str]) -> dict[str, list[str]]:
+    return {name: [value] for name, value in sub_index.items() if value != NO_VALUE}

@@ -1,7 +1,7 @@
 """An import: any number of tables in, one commit or nothing out."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,20 +12,28 @@ from propledger.core.errors import Faults, InputError, LedgerError, counted, lis
 from propledger.core.notices import notice
 from propledger.extension.reader import Sheet
 from propledger.extension.registry import Registry
+from propledger.facts.amendments import Amendments, Rename
+from propledger.facts.snapshot import Snapshot
 from propledger.intake.cells import SUGGEST, sheet_of_frame
 from propledger.intake.reading import TableReading, open_sheets, read_options
 from propledger.intake.sources import open_sources
 from propledger.intake.vocabulary import Vocabulary
+from propledger.recording.near_names import report_near_names
 from propledger.recording.reconciliation import PREVIEW_ROWS, Permissions, Reconciliation
+from propledger.recording.renaming import Forwarding
 from propledger.recording.spool import Spool
 from propledger.recording.versions import Objections
 from propledger.store.database import MEMORY, Database
+from propledger.store.history import History
 from propledger.store.reader import DatabaseHistory
 from propledger.store.writer import Draft, drafting
 
 Table = str | Path | pl.DataFrame
 # Called with a stage's name, the rows done, and the rows in all if that is known yet.
 Progress = Callable[[str, int, int | None], None]
+# From the ledger before and after an import, and the entities that it changes: findings, and an effect.
+Trial = Callable[[Snapshot, Snapshot, Sequence[str]], tuple[pl.DataFrame, pl.DataFrame | None]]
+_TRIED_UNASKED = 200_000  # events
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,10 @@ class ImportSummary:
     readings: tuple[str, ...]
     preview: pl.DataFrame = field(repr=False, compare=False)
     unread_amounts: tuple[str, ...] = ()  # columns that hold amounts, and were not understood
+    findings: pl.DataFrame | None = field(
+        default=None, repr=False, compare=False
+    )  # new ones, after a dry run
+    effect: pl.DataFrame | None = field(default=None, repr=False, compare=False)  # on the periods of a series
 
     @property
     def changes(self) -> int:
@@ -87,21 +99,28 @@ class Import:
     action: str = "import"
     dry_run: bool = False
     progress: Progress = lambda stage, done, total: None
+    trial: Trial | None = None
+    tries_any_size: bool = False
 
     def run(self, database: Database, tables: Sequence[Table | Sheet]) -> ImportSummary:
         if (self.may.restate or self.may.replace or self.may.reinstate) and not (self.reason or "").strip():
             raise LedgerError("changing what the ledger holds needs a reason. Add --reason TEXT.")
         if self.may.replace and self.may.append:
             raise LedgerError("--replace and --append contradict each other. Give one.")
-        seen = DatabaseHistory(database.reading).head() if self.may.restate and database.exists() else 0
+        history = DatabaseHistory(database.reading) if database.exists() else None
+        seen = history.head() if history and self.may.restate else 0
+        forwarding = Forwarding(_renames(history) if history else [], self.registry.types, self.known_at)
         with TemporaryDirectory(prefix="propledger-") as scratch:
-            spool, sources, readings = self._read(tables, Path(scratch))
+            spool, sources, readings = self._read(tables, Path(scratch), forwarding)
             if not spool.size:
                 raise InputError(
                     f"no events were found in {listed([source['name'] for source in sources])}. "
                     "Check that it is the right file."
                 )
             with drafting(Database(MEMORY) if self.dry_run and not database.exists() else database) as draft:
+                if _renames(draft.history) != forwarding.renames:
+                    raise LedgerError("an entity was renamed while this import was under way. Run it again.")
+                forwarding.report()
                 return self._store(draft, spool, sources, readings, seen)
 
     def _sheets(
@@ -119,22 +138,24 @@ class Import:
                         yield sheet, {"name": name, "sha256": source.sha256}
 
     def _read(
-        self, tables: Sequence[Table | Sheet], scratch: Path
+        self, tables: Sequence[Table | Sheet], scratch: Path, forwarding: Forwarding
     ) -> tuple[Spool, list[dict[str, str]], list[TableReading]]:
         sheets = list(self._sheets(tables, scratch))
         readings = [TableReading(source["name"], sheet, self.vocabulary) for sheet, source in sheets]
-        spool, faults = self._spooled(readings, scratch)
+        spool, faults = self._spooled(readings, scratch, forwarding)
         if any(reading.misjudged for reading in readings):
-            spool, faults = self._spooled(readings, scratch)
+            spool, faults = self._spooled(readings, scratch, forwarding)
         faults.refuse_if_any()
         return spool, [source for _, source in sheets], readings
 
-    def _spooled(self, readings: Sequence[TableReading], scratch: Path) -> tuple[Spool, Faults]:
+    def _spooled(
+        self, readings: Sequence[TableReading], scratch: Path, forwarding: Forwarding
+    ) -> tuple[Spool, Faults]:
         spool, faults = Spool(scratch), Faults()
         for source, reading in enumerate(readings):
             for events in reading.events(source, faults):
                 try:
-                    spool.add(events.clear() if faults.count else events)
+                    spool.add(events.clear() if faults.count else forwarding(events))
                 except OSError as error:
                     raise LedgerError(
                         f"cannot write temporary files: {error}. Nothing was stored; "
@@ -155,28 +176,30 @@ class Import:
         objections = Objections(faults, [source["name"] for source in sources])
         reconciliation = Reconciliation(draft, self.registry.types, self.known_at, self.may, objections, seen)
         created: list[str] = []
-        earliest, done = draft.time, 0
+        changed: list[str] = []
+        earliest, done, trial = draft.time, 0, self._trial_for(spool.size)
         for size, events in reconciliation.additions(spool.batches()):
-            created += draft.history.unknown(events["entity"].unique().sort().to_list())
+            changed += (names := events["entity"].unique().sort().to_list())
+            created += draft.history.unknown(names)
             earliest = min([earliest, *events["known_at"].bottom_k(1)])
-            if not faults.count and not self.dry_run:
+            if not faults.count and (trial or not self.dry_run):
                 draft.add_events(events)
             self.progress("storing", done := done + size, spool.size)
         faults.refuse_if_any()
         reconciliation.report()
         _report_back_dating(draft, earliest)
         if created:
-            _report_near_names(created, draft.history.entities(draft.number))
+            report_near_names(created, draft.history, draft.number - 1)
         counts = [
             reconciliation.counts[name]
             for name in ("new", "corrected", "retracted", "confirmed", "unchanged")
         ]
         commit = None
-        if any(counts[:-1]) and not self.dry_run:
+        if any(counts[:-1]) and (trial or not self.dry_run):
             draft.add_entities(created)
             commit = draft.seal(self.action, self.author, self.reason, sources)
         preview = pl.concat(reconciliation.preview).group_by("change", maintain_order=True).head(PREVIEW_ROWS)
-        return ImportSummary(
+        summary = ImportSummary(
             commit,
             counts[0],
             counts[1],
@@ -188,6 +211,22 @@ class Import:
             preview,
             tuple(dict.fromkeys(title for reading in readings for title in reading.unread_amounts)),
         )
+        if not trial:
+            return summary
+        draft.discard()
+        after = replace(draft.cut, commit=commit or draft.cut.commit)
+        findings, effect = trial(Snapshot(draft.history, draft.cut), Snapshot(draft.history, after), changed)
+        return replace(summary, commit=None, findings=findings, effect=effect)
+
+    def _trial_for(self, events: int) -> Trial | None:
+        if self.trial and events > _TRIED_UNASKED and not self.tries_any_size:
+            notice("a dry run of so many events runs the checks only with --series NAME.")
+            return None
+        return self.trial
+
+
+def _renames(history: History) -> list[Rename]:
+    return Amendments(history.documents("amendment")).renames
 
 
 def _report_back_dating(draft: Draft, earliest: datetime) -> None:
@@ -197,20 +236,4 @@ def _report_back_dating(draft: Draft, earliest: datetime) -> None:
             f"this is back-dated behind {counted(len(behind), 'publication')} of "
             f"{listed(sorted(set(behind)))}. "
             "They still reproduce, as they pin their commit; other queries as of those dates will now differ."
-        )
-
-
-def _report_near_names(created: Sequence[str], known: pl.Series) -> None:
-    def key(name: str) -> str:
-        return name.casefold().lstrip("0")
-
-    spellings = {key(name): name for name in known}
-    twins = [
-        f"'{name}' beside '{twin}'"
-        for name in created
-        if (twin := spellings.setdefault(key(name), name)) != name
-    ]
-    if twins:
-        notice(
-            f"these names differ only in case or leading zeros, and are separate entities: {listed(twins)}."
         )

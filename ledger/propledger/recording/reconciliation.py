@@ -13,7 +13,8 @@ from propledger.core.errors import counted
 from propledger.core.event_types import EventType
 from propledger.core.events import EVENT, FIRST_DAY, IDENTITY, TIME, describe
 from propledger.core.notices import notice
-from propledger.recording import double_counting, resending
+from propledger.facts.amendments import Amendments
+from propledger.recording import double_counting, resending, undoing
 from propledger.recording.versions import (
     RETRACTED,
     Objections,
@@ -53,6 +54,7 @@ class Reconciliation:
     ) -> None:
         self._draft, self._known_at, self._may, self._objections = draft, known_at, may, objections
         self._seen = seen  # the last commit that the user can have known of
+        self._void = Amendments(draft.history.documents("amendment")).void
         self._kinds = {name: type.kind for name, type in types.items()}
         self._flows = [name for name, kind in self._kinds.items() if kind == "flow"]
         self._retracted = resending.Listing("flow", "--replace retracts {} that the file lacks:")
@@ -84,6 +86,16 @@ class Reconciliation:
             yield from ((size, ready.result()) for size, ready in pending)
 
     def _added(self, incoming: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:
+        """An import is judged as if undone commits had never been."""
+        void = pl.col("commit").is_in(self._void)
+        added = self._reconciled(incoming, held.filter(~void) if self._void else held)
+        if self._void:  # a back-dated row must not stay hidden behind an undo
+            both = pl.concat([held, added.with_columns(commit=self._draft.number)], how="diagonal_relaxed")
+            undone = undoing.of_facts(both, held.filter(void))
+            added = pl.concat([added, undoing.restoring(undone, self._void, self._draft.time)])
+        return added.sort(STORAGE_ORDER)
+
+    def _reconciled(self, incoming: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:
         incoming = incoming.with_columns(
             kind=pl.col("type").replace_strict(self._kinds),
             stamped=pl.col("known_at").is_not_null(),
@@ -104,9 +116,7 @@ class Reconciliation:
         self._tally(versions, changes)
         self._still_retracted.add(resending.still_retracted(versions, held))
         rows = incoming[added["rows"].explode().drop_nulls()].select(EVENT.names())
-        return pl.concat([rows, retractions.select(*IDENTITY, "known_at")], how="diagonal").sort(
-            STORAGE_ORDER
-        )
+        return pl.concat([rows, retractions.select(*IDENTITY, "known_at")], how="diagonal")
 
     def _held(self, incoming: pl.DataFrame) -> pl.DataFrame:
         months = incoming.select(FIRST_DAY.min().dt.month_start(), pl.col("date").max().dt.month_end()).row(0)

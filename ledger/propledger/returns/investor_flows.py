@@ -87,7 +87,9 @@ def _of_batch(query: Query, given: Facts) -> tuple[pl.DataFrame, pl.DataFrame]:
     about = pl.DataFrame(
         {"entity": facts.names.cast(pl.String), "_number": facts.numbers, "_is_fund": is_fund}
     )
-    idle = about.filter(~np.isin(everyone, local)).with_columns(_end=pl.lit(query.to or date_of(FAR_FUTURE)))
+    idle = about.filter(
+        ~np.isin(everyone, local), np.isin(given.numbers, given.numbers_in_force)
+    ).with_columns(_end=pl.lit(query.to or date_of(FAR_FUTURE)))
     flows = flows.hstack(about[local]).with_columns(
         _currency=facts.currencies["currency"].gather(local),
         _conflict=_faults(given, asset, is_fund).gather(local),

@@ -151,7 +151,7 @@ class Replay:
         query, periods = self.query, rule.periods(facts)
         local = days_of(periods["entity"])
         if not rule.method.related:
-            self._read.update(facts.numbers.tolist())
+            self._read.update(facts.numbers_in_force.tolist())
         self._measured.update(facts.numbers[local[changes(local)]].tolist())
         record, batch = Record(periods, facts, rule), (member or "", int(facts.numbers[0]))
         whose = pl.lit(member, pl.String).alias("_member")

@@ -122,6 +122,7 @@ def index_table(replay: Replay) -> pl.DataFrame:
             "capital_employed",
             *own,
             *COVERAGE,
+            "closing_value",
             "note",
         )
     )

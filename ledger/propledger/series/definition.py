@@ -12,11 +12,13 @@ from propledger.core.calendar import ends_period
 from propledger.core.errors import LedgerError, unknown
 from propledger.core.models import Settings, validated
 from propledger.extension.registry import Registry
+from propledger.facts.amendments import Amendments
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.applied import Applied, chosen_measures
 from propledger.returns.entity_periods import BoundRule
 from propledger.returns.linking import BASE_LEVEL
 from propledger.returns.query import FirstDay, LastDay, Names, Query, Rule, Scope, SegmentQuery, YearEnd
+from propledger.series.renamed import under_todays_names
 
 
 class Thresholds(Settings):
@@ -62,6 +64,7 @@ class Definition(Scope, Thresholds):
     late_data: Literal["ignore", "catch_up"] = "ignore"
     freeze_after: int = Field(0, ge=0, le=1200)
     min_coverage: float = Field(1, ge=0, le=1)
+    approvals: int = Field(0, ge=0, le=100)
     measures: Names = Field(default_factory=list)
     base_level: float = Field(BASE_LEVEL, gt=0)
     segment: list[Segment] = Field(min_length=1)
@@ -205,9 +208,19 @@ def plugin_keys(definition: Definition, registry: Registry, to: date | None) -> 
     return keys | {registry.measure(name).key for name in definition.measures}
 
 
+def as_named_at(snapshot: Snapshot, definition: Definition) -> Definition:
+    """With the names that its entities have at the cut."""
+    amendments = Amendments(snapshot.documents("amendment"))
+    return (
+        Definition.of(under_todays_names(definition.stored(), amendments))
+        if amendments.renames
+        else definition
+    )
+
+
 def definition_at(snapshot: Snapshot, name: str) -> Definition:
     if known := snapshot.documents("definition", name):
-        return Definition.of(known[-1].body)
+        return as_named_at(snapshot, Definition.of(known[-1].body))
     ever = snapshot.history.documents("definition")
     if any(each.name == name for each in ever):
         raise LedgerError(

@@ -29,7 +29,6 @@ from propledger.series.stored_plugins import not_yet_stored
 from propledger.series.versioning import refuse_later_shape, refuse_new_shape
 from propledger.series.workings import open_segments, worked_out
 from propledger.store.history import StoredDocument
-from propledger.store.writer import Draft
 
 
 @dataclass(frozen=True)
@@ -51,12 +50,11 @@ class Prepared:
     shown: pl.DataFrame
 
 
-def prepare(draft: Draft, registry: Registry, request: Request) -> Prepared:
-    """Check and compute a publication, under the writer lock so that nothing can change meanwhile."""
-    today = Snapshot(draft.history, Cut(draft.time, draft.number - 1))
+def prepare(today: Snapshot, registry: Registry, request: Request) -> Prepared:
+    """Check and compute the publication that would be the next commit after `today`."""
     documents = today.documents("publication")
     run = [Publication.of(each) for each in documents if each.name == request.name]
-    snapshot = Snapshot(draft.history, _in_force_from(request, today.cut, run))
+    snapshot = Snapshot(today.history, _in_force_from(request, today.cut, run))
     definition = definition_at(snapshot, request.name)
     refuse_later_shape(definition, today)
     plan = Plan.after(run, definition, _open_from(request, definition, run), request.through)
@@ -80,9 +78,9 @@ def prepare(draft: Draft, registry: Registry, request: Request) -> Prepared:
     publication = Publication(
         series=request.name,
         number=len(run) + 1,
-        commit=draft.number,
+        commit=today.cut.commit + 1,
         cut=snapshot.cut,
-        back_dated=snapshot.cut.as_of < draft.time,
+        back_dated=snapshot.cut.as_of < today.cut.as_of,
         through=request.through,
         open_from=plan.open_from,
         frozen_through=frozen_through,

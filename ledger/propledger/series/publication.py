@@ -47,6 +47,7 @@ class Publication:
     software: Mapping[str, str] = field(default_factory=dict)
     sources: Sequence[Mapping[str, Any]] = ()
     inputs: Mapping[str, Any] = field(default_factory=dict)
+    sign_off: Sequence[Mapping[str, Any]] = ()  # who proposed it and when, then who approved it
 
     def body(self) -> dict[str, Any]:
         dates = {name: getattr(self, name) and getattr(self, name).isoformat() for name in _DATES}
@@ -61,6 +62,7 @@ class Publication:
             "sources": list(self.sources),
             "software": dict(self.software),
             "inputs": dict(self.inputs),
+            "sign_off": list(self.sign_off),
             "restatement": self.restatement,
             "coverage": self.coverage,
             "missing": list(self.missing),
@@ -79,6 +81,7 @@ class Publication:
             software=body.get("software", {}),
             sources=body.get("sources", ()),
             inputs=body.get("inputs", {}),
+            sign_off=body.get("sign_off", ()),
             figures=stored_frame(body["figures"], no_figures(definition).schema),
             through=date.fromisoformat(body["through"]),
             open_from=body["open_from"] and date.fromisoformat(body["open_from"]),

@@ -109,6 +109,7 @@ def publication_list(snapshot: Snapshot, name: str | None) -> pl.DataFrame:
         for each in run
     ]
     log = snapshot.history.log().select("commit", "committed_at", "author", "hash")
+    approvers = [", ".join(signed["by"] for signed in each.sign_off[1:]) or None for each in run]
     software = [
         ", ".join(f"{name} {each.software[name]}" for name in SOFTWARE if name in each.software) or None
         for each in run
@@ -116,6 +117,8 @@ def publication_list(snapshot: Snapshot, name: str | None) -> pl.DataFrame:
     return (
         pl.DataFrame(rows, schema, orient="row")
         .join(log, on="commit", how="left", maintain_order="left")
-        .with_columns(software=pl.Series(software, dtype=pl.String))
+        .with_columns(
+            software=pl.Series(software, dtype=pl.String), approved_by=pl.Series(approvers, dtype=pl.String)
+        )
         .sort("series", "publication")
     )

@@ -3,13 +3,14 @@
 from datetime import date, datetime
 
 from propledger.core.clock import Cut
-from propledger.core.errors import LedgerError, listed
+from propledger.core.errors import LedgerError, counted, listed
 from propledger.core.notices import notice
 from propledger.extension.registry import Registry
 from propledger.extension.versioned import bare
 from propledger.facts.snapshot import Snapshot
+from propledger.series import sign_off
 from propledger.series.borrowing import refuse_unfit_sources
-from propledger.series.definition import Definition, definition_at
+from propledger.series.definition import Definition, as_named_at, definition_at
 from propledger.series.publication import publications
 from propledger.series.subtraction import warn_of_subtraction
 from propledger.store.database import Database
@@ -34,15 +35,15 @@ def define(
     with drafting(database) as draft:
         name, head = definition.name, draft.number - 1
         earlier = Snapshot(draft.history, Cut(known_at or draft.time, head)).documents("definition", name)
-        previous = Definition.of(earlier[-1].body) if earlier else None
+        today = Snapshot(draft.history, draft.cut)
+        previous = as_named_at(today, Definition.of(earlier[-1].body)) if earlier else None
         definition = definition.pinned(registry, previous)
-        if previous and previous.stored() == definition.stored():
+        if previous and previous.stored() == as_named_at(today, definition).stored():
             return None
-        today = Snapshot(draft.history, Cut(draft.time, head))
         if len(today.documents("definition", name)) > len(earlier):
             notice(f"a later-known definition of '{name}' stays in force: this one changes only the past.")
+        refuse_if_unlike_published(today, definition)
         for last in publications(today, name)[-1:]:
-            refuse_new_shape(definition, last.definition)
             if _rules(definition, last.through) != _rules(last.definition, last.through):
                 notice(
                     f"this changes the rule for periods already published, up to {last.through}. "
@@ -52,6 +53,13 @@ def define(
         refuse_unfit_sources(Snapshot(draft.history, Cut(known_at or draft.time, head)), registry, definition)
         _report_overridden_rules(definition)
         warn_of_subtraction(today, definition)
+        if definition.approvals < (needed := sign_off.approvals_needed(today, name)):
+            notice(
+                f"this lowers `approvals`, so it takes effect only with {counted(needed, 'approval')}. "
+                f"Ask for `propledger approve {name}`."
+            )
+            terms = {"definition": definition.stored(), "known_at": known_at and known_at.isoformat()}
+            return sign_off.propose(draft, today, name, "definition", terms, reason, author)
         draft.add_document("definition", name, known_at or draft.time, definition.stored())
         return draft.seal("define", author, reason)
 
@@ -64,6 +72,11 @@ def _report_overridden_rules(definition: Definition) -> None:
                 f"segment {number} has its own `apply`, which replaces the series'. To keep {listed(lost)} "
                 "there, add it to the segment's list."
             )
+
+
+def refuse_if_unlike_published(today: Snapshot, definition: Definition) -> None:
+    for last in publications(today, definition.name)[-1:]:
+        refuse_new_shape(definition, last.definition)
 
 
 def refuse_new_shape(definition: Definition, published: Definition) -> None:
@@ -88,4 +101,4 @@ def refuse_later_shape(definition: Definition, today: Snapshot) -> None:
 
 
 def _rules(definition: Definition, through: date) -> list[dict[str, object]]:
-    return [query.model_dump(exclude={"measures"}) for query in definition.spans(to=through)]
+    return [query.model_dump(exclude={"measures", "contributor"}) for query in definition.spans(to=through)]

@@ -9,7 +9,7 @@ import polars as pl
 
 from propledger.core.events import FIRST_DAY, TIME, VERSION, schema_of
 
-DocumentKind = Literal["definition", "publication", "plugin"]
+DocumentKind = Literal["definition", "publication", "plugin", "amendment", "proposal", "approval"]
 
 LOG = schema_of(
     {

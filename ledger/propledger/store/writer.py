@@ -44,6 +44,25 @@ class Draft:
         self._document: dict[str, Any] | None = None
         self.hash: str | None = None  # once it is sealed
 
+    def following(self) -> "Draft":
+        """Once this one is sealed: the next commit, which is stored with it or not at all."""
+        return Draft(self._connection)
+
+    def discard(self) -> None:
+        """Store nothing after all, although `history` shows the sealed commit until the draft ends."""
+        self.hash = None
+
+    def role(self) -> str | None:
+        """The role that logged in to the server. A file has no such thing."""
+        if self._connection.dialect.name != "postgresql":
+            return None
+        return str(self._connection.exec_driver_sql("SELECT session_user").scalar())
+
+    @property
+    def cut(self) -> clock.Cut:
+        """All that came before this commit."""
+        return clock.Cut(self.time, self.number - 1)
+
     def add_events(self, events: pl.DataFrame) -> None:
         """Events must be in STORAGE_ORDER, across calls too."""
         if not events.height:

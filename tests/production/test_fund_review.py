@@ -1,0 +1,47 @@
+from helpers import ledger_of, near
+
+FUND = """
+    Mill 2023-12 valuation 1000; Mill 2024-01 valuation 1080; Mill 2024-01 net_income 20
+    Wharf 2023-12 valuation 1000; Wharf 2024-01 valuation 1000; Wharf 2024-01 net_income 40
+    F 2023-12 debt 500; F 2024-01 debt 500; F 2024-01 interest 5; F 2024-01 fee 10
+    F 2023-12 nav 500; F 2024-01 nav 590
+"""
+
+
+def test_the_balance_sheet_of_gpfg_2015():
+    items = {"indirect_value": (33363.8, 54057.0), "cash": (217.6, 1090.7), "debt": (10919.4, 17426.9)}
+    items |= {"other_net_assets": (-650.9, -887.8)}
+    text = ";".join(f"F 2014-12 {name} {a}; F 2015-12 {name} {b}" for name, (a, b) in items.items())
+    ledger = ledger_of(f"{text}; A 2014-12 valuation 118120.2; A 2015-12 valuation 197060.4", "A fund=F")
+    lines = {
+        line: rest
+        for line, *rest in ledger.balance_sheet("F").select("line", "opening_value", "closing_value").rows()
+    }
+    assert lines["gross asset value"] == near([151701.6, 252208.1], 0.11)
+    assert lines["net asset value"] == near([140131.2, 233893.4], 0.11)
+
+
+def test_returns_top_down_and_bottom_up_against_the_benchmark():
+    table = ledger_of(FUND, "Mill fund=F; Wharf fund=G").review("F", fund_method="dietz")
+    own, market = (
+        dict(table.select("line", name).rows()) for name in ("portfolio_return", "benchmark_return")
+    )
+    assert own == {
+        "top-down": near(0.18),
+        "bottom-up, net": near(85 / 500),
+        "bottom-up, leveraged": near(95 / 500),
+        "impact of debt": near(0.09),
+        "impact of debt, as a ratio": near(1.19 / 1.1 - 1),
+        "direct property": near(0.1),
+        "direct property, local currency": near(0.1),
+        "income, local currency": near(0.02),
+        "capital, local currency": near(0.08),
+    }
+    assert (market["income, local currency"], market["capital, local currency"]) == near((0.03, 0.04))
+    assert market["top-down"] == near((70 - 5 - 10) / 500)
+
+
+def test_a_composite_shows_its_total_assets():
+    navs = {"P1": 20, "P2": 30, "P3": 20}  # GIPS 22.A.3
+    text = ";".join(f"{name} 2023-12 nav {nav - 1}; {name} 2024-01 nav {nav}" for name, nav in navs.items())
+    assert ledger_of(text).index("gips", weighting="aggregate")["closing_value"].to_list() == [70]
