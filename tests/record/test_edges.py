@@ -227,3 +227,26 @@ def test_values_are_not_shown_by_periods_shorter_than_an_entitys_own():
     with pytest.raises(LedgerError, match="B has one period"):
         ledger.value_changes("gips", frequency="month")
     assert ledger.value_changes("gips", frequency="quarter")["local_value_change"].to_list() == near([53])
+
+
+def test_a_splice_after_frozen_periods_still_says_what_it_loses(notices):
+    ledger = ledger_of("Mill 2022 valuation 1000; Mill 2023 valuation 1240")
+    held = {"method": "ipd", "set": {"interpolation": "hold"}}
+    segments = [held, {"from": "2023-07-01", "method": "ipd"}]
+    ledger.define({"name": "s", "history": "frozen", "frequency": "half", "segment": segments})
+    ledger.publish("s", "2023-H1", allow_missing=True)
+    assert "splice loses" in ledger.publish("s", "2023-H2").figures["note"][0]
+    assert "Mill loses growth of 120.00" in notices.text
+    notices.clear()
+    ledger.series("s")
+    assert "no measured period" not in notices.text
+
+
+def test_coverage_goes_by_market_sizes():
+    text = """A 2022 nav 9999; A 2023-01 nav 9999
+        C 2022 nav 10; C 2023-01 nav 12; D 2022-11 nav 90; D 2022 nav 90"""
+    ledger = ledger_of(text, "A sector=o; C sector=r; D sector=r")
+    sizes = [{"segment": {"sector": "o"}, "size": 100}, {"segment": {"sector": "r"}, "size": 900}]
+    assert ledger.index("dietz", market_size=sizes, start="2023")["coverage"].to_list() == near(
+        [1 - 0.9 * 0.9]
+    )

@@ -109,7 +109,7 @@ def explain_index(replay: Replay, subject: str) -> Explanation:
         parts = [
             Explanation(
                 "left_out",
-                f"{entity}: left out ({note or 'not yet a whole month in the index'})",
+                f"{entity}: left out ({note or 'its method keeps this period out of indexes'})",
                 {"entity": entity, "note": note},
             )
             for entity, _, note in absent.filter(within).rows()

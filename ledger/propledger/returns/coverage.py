@@ -8,7 +8,7 @@ import polars as pl
 from propledger.core.calendar import FAR_FUTURE, FAR_PAST, dates_of, days_of, month_of, month_start
 from propledger.core.errors import listed
 from propledger.core.notices import notice
-from propledger.core.sums import Groups, sum_by
+from propledger.core.sums import Groups, floats, sum_by, total
 from propledger.kernels.periods import with_note
 from propledger.kernels.runs import expand
 from propledger.returns.markets import Markets
@@ -51,11 +51,13 @@ def absentees(
     )
     found = found.filter(pl.col("capital").ne_missing(0)).sort(*keys, "_number", "_lacks")
     found = found.unique([*keys, "_number"], keep="last", maintain_order=True)
-    found = _with_shares(found, sums, keys).with_columns(
-        entity=replay.snapshot.names.gather(found["_number"])
-    )
+    found = found.with_columns(entity=replay.snapshot.names.gather(found["_number"]))
     if replay.query.market_size and rows is not None:
-        found = _with_empty_markets(found, Markets(replay).without_constituents(_dates(sums), rows), keys)
+        markets = Markets(replay)
+        found = _with_shares_of_markets(found, with_months(rows), replay, markets)
+        found = _with_empty_markets(found, markets.without_constituents(_dates(sums), rows), keys)
+    else:
+        found = _with_shares(found, sums, keys)
     found = _dates(found).sort(*keys, -pl.col("share"), "entity")
     return found.select(
         *keys,
@@ -160,6 +162,35 @@ def _with_shares(found: pl.DataFrame, sums: pl.DataFrame, keys: list[str]) -> pl
     periods = Groups(found, keys)
     expected = pl.col("_reported").fill_null(0) + pl.Series(periods.sum("capital")[periods.ids])
     return found.with_columns(share=(pl.col("capital") / expected).fill_nan(None))
+
+
+def _with_shares_of_markets(
+    found: pl.DataFrame, rows: pl.DataFrame, replay: Replay, markets: Markets
+) -> pl.DataFrame:
+    """Capital counts as it would have in the index: scaled, with the rest of its market, to its size."""
+    keys, day = [*replay.groups, *_MONTHS], month_start(found["_first"].to_numpy())
+    labels = {
+        name: replay.snapshot.attributes.on(name.removeprefix("by:"), found["_number"].to_numpy(), day)
+        for name in markets.columns
+    }
+    counted = rows.drop_nulls("weight").with_columns(
+        capital=capital_of(pl.col("capital_employed")) * (pl.col("_lacks") == 0)
+    )
+    columns = list(dict.fromkeys([*keys, *markets.columns, "capital"]))
+    parts = [
+        each.select(columns).with_columns(pl.col(list({*markets.columns, *replay.groups})).cast(pl.String))
+        for each in (found.with_columns(**labels), counted)
+    ]
+    both = _dates(pl.concat(parts, how="vertical_relaxed")).with_columns(
+        held=pl.int_range(pl.len()) >= found.height
+    )
+    cells, periods = Groups(both, [*markets.columns, "_first"]), Groups(both, keys)
+    # A market with no constituent at all is counted apart.
+    scale = markets.size(both).fill_null(0).to_numpy() * (cells.sum("held") > 0)[cells.ids]
+    with np.errstate(all="ignore"):
+        scaled = np.where(scale > 0, floats(both["capital"]) * scale / cells.sum("capital")[cells.ids], 0)
+        share = scaled / total(periods.ids, scaled, periods.size)[periods.ids]
+    return found.with_columns(pl.Series("share", share[: found.height], nan_to_null=True))
 
 
 def _with_empty_markets(found: pl.DataFrame, markets: pl.DataFrame, keys: list[str]) -> pl.DataFrame:

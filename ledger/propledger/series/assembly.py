@@ -79,5 +79,5 @@ def _unadjusted(
     borrowed = [
         lent(snapshot, registry, span).periods(definition) for span in definition.borrowings(start, to)
     ]
-    own = spliced(definition, segments)
+    own = spliced(definition, segments, follows_frozen=start is not None)
     return joined(definition, own, *borrowed) if borrowed else own

@@ -7,9 +7,9 @@ from typing import Any
 import polars as pl
 
 from propledger.core.engine import correctable
-from propledger.core.errors import listed
+from propledger.core.errors import LedgerError, listed
 from propledger.core.events import schema_of
-from propledger.core.notices import notice
+from propledger.core.notices import muted, notice
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import with_note
@@ -81,11 +81,15 @@ def without_idle_splices(snapshot: Snapshot, queries: Sequence[Query]) -> list[Q
     return joined
 
 
-def spliced(definition: Definition, segments: Sequence[Replay]) -> pl.DataFrame:
+def spliced(
+    definition: Definition, segments: Sequence[Replay], *, follows_frozen: bool = False
+) -> pl.DataFrame:
     """Their figures, before any rule for the series. A method's own columns are null outside it."""
     parts, groups = [no_figures(definition)], group_columns(definition)
     for replay in segments:
-        index = _with_jumps_named(measured_periods(replay), replay)
+        index = _with_jumps_named(
+            measured_periods(replay), replay, replay.earlier or _frozen_before(definition, replay)
+        )
         index = index.with_columns(
             pl.col(groups).cast(pl.String).fill_null(NO_VALUE),
             method=pl.lit(replay.rule.method.label),
@@ -96,7 +100,7 @@ def spliced(definition: Definition, segments: Sequence[Replay]) -> pl.DataFrame:
         own = [*own_columns(replay), *({"fixed_rate_return"} & set(index.columns))]
         parts.append(index.select(*groups, *FIGURES, *own))
     figures = pl.concat(parts, how="diagonal").sort(*groups, "period_end")
-    if segments and not figures.height:
+    if segments and not figures.height and not follows_frozen:
         notice(segments[-1].why_empty())
     return figures
 
@@ -109,11 +113,28 @@ def _withheld_measure(index: pl.DataFrame, name: str, definition: Definition) ->
     )
 
 
-def _with_jumps_named(index: pl.DataFrame, replay: Replay) -> pl.DataFrame:
+def _frozen_before(definition: Definition, replay: Replay) -> Replay | None:
+    """Where the open periods begin at a splice, the last month of the segment before it."""
+    start = replay.query.start
+    if start is None or start not in [segment.start for segment in definition.segment[1:]]:
+        return None
+    eve = start - timedelta(1)
+    try:
+        with muted():
+            for query in definition.queries(eve.replace(day=1), eve):
+                earlier = Replay(replay.snapshot, replay.registry, query.but(currency=None, fx="fixed"))
+                list(earlier.batches(pl.DataFrame.clear))
+                return earlier
+    except LedgerError:  # nothing about frozen periods may stop the series
+        notice(f"the splice on {start} could not be checked for growth that it loses or doubles.")
+    return None
+
+
+def _with_jumps_named(index: pl.DataFrame, replay: Replay, earlier: Replay | None) -> pl.DataFrame:
     """Between two valuations, the methods on either side of a splice may estimate different values."""
-    if replay.earlier is None:
+    if earlier is None:
         return index
-    before = replay.earlier.edges.filter("in_index", "estimated", period_end=replay.earlier.query.to)
+    before = earlier.edges.filter("in_index", "estimated", period_end=earlier.query.to)
     after = replay.edges.filter("in_index", inside(replay.query), period_start=replay.query.start)
     jump, closing = pl.col("opening_value") - pl.col("closed_at"), pl.col("closed_at").abs()
     jumps = (

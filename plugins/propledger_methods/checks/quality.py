@@ -95,8 +95,11 @@ def outlying_returns(screening: Screening, limits: Limits) -> pl.DataFrame:
     outliers = screening.periods.filter(pl.col("total_return").abs() > limits.outlier * months.sqrt())
     text = pl.format("a return of {}%", (pl.col("total_return") * 100).round(1))
     returns = outliers.select("entity", "period_start", date="period_end", finding=text)
-    moves = _without(_outlying_moves(screening.facts, limits), returns.with_columns(amount=0))
-    found = pl.concat([returns, moves.select(returns.columns)])
+    moves = _outlying_moves(screening.facts, limits).select(returns.columns)
+    # The estimated months within a move are only its symptoms.
+    pairs = returns.join(moves, on="entity", suffix="_move")
+    within = pairs.filter(pl.col("date").is_between("period_start_move", pl.col("date_move").dt.month_end()))
+    found = pl.concat([returns.join(within, on=["entity", "date"], how="anti"), moves])
     explained = pl.concat(
         [find(screening, limits).select("entity", month=_MONTH) for find in (unflagged_splits, wrong_scale)]
     )
