@@ -4,6 +4,7 @@ import pytest
 
 from helpers import ledger_of, many_funds, near, spans, totals
 from propledger import LedgerError
+from propledger.testing import new_plugin
 
 # Opening values of 600, 250, 100 and 50 earn 10%, 4%, 2% and 0.
 FOUR = """
@@ -68,7 +69,7 @@ def test_a_cap_that_cannot_be_met_gives_no_figure(method):
 
 
 def test_a_cap_does_not_depend_on_the_batches(monkeypatch):
-    ledger = ledger_of(many_funds(30, 4))
+    ledger = ledger_of(many_funds(30, 15))
     options = {"apply": "cap max_weight=0.05", "params": {"interpolation": "linear"}}
     whole = ledger.index("dietz", **options)
     monkeypatch.setattr("propledger.facts.batches.BATCH_EVENTS", 40)
@@ -130,3 +131,10 @@ def test_diff_traces_a_change_of_eligibility_to_its_event():
 def test_bad_rules_are_refused(rule, words):
     with pytest.raises(LedgerError, match=words):
         ledger_of(FOUR, OWNERS).index("ipd", apply=rule)
+
+
+def test_a_weight_of_zero_takes_an_entity_out_of_the_count_and_the_capital():
+    file, *_ = new_plugin("house", kind="weights")
+    file.write_text(file.read_text().replace("share**power", "share * (share > power / 3)"))
+    index = ledger_of(FOUR, plugins=[file]).index("ipd", apply="house")
+    assert index["constituents", "capital_employed", "total_return"].row(0) == (2, 850, near(70 / 850))

@@ -1,7 +1,9 @@
 """The index: constituents' weighted returns, summed period by period and then linked."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -26,7 +28,7 @@ from propledger.returns.linking import to_frequency
 from propledger.returns.pooling import pooled
 from propledger.returns.query import Query
 from propledger.returns.replay import Replay, report_unclassified
-from propledger.returns.reweighting import reweighted
+from propledger.returns.reweighting import columns_read, labels_read, report_unlabelled, reweighted
 from propledger.returns.windows import dated, in_whole_periods, months_of, report_cut, with_months
 
 
@@ -79,44 +81,82 @@ class _Totals:
         self._flagged: list[pl.DataFrame] = []
         self._members: list[pl.DataFrame] = []
 
-    def inputs(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """Only the columns that `terms` and the index rules read."""
-        read = {name for term in self._terms.values() for name in term.meta.root_names()}
-        read |= {"entity", "period_start", "period_end", "note", "doubtful"}
-        return rows.select(name for name in rows.columns if name in read or name.startswith(("_", "by:")))
+    def _each_row(self, rows: pl.DataFrame, names: Collection[str]) -> pl.DataFrame:
+        terms = {name: self._terms[name] for name in names}
+        if rows["weight"].null_count():
+            counts = pl.col("weight").is_not_null()
+            terms = {name: pl.when(counts).then(term).otherwise(0.0) for name, term in terms.items()}
+        return rows.with_columns(**terms).select(*self._keys, *terms, _largest="weight")
+
+    def _with_unmet_counting(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The constituents of a period with no figure still count. Their weight spoils its sums."""
+        if "_unmet" not in rows.columns or not rows["_unmet"].count():
+            return rows
+        self.unmet.append(
+            rows.select(*self._keys, "_unmet").drop_nulls("_unmet").unique().cast({"_unmet": pl.String})
+        )
+        return rows.with_columns(weight=pl.when(pl.col("_unmet").is_null()).then("weight").otherwise(np.nan))
 
     def terms(self, rows: pl.DataFrame) -> pl.DataFrame:
         """What weighed rows, `with_months`, add to the sums. Safe to call from several threads."""
-        if "_unmet" in rows.columns:  # they count, and spoil their period's sums
-            self.unmet.append(rows.select(*self._keys, "_unmet").drop_nulls("_unmet").unique())
-            rows = rows.with_columns(
-                weight=pl.when(pl.col("_unmet").is_null()).then("weight").otherwise(np.nan)
-            )
-        counts = pl.col("weight").is_not_null()
-        terms = self._terms
-        if rows["weight"].null_count():
-            terms = {name: pl.when(counts).then(term).otherwise(0.0) for name, term in terms.items()}
+        rows, counts = self._with_unmet_counting(rows), pl.col("weight").is_not_null()
         extreme = pl.col("total_return").abs() > 1
         flagged = rows.filter(~counts | pl.col("doubtful") | extreme)
         note = with_note("a return beyond 100%: see `propledger check`", extreme)
         self._flagged.append(flagged.select("entity", "period_end", note, "weight"))
         self.lacking.append(lacking_rows(rows, self._replay.groups))
-        changed = pl.any_horizontal(
-            pl.col(name).ne_missing(pl.col(name).shift())
-            for name in ["_number", "_currency", *self._replay.groups]
+        known_by = [
+            "_number",
+            "_currency",
+            *dict.fromkeys([*self._replay.groups, *labels_read(self._replay)]),
+        ]
+        changed = pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in known_by)
+        self._members.append(rows.select("entity", *known_by).filter(changed))
+        return self._each_row(rows, self._terms)
+
+    def _summed(self, terms: pl.DataFrame) -> pl.DataFrame:
+        groups, names = Groups(terms, self._keys), [name for name in terms.columns if name in self._terms]
+        return groups.table(
+            {name: groups.sum(name) for name in names} | {"_largest": groups.largest("_largest")}
         )
-        self._members.append(
-            rows.select(*self._replay.groups, "entity", "_currency", "_number").filter(changed)
-        )
-        return rows.with_columns(**terms).select(*self._keys, *terms, _largest="weight")
 
     def add(self, batches: Iterable[pl.DataFrame]) -> "_Totals":
         for terms in batches:
-            groups = Groups(terms if self.sums is None else pl.concat([self.sums, terms]), self._keys)
-            self.sums = groups.table(
-                {name: groups.sum(name) for name in self._terms} | {"_largest": groups.largest("_largest")}
-            )
+            self.sums = self._summed(terms if self.sums is None else pl.concat([self.sums, terms]))
         return self
+
+    def add_reweighted(self, weigh: Callable[[pl.DataFrame], pl.DataFrame]) -> None:
+        """Under rules for weights. The batches are added as usual, and only the few columns that weights
+        touch are kept. Those sums are then done again, a year at a time."""
+        weighted = [name for name, term in self._terms.items() if "weight" in term.meta.root_names()]
+        read = {name for each in weighted for name in self._terms[each].meta.root_names()}
+        kept = sorted(read | columns_read(self._replay))
+        years: dict[tuple[Any, ...], list[pl.DataFrame]] = defaultdict(list)
+
+        def both(periods: pl.DataFrame) -> pl.DataFrame:
+            rows = weigh(periods)
+            slim = rows.select(kept).cast({"_first": pl.Int16, "_number": pl.UInt32})
+            by_year = slim.with_columns(_year=pl.col("_first") // 12)
+            for year, part in by_year.partition_by("_year", as_dict=True, include_key=False).items():
+                years[year].append(part)
+            return self.terms(rows)
+
+        def again(year: tuple[Any, ...]) -> pl.DataFrame:
+            rows = pl.concat(years.pop(year)).cast({"_first": pl.Int64, "_number": pl.Int64})
+            rows = rows.sort("_number", maintain_order=True).with_columns(
+                _last="_first", note=pl.lit(None, pl.String)
+            )
+            rows = reweighted(self._replay, rows)
+            if rows["note"].count():  # a rule has left someone out, which changes the other sums too
+                raise _NeedsAll
+            return self._summed(self._each_row(self._with_unmet_counting(rows), weighted))
+
+        self.add(self._replay.batches(both))
+        if self.sums is not None and years:
+            redone = pl.concat(in_threads(again, sorted(years)))
+            self.sums = self.sums.drop(*weighted, "_largest").join(
+                redone, self._keys, "left", nulls_equal=True, maintain_order="left"
+            )
 
     def report(self) -> None:
         flagged = pl.concat(self._flagged).sort("entity", "period_end")
@@ -126,6 +166,7 @@ class _Totals:
             rule.report()
         members = pl.concat(self._members)
         report_unclassified(members, self._replay.groups)
+        report_unlabelled(self._replay, members)
         if not self._replay.query.currency:
             refuse_mixed_currencies(members, self._replay.groups)
 
@@ -195,15 +236,15 @@ def _with_unmet(
     index: pl.DataFrame, sums: pl.DataFrame, unmet: list[pl.DataFrame], groups: list[str]
 ) -> pl.DataFrame:
     """Says why a rule for weights gave a period no figure."""
-    if not any(each.height for each in unmet):
+    if not unmet:
         return index
     reasons = sums.join(
-        pl.concat(unmet).unique(),
+        pl.concat(unmet),
         [*groups, "_first", "_last"],
         "left",
         nulls_equal=True,
         maintain_order="left",
-    )["_unmet"].cast(pl.String)
+    )["_unmet"]
     if reasons.count():
         notice(f"{counted(reasons.count(), 'period')} with {reasons.drop_nulls()[0]}.")
     return index.with_columns(with_note(pl.lit(reasons)))
@@ -219,9 +260,8 @@ def _batch_by_batch(replay: Replay) -> _Totals | None:
         return weighed(_alone(periods), query.weighting)
 
     try:
-        if replay.applied("weights"):  # every batch is kept until the weights are known
-            kept = list(replay.batches(lambda periods: totals.inputs(weigh(periods))))
-            totals.add(in_threads(totals.terms, reweighted(replay, kept)))
+        if replay.applied("weights"):
+            totals.add_reweighted(weigh)
         else:
             totals.add(replay.batches(lambda periods: totals.terms(weigh(periods))))
     except _NeedsAll:

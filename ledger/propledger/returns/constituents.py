@@ -44,7 +44,7 @@ def constituents(replay: Replay) -> pl.DataFrame:
     periods = in_whole_periods(replay, with_months(periods.filter("in_index")))
     rows = weighed(_in_shared_periods(periods, replay), replay.query.weighting)
     rows = Markets(replay).scaled(rows) if replay.query.market_size else rows
-    return reweighted(replay, [with_months(rows)])[0] if replay.applied("weights") else rows
+    return reweighted(replay, with_months(rows)) if replay.applied("weights") else rows
 
 
 def deduct_cross_holdings(

@@ -1,7 +1,5 @@
 """The second stage of index rules: the weights of one period's constituents, seen together."""
 
-from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,7 +9,7 @@ from propledger.core.calendar import Floats, Ints
 from propledger.core.errors import LedgerError, counted, listed
 from propledger.core.notices import notice
 from propledger.core.sums import Groups, floats
-from propledger.extension.index_rule import NoFigure
+from propledger.extension.index_rule import OF_THE_PERIOD, NoFigure
 from propledger.kernels.periods import with_note
 from propledger.returns.applied import NO_FIGURE, Applied, blamed_on
 from propledger.returns.eligibility import at_opening
@@ -19,33 +17,33 @@ from propledger.returns.entity_periods import BrokenMethodError
 from propledger.returns.replay import Replay, group_column
 
 
-def reweighted(replay: Replay, batches: Sequence[pl.DataFrame]) -> list[pl.DataFrame]:
+def labels_read(replay: Replay) -> list[str]:
+    return [group_column(name) for each in replay.applied("weights") for name in each.attributes.values()]
+
+
+def columns_read(replay: Replay) -> set[str]:
+    rules = replay.applied("weights")
+    figures = {name for each in rules for name in each.needs if name in OF_THE_PERIOD}
+    for_measures = ["period_start", "period_end", "_currency"] if any(each.measures for each in rules) else []
+    return {*replay.groups, *labels_read(replay), *figures, *for_measures, "weight", "_first", "_number"}
+
+
+def reweighted(replay: Replay, rows: pl.DataFrame) -> pl.DataFrame:
     """Weighed rows, `with_months`, with their weights after the rules, and the `_weight_before`.
 
     In a period for which a rule has no answer, nobody has a weight, and `_unmet` says why.
     """
     rules = replay.applied("weights")
-    if not rules or not batches:
-        return list(batches)
     if replay.query.weighting == "aggregate":
         raise LedgerError(
             f"a pooled return has no weights for {rules[0].rule.name}. Use --weighting capital."
         )
-    labels = {group_column(name) for each in rules for name in each.attributes.values()}
-    needs = {name for each in rules for name in each.needs if name in batches[0].columns}
-    columns = sorted({*replay.groups, *labels, *needs, "weight", "_first", "_number"})
-    columns += ["period_start", "period_end", "_currency"] if any(each.measures for each in rules) else []
-    rows = pl.concat(each.select(columns) for each in batches)
     weights, periods = floats(rows["weight"]).copy(), Groups(rows, [*replay.groups, "_first"]).ids
     unmet: list[str | None] = [None] * (int(periods.max(initial=-1)) + 1)
     for applied in rules:
         _apply(replay, applied, rows, periods, weights, unmet)
     reasons = pl.Series(unmet, dtype=pl.Enum(sorted(set(filter(None, unmet)))))
-    edges = np.cumsum([0, *(each.height for each in batches)])
-    return [
-        _with_weights(each, weights[first:last], reasons.gather(periods[first:last]))
-        for each, (first, last) in zip(batches, pairwise(edges), strict=True)
-    ]
+    return _with_weights(rows, weights, reasons.gather(periods))
 
 
 def _apply(
@@ -68,16 +66,16 @@ def _apply(
 def _column(replay: Replay, applied: Applied, rows: pl.DataFrame, name: str) -> Any:
     if name in applied.measures:
         return at_opening(replay.snapshot, applied, replay.measure_inputs, rows, name)
-    if name not in applied.attributes:
-        return floats(rows[name])
-    values = rows[group_column(applied.attributes[name])]
-    lacking = rows["_number"].filter(values.is_null() & rows["weight"].is_not_null()).unique().sort()
-    if names := replay.snapshot.names.gather(lacking).to_list():
-        notice(
-            f"no {applied.attributes[name]} for {counted(len(names), 'entity')}, so {applied.rule.name} "
-            f"takes each on its own: {listed(names, 10)}."
-        )
-    return values
+    return rows[group_column(applied.attributes[name])] if name in applied.attributes else floats(rows[name])
+
+
+def report_unlabelled(replay: Replay, members: pl.DataFrame) -> None:
+    for column in labels_read(replay):
+        if names := members.filter(pl.col(column).is_null())["entity"].unique().sort().to_list():
+            notice(
+                f"no {column.removeprefix('by:')} for {counted(len(names), 'entity')}, so the index rule "
+                f"takes each on its own: {listed(names, 10)}."
+            )
 
 
 def _shares(applied: Applied, given: dict[str, Any]) -> Floats:
