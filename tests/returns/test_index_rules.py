@@ -138,3 +138,16 @@ def test_a_weight_of_zero_takes_an_entity_out_of_the_count_and_the_capital():
     file.write_text(file.read_text().replace("share**power", "share * (share > power / 3)"))
     index = ledger_of(FOUR, plugins=[file]).index("ipd", apply="house")
     assert index["constituents", "capital_employed", "total_return"].row(0) == (2, 850, near(70 / 850))
+
+
+def test_desmoothing_keeps_the_rows_that_say_why_they_have_no_figure():
+    index = ledger_of(SMOOTH).index(
+        "ipd", frequency="quarter", apply=["cap max_weight=0.5", "desmooth rho=0.5"]
+    )
+    assert index["note"].str.contains("cannot be met").to_list() == [True] * 4
+
+
+def test_attribution_caps_the_benchmark_alone():
+    options = {"portfolio": {"fund": "G"}, "by": "sector", "apply": "cap max_weight=0.25"}
+    whole = ledger_of(FOUR, OWNERS).attribution("ipd", **options).row(-1, named=True)
+    assert (whole["portfolio_return"], whole["benchmark_return"]) == near((12 / 350, 0.04))

@@ -1,6 +1,9 @@
 """Measures beside the return."""
 
-from helpers import ledger_of, near
+import openpyxl
+import pytest
+
+from helpers import ledger_of, near, read_text
 
 RENTS = """
     A 2022-12 valuation 900; A 2023-12 valuation 950; A 2023-12 purchaser_costs 50; A 2023-12 passing_rent 60
@@ -31,12 +34,13 @@ def test_each_entity_and_each_sub_index_has_its_own():
     assert ledger.index("ipd", by="sector", **options)["net_initial_yield"].to_list() == [0.06, 0.03, None]
 
 
-def test_both_sides_are_converted():
+@pytest.mark.parametrize("fx", ["fixed", "variable"])
+def test_both_sides_are_converted_at_the_closing_rate(fx):
     ledger = ledger_of(
         RENTS + "GBP/EUR 2022-12-31 fx_rate 3; GBP/EUR 2023-12-31 fx_rate 2",
         "A currency=EUR; B currency=GBP; C currency=EUR; Sold currency=EUR",
     )
-    options = {"currency": "EUR", "fx": "variable", "fx_max_age": 400, "frequency": "year"}
+    options = {"currency": "EUR", "fx": fx, "fx_max_age": 400, "frequency": "year"}
     index = ledger.index("ipd", measures="net_initial_yield", **options)
     assert index["net_initial_yield"].to_list() == near([90 / 2000])
 
@@ -90,3 +94,14 @@ def test_explain_shows_both_sides_and_who_is_left_out():
     assert nodes["measure", None].values["value"] == near(0.05)
     assert nodes["sums", None].values == {"numerator": 75, "denominator": 1500}
     assert "passing_rent unknown" in nodes["not_measured", "C"].text
+
+
+def test_the_importer_and_the_template_know_the_rents():
+    rents = {"passing_rent": "30", "market_rent": "40", "vacant_rent": "4", "purchaser_costs": "25"}
+    read = read_text(
+        "Asset,Date,Rent passing (p.a.),ERV,Vacant ERV,Purchaser's costs\nA,2023-12-31,30,40,4,25\n"
+    )
+    assert dict(read["type", "amount"].rows()) == rents
+    ledger_of(RENTS).template("empty.xlsx")
+    cells = {cell for sheet in openpyxl.load_workbook("empty.xlsx") for row in sheet.values for cell in row}
+    assert cells >= rents.keys()

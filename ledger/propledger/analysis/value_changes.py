@@ -7,7 +7,7 @@ from propledger.core.errors import LedgerError
 from propledger.core.notices import notice
 from propledger.core.sums import sum_by
 from propledger.core.thresholds import GRACE_DAYS
-from propledger.returns.aggregation import refuse_mixed_currencies
+from propledger.returns.currency import refuse_mixed_currencies
 from propledger.returns.query import Query
 from propledger.returns.replay import ALL, NO_VALUE, Replay, report_unclassified, restore_names
 from propledger.returns.windows import report_cut

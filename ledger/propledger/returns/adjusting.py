@@ -24,9 +24,10 @@ def adjusted(index: pl.DataFrame, groups: Sequence[str], rules: Sequence[Applied
             returns = pl.Series(
                 worksheet_of(index, groups, applied).numbers(applied.result), nan_to_null=True
             )
+        had_none = index["total_return"].is_null()  # these stay, to say why
         index = _with_returns(_with_withheld(index, groups, applied), returns, applied)
         begun = (pl.col("total_return").is_not_null().cum_sum() > 0).over(groups or pl.lit(0))
-        index = index.filter(begun)
+        index = index.filter(begun | had_none)
     return index
 
 

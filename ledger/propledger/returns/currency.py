@@ -7,6 +7,9 @@ import polars as pl
 
 from propledger.core.calendar import Bools, Ints, days_of, month_end, month_of, month_start
 from propledger.core.engine import correctable
+from propledger.core.errors import LedgerError, counted, listed
+from propledger.core.notices import notice
+from propledger.core.sums import Groups
 from propledger.extension.methodology import Methodology
 from propledger.facts.rates import Rates
 from propledger.kernels.periods import with_note
@@ -95,3 +98,30 @@ def _rate_days(periods: pl.DataFrame) -> tuple[Ints, Ints]:
     follows = ~changes(periods["_number"].to_numpy()) & (start == previous(end) + 1)
     opening = np.where(follows, start, month_start(month_of(start))) - 1
     return opening, np.where(following(follows), end, month_end(month_of(end)))
+
+
+def refuse_mixed_currencies(entities: pl.DataFrame, groups: list[str]) -> None:
+    """`entities` has `entity`, `_currency` and the group columns."""
+    entities = entities.with_columns(_group=Groups(entities, groups).ids).sort("_group", "entity")
+    stated = pl.col("_currency").drop_nulls().n_unique().over("_group")
+    mixed = entities.filter(stated > 1).drop_nulls("_currency")
+    if mixed.height:
+        named = pl.format("{} is in {}", "entity", "_currency")
+        examples = mixed.filter(pl.col("_group") == pl.col("_group").first()).unique(
+            "_currency", keep="first", maintain_order=True
+        )
+        raise LedgerError(
+            "entities in different currencies cannot be added: "
+            f"{listed(examples.select(named).to_series().to_list())}. "
+            "Choose a reporting currency with --currency."
+        )
+    if (
+        unstated := entities.filter((stated == 1) & pl.col("_currency").is_null())["entity"]
+        .unique()
+        .sort()
+        .to_list()
+    ):
+        notice(
+            f"no currency is recorded for {counted(len(unstated), 'entity')}, taken to be in that of the "
+            f"others: {listed(unstated)}."
+        )

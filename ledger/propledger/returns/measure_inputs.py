@@ -36,6 +36,7 @@ class MeasureInputs:
         self, snapshot: Snapshot, registry: Registry, measure: Measure, entities: Ints | None, fx_max_age: int
     ) -> None:
         self.measure, types = measure, types_read([measure])
+        self._snapshot = snapshot
         self._is_flow = {type: registry.types[type].kind == "flow" for type in types}
         money = [type for type in types if registry.types[type].money]
         parts = list(Batches(snapshot, types, entities).map(partial(_Batch.of, money), None, fx_max_age))
@@ -63,6 +64,14 @@ class MeasureInputs:
     def to_currency_of(self, rows: pl.DataFrame) -> Floats:
         """Inputs are in the entity's latest currency, and a row is in that of its last day."""
         return 1 / self._earlier.factor(rows["_number"].to_numpy(), days_of(rows["period_end"]))
+
+    def closing_rates(self, rows: pl.DataFrame, currency: str, max_age: int) -> pl.Series:
+        """The rate on each row's last day; null where there is none."""
+        days, optional = days_of(rows["period_end"]), np.zeros(rows.height, bool)
+        rates = self._snapshot.rates.convert(
+            rows["entity"], rows["_currency"], days, currency, max_age, optional
+        )
+        return pl.Series(rates, nan_to_null=True)
 
     def sides(self, sheet: Worksheet) -> tuple[Floats, Floats]:
         with blamed_on(self.measure):

@@ -56,6 +56,9 @@ def sides_of(rows: pl.DataFrame, keys: Sequence[str], inputs: MeasureInputs, que
     rows = with_months(rows.select(kept)).with_columns(_period=_period(query))
     if not query.currency:
         rows = rows.with_columns(opening_rate=1.0, closing_rate=1.0)
+    elif query.fx == "fixed" and inputs.measure.adds_up == "ratio":
+        on_the_day = inputs.closing_rates(rows, query.currency, query.fx_max_age)
+        rows = rows.with_columns(closing_rate=on_the_day.fill_null(rows["closing_rate"]))
     rows = rows.with_columns(pl.col("opening_rate", "closing_rate") * pl.Series(inputs.to_currency_of(rows)))
     period = [*keys, "_period"]
     rows = rows.with_columns(

@@ -16,7 +16,7 @@ from propledger.core.thresholds import GRACE_DAYS
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels import roots
 from propledger.kernels.runs import Runs, changes
-from propledger.returns.aggregation import refuse_mixed_currencies
+from propledger.returns.currency import refuse_mixed_currencies
 from propledger.returns.investor_flows import FAR_ABOVE, investor_flows
 from propledger.returns.query import Query
 from propledger.returns.replay import group_column, restore_names

@@ -41,7 +41,6 @@ class Lent:
         """As figures of the borrowing series."""
         span, groups, rows = self.span, group_columns(definition), self.figures
         if not rows.height:
-            notice(f"the series '{span.series}' has no period in the dates for which it is read.")
             return no_figures(definition)
         if fault := _looser(definition, span, self.source):  # since it was redefined
             notice(f"what is read from '{span.series}' is withheld: {fault}.")
@@ -80,6 +79,8 @@ def lent(snapshot: Snapshot, registry: Registry, span: Borrowing) -> Lent:
     ]
     if fault := _misfit(span, source):
         raise LedgerError(f"a segment cannot read '{source.name}': {fault}.")
+    if not figures.height:
+        notice(f"the series '{source.name}' has no period to read {snapshot.cut}.")
     for name, values in span.where.items():
         for value in sorted(set(values) - set(figures[group_column(name)])) if name in source.by else ():
             notice(f"'{source.name}' has no sub-index for {name} = {value}.")

@@ -59,6 +59,8 @@ def constituent_returns(
     """Each entity's own spliced returns, on the same data as the figure for each period."""
     view.snapshot.numbers(part.entity)  # refuses a misspelt name
     group = sub_indexes_named(view.definition, part.where)
+    for span in view.definition.borrowings(part.start, part.to):
+        notice(f"the constituents of periods that are read from '{span.series}' are shown under that series.")
     tables = [
         returns_table(
             Replay(each.snapshot, each.registry, Query.of(each.query, where=each.query.where | group)), also
