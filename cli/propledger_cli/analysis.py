@@ -65,6 +65,7 @@ def check(
     options.periods,
     options.currency,
     options.weights,
+    options.rules,
     *QUERY,
 )
 def attribution(

@@ -18,8 +18,10 @@ from propledger.core.notices import muted
 from propledger.extension.index_rule import IndexRule
 from propledger.extension.measure import Measure
 from propledger.extension.registry import Registry
+from propledger.extension.versioned import bare
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.applied import Applied
+from propledger.returns.entity_periods import RETURNS
 from propledger.returns.query import Query
 from propledger.returns.replay import Replay
 from propledger.returns.tables import index_table
@@ -39,8 +41,12 @@ class _Market:
     events: pl.DataFrame
 
     def index(self) -> pl.DataFrame:
+        """The figures that a rule or a measure can change."""
         snapshot = Snapshot(MemoryHistory(self.events), Cut(_KNOWN, 1))
-        return index_table(Replay(snapshot, self.registry, self.query))
+        measures = map(bare, self.query.measures)
+        return index_table(Replay(snapshot, self.registry, self.query)).select(
+            "period_end", *RETURNS, *measures
+        )
 
     def but(self, *changes: pl.Expr) -> "_Market":
         return replace(self, events=self.events.with_columns(changes))
@@ -77,11 +83,11 @@ def _generated(registry: Registry, query: Query, seed: int) -> _Market:
 def _difference(first: pl.DataFrame, second: pl.DataFrame, problem: str) -> str | None:
     if first.height != second.height:
         return f"{problem}: {first.height} periods, and {second.height}"
-    for name in first.select(pl.col(pl.Float64)).drop("capital_employed").columns:
+    for name in first.drop("period_end").columns:
         differs = ((first[name] - second[name]).abs() > 1e-9).fill_null(
             first[name].is_null() != second[name].is_null()
         )
-        for row in differs.arg_true().head(1) if name not in ("expenditure", "receipts") else ():
+        for row in differs.arg_true().head(1):
             end = first["period_end"][row]
             return f"{problem}: {name} to {end} is {first[name][row]}, and {second[name][row]}"
     return None
