@@ -56,8 +56,18 @@ def test_status_converts_capital_and_counts_findings_by_entity():
     table = ledger.status("s", "2024-Q1").table
     assert table.select("entity", *COUNTS).rows() == [("Mill", 1, 1, near(0.4)), ("Wharf", 1, 0, near(0.6))]
     assert "wrong_scale" in table["findings"][0]
-    with pytest.raises(LedgerError, match="more than one quarter"):
-        ledger.status("s", "2024")
+
+
+def test_status_of_several_periods_misses_whoever_any_of_them_misses():
+    ledger = defined("Mill 2024-03 valuation 1010; Wharf 2024-02 valuation 3000", frequency="month")
+    assert ledger.status("s", "2024-Q1").table.select("entity", "reported").rows() == [
+        ("Mill", 1),
+        ("Wharf", 0),
+    ]
+    spliced = [{"method": "ipd"}, {"method": "inrev", "from": "2024-02"}]
+    ledger.define(SERIES | {"frequency": "month", "segment": spliced})
+    with pytest.raises(LedgerError, match="changes on 2024-02-01"):
+        ledger.status("s", "2024-Q1")
 
 
 def test_a_dry_run_shows_findings_and_effect_and_stores_nothing(location):
@@ -94,3 +104,9 @@ def test_a_dry_run_checks_without_a_series(cli):
     assert "wrong_scale: Wharf" in result.err
     assert csv_rows(result.out)[0]["change"] == "new"
     assert "Add --dry-run" in cli("import b.csv --series s", 1).err
+
+
+def test_a_dry_run_leaves_out_withheld_periods_that_it_does_not_touch():
+    ledger = defined(by="sector", min_constituents=2)
+    effect = ledger.import_files(events("Mill 2024-Q1 valuation 1070"), dry_run=True, series="s").effect
+    assert effect.select("sector", "proposed_return").rows() == [("office", None)]

@@ -76,3 +76,9 @@ def test_refusals(rules, options, words):
     with pytest.raises(LedgerError, match=words):
         page_for(published(**rules), **options)
     assert not Path("page.html").exists()
+
+
+def test_a_cap_weighs_the_index_and_not_the_portfolio():
+    page = page_for(published(apply=[{"rule": "cap", "max_weight": 0.4}]))
+    assert tiles(page)[:2] == ["10.00%", f"{0.3 * 0.1 + 0.3 * 0.23 + 0.4 * 0.035:.2%}"]
+    assert "Structure" in page

@@ -107,3 +107,16 @@ def test_a_catch_up_cannot_take_a_rename_for_late_data():
 def test_a_name_that_is_nearly_an_existing_one(held, new, is_near, notices):
     ledger_of(f"'{held}' 2023-12 valuation 1").import_files(events(f"'{new}' 2024-01 valuation 1"))
     assert (f"'{new}' beside '{held}'" in notices.text) == is_near
+
+
+def test_a_rename_does_not_lift_the_guard_against_subtraction():
+    sizes = {"A": 100, "B": 200, "C": 300}
+    text = ";".join(
+        f"{name} 2023-12 valuation {size}; {name} 2024-01 valuation {size + 1}"
+        for name, size in sizes.items()
+    )
+    ledger = ledger_of(f"{text}; F 2023-12 nav 1", "A fund=F sector=x; B fund=F sector=y; C fund=F sector=y")
+    ledger.define(SERIES | {"name": "total", "where": {"fund": "F"}})
+    ledger.define(SERIES | {"where": {"fund": "F"}, "by": "sector", "min_constituents": 2})
+    ledger.rename("F", "Fir", reason="rebranded")
+    assert totals(ledger.series("s")) == [None, None]

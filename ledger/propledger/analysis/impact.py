@@ -51,7 +51,7 @@ def impact(view: SeriesView, proposed: Definition) -> Impact:
     summary = _summary(both, parts, groups)
     if view.frozen_through:
         notice("both sides use the data at the cut, so current_return may differ from a frozen figure.")
-    periods = periods.select(pl.exclude("_period", "note"), "note")
+    periods = periods.select(pl.exclude("_period", "_changes", "note"), "note")
     return Impact(current, proposed, str(snapshot.cut), restore_names(periods), restore_names(summary))
 
 

@@ -43,8 +43,8 @@ class Status:
 
 
 def status(view: SeriesView, first: date, last: date) -> Status:
-    """For the series' period that holds these days."""
-    first, last = _whole_period(view.definition, first, last)
+    """For the series' periods that hold these days, taken together."""
+    first, last = _period_of(first, view.definition)[0], _period_of(last, view.definition)[1]
     open_from = freezing.day_after(view.frozen_through)
     start = open_from if open_from and open_from <= first else None  # as `publish` would replay it
     snapshot = Snapshot(view.snapshot.history, view.snapshot.cut, view.frozen_through)
@@ -57,6 +57,8 @@ def status(view: SeriesView, first: date, last: date) -> Status:
         raise LedgerError(
             f"the definition of '{view.name}' does not reach the period to {last}. Check --period."
         )
+    if len(segments) > 1 and (splice := segments[-1].query.start) and splice > first:
+        raise LedgerError(f"the method changes on {splice}. Give a --period on one side of that day.")
     with muted():
         for earlier in segments[-2:-1]:  # a segment looks at whom the one before ended with
             measured_index(earlier)
@@ -67,17 +69,11 @@ def status(view: SeriesView, first: date, last: date) -> Status:
     return Status(first, last, _by_contributor(entities, view, segments[-1], first, last), *verdict)
 
 
-def _whole_period(definition: Definition, first: date, last: date) -> tuple[date, date]:
-    start = first.replace(day=1)
+def _period_of(day: date, definition: Definition) -> tuple[date, date]:
+    start = day.replace(day=1)
     while not ends_period(start - timedelta(1), definition.frequency, definition.year_end):
         start = (start - timedelta(1)).replace(day=1)
-    start, end = months_span(start.year, start.month, MONTHS_IN[definition.frequency])
-    if last > end:
-        raise LedgerError(
-            f"--period covers more than one {definition.frequency} of '{definition.name}'. "
-            f"Name one, or a day in it, such as {end}."
-        )
-    return start, end
+    return months_span(start.year, start.month, MONTHS_IN[definition.frequency])
 
 
 def _expected(replay: Replay, first: date, last: date) -> pl.DataFrame:

@@ -19,7 +19,6 @@ from propledger.series.splicing import group_columns, no_figures
 from propledger.series.view import SeriesView
 
 _FINDING = ["entity", "date", "rule", "finding"]
-_SMALLEST_BP = 1e-8
 
 
 def trial(
@@ -82,7 +81,7 @@ def _effect_on(before: SeriesView, after: SeriesView) -> pl.DataFrame:
     both = shown.join(twin, keys, "full", coalesce=True, suffix=":twin").sort(keys)
     frozen = pl.coalesce("period_end", "period_end:twin") <= (after.frozen_through or date.min)
     secret = pl.col("note").str.starts_with("withheld").fill_null(False)
-    table = both.filter(_changes("") | _changes(":twin")).select(
+    table = both.filter(pl.col("_changes") | pl.col("_changes:twin")).select(
         *keys[:-1],
         *(pl.coalesce(name, f"{name}:twin") for name in ("period_start", "period_end")),
         "current_return",
@@ -92,10 +91,3 @@ def _effect_on(before: SeriesView, after: SeriesView) -> pl.DataFrame:
         note=pl.coalesce("note", pl.when(frozen).then(pl.lit("frozen: the published figure stands"))),
     )
     return restore_names(table)
-
-
-def _changes(side: str) -> pl.Expr:
-    old, new, points, note = (
-        pl.col(name + side) for name in ("current_return", "proposed_return", "difference_bp", "note")
-    )
-    return (points.abs() > _SMALLEST_BP).fill_null(old.is_null() != new.is_null()) | note.is_not_null()

@@ -5,6 +5,7 @@ from propledger.api.lasting import LastingMethods
 from propledger.api.mending import MendingMethods
 from propledger.api.production import ProductionMethods
 from propledger.api.recording import RecordingMethods
+from propledger.api.reporting import ReportMethods
 from propledger.api.returns import ReturnMethods
 from propledger.api.series import SeriesMethods
 from propledger.api.signing import SigningMethods
@@ -18,6 +19,7 @@ class Ledger(
     SigningMethods,
     ProductionMethods,
     FundMethods,
+    ReportMethods,
     LastingMethods,
 ):
     """A ledger in a SQLite file, at a PostgreSQL URL, or in ":memory:". Only methods that write create it.

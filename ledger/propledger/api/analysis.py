@@ -1,10 +1,8 @@
-"""Explaining, comparing, checking and reporting."""
+"""Explaining, comparing and checking."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date
-from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
@@ -12,7 +10,6 @@ import polars as pl
 
 from propledger.analysis import screening
 from propledger.analysis.attribution import Relative, attribution
-from propledger.analysis.benchmarking import add_later_labels
 from propledger.analysis.bridge import bridge
 from propledger.analysis.comparison import compare
 from propledger.analysis.differences import Side, differences
@@ -36,7 +33,6 @@ from propledger.api.options import (
     Selection,
     SubIndex,
     Weights,
-    as_defined,
     given,
     hold_to,
     honouring,
@@ -414,112 +410,6 @@ class AnalysisMethods(Session):
                 method, {**options, "fx": "variable" if options.get("currency") else None}, frequency="all"
             )
         )
-
-    @honouring(as_defined)
-    def report(
-        self,
-        series: str,
-        path: str | Path,
-        *,
-        where: Where | None = None,
-        portfolio: Where | None = None,
-        benchmark: Where | None = None,
-        by: Sequence[str] = (),
-        bridge: str | None = None,
-        contributor: str | None = None,
-        start: Day | None = None,
-        to: Day | None = None,
-        **cut: Unpack[CutOptions],
-    ) -> None:
-        """Write a self-contained HTML page, all at the cut of its headline. Attribution and the bridge cover
-        the last twelve months unless dates are given. The page for a `contributor` names nobody else."""
-        from propledger.output.contributor_page import ContributorPage
-        from propledger.output.report import Report
-
-        asked = self._view(series, cut)
-        others = {"portfolio": portfolio, "benchmark": benchmark, "bridge": bridge}
-        for option in given(others, others) if contributor else ():
-            raise refusal(option, "a contributor's page shows only itself and the index. Leave it out")
-        for option in (
-            () if portfolio or contributor else given({"by": by, "benchmark": benchmark}, ["by", "benchmark"])
-        ):
-            no_bearing(option, "it is for the attribution, which needs --portfolio")
-        for option in (
-            () if portfolio or bridge or contributor else given({"start": start, "to": to}, names(Dates))
-        ):
-            no_bearing(option, "the page shows the whole series. The dates are for --portfolio and --bridge")
-        if asked.run and cut.get("engine"):
-            raise refusal(
-                "engine", "the page is worked out under the engine of its publication. Leave it out"
-            )
-        with once_each():
-            report = Report.of(asked, sub_indexes_named(asked.definition, Query.of("", where=where).where))
-            view, then = report.view, report.view.snapshot.cut
-            with muted() if contributor else nullcontext():  # notes name entities
-                headline_end = report.last_day
-            last = span(to)[1] if to else headline_end
-            first = span(start)[0] if start else report.year_to(last)
-            if contributor:
-
-                def scored(own: Where, market: Where, segments: Sequence[str]) -> pl.DataFrame:
-                    view.mask.refuse_dates(view.figures, first, last)
-                    return self._report_scores(
-                        asked, view, first, last, own, market, segments, fx_as_defined=True
-                    )
-
-                ContributorPage.of(
-                    report, asked.snapshot, asked.definition, contributor, Query.of("", by=by).by, scored
-                ).write(path)
-                return
-            scores, caption, steps = None, "", None
-            if portfolio or bridge:
-                view.mask.refuse_dates(view.figures, first, last)
-            if portfolio:
-                scores = self._report_scores(asked, view, first, last, portfolio, benchmark, by)
-                caption = (
-                    f"Portfolio: {_selection(portfolio)}. Benchmark: "
-                    f"{_selection(benchmark) if benchmark else 'the whole series'}."
-                )
-            if bridge:
-                pinned: CutOptions = {
-                    "as_of": then.as_of,
-                    "commit": then.commit,
-                    "engine": then.engine.version,
-                }
-                steps = self.bridge(bridge, start=first, to=last, **pinned)
-            report.write(path, scores, caption, steps)
-
-    def _report_scores(
-        self,
-        asked: SeriesView,
-        view: SeriesView,
-        first: date,
-        last: date,
-        portfolio: Where,
-        benchmark: Where | None,
-        by: Sequence[str],
-        *,
-        fx_as_defined: bool = False,
-    ) -> pl.DataFrame:
-        replays = view.replays(view.today(first, last))
-        if not replays:
-            raise LedgerError(f"'{view.name}' has no period from {first} to {last}. Check --from and --to.")
-        snapshot, rule = replays[-1].snapshot, replays[-1].query
-        fx = "variable" if rule.currency and not fx_as_defined else rule.fx
-        rule = rule.but(frequency="all", start=first, to=last, fx=fx)
-        query = Query.of(rule, by=by, measures=[])
-        add_later_labels(snapshot, asked.snapshot, [*query.by, *portfolio, *(benchmark or {})])
-        market = Query.of(
-            query, where={**query.where, **(benchmark or {})}, frequency=view.definition.frequency
-        )
-        view.mask.refuse_segments(Replay(snapshot, self.registry, market), query.by)
-        return self._scores(snapshot, query, portfolio, benchmark)
-
-
-def _selection(where: Where) -> str:
-    return ", ".join(
-        f"{name} {' or '.join(values)}" for name, values in Query.of("", where=where).where.items()
-    )
 
 
 def _report_unassigned(portfolio: Replay, attributes: Sequence[str]) -> None:

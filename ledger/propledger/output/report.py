@@ -66,10 +66,13 @@ class Report:
             notice(f"the page shows what was known at publication {number}. For later data, see `diff`.")
         return cls(view, group, report.asked)
 
-    def year_to(self, last: date) -> date:
-        """The first day of the twelve months to `last`, or of the series."""
+    def dates(self, first: date | None, last: date | None) -> tuple[date, date]:
+        """By default, the twelve months to the headline, or as many of them as the series has."""
+        figures = self.figures
+        last = last or max(to_headline(figures)["period_end"])
         following = last + timedelta(1)
-        return max(following.replace(year=following.year - 1, day=1), min(self.figures["period_start"]))
+        year_before = following.replace(year=following.year - 1, day=1)
+        return first or max(year_before, min(figures["period_start"])), last
 
     @cached_property
     def figures(self) -> pl.DataFrame:
@@ -81,12 +84,6 @@ class Report:
                 f"the series '{view.name}' has no period yet. See `propledger series {view.name}` for why."
             )
         return figures
-
-    @property
-    def last_day(self) -> date:
-        """The end of the headline period."""
-        last: date = max(to_headline(self.figures)["period_end"])
-        return last
 
     @property
     def _measures(self) -> dict[str, str]:

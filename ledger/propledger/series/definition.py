@@ -218,6 +218,12 @@ def as_named_at(snapshot: Snapshot, definition: Definition) -> Definition:
     )
 
 
+def definitions_at(snapshot: Snapshot) -> list[Definition]:
+    """Every series' definition, by name."""
+    latest = {each.name: each for each in snapshot.documents("definition")}
+    return [as_named_at(snapshot, Definition.of(each.body)) for _, each in sorted(latest.items())]
+
+
 def definition_at(snapshot: Snapshot, name: str) -> Definition:
     if known := snapshot.documents("definition", name):
         return as_named_at(snapshot, Definition.of(known[-1].body))

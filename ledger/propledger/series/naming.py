@@ -5,20 +5,14 @@ from propledger.core.notices import notice
 from propledger.facts.amendments import Amendments, Rename
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.replay import group_column
-from propledger.series.definition import Definition, definition_at
+from propledger.series.definition import definitions_at
 from propledger.series.publication import contributing, publications
 from propledger.series.renamed import under_todays_names
 
 
-def _definitions(today: Snapshot) -> list[Definition]:
-    return [
-        definition_at(today, name) for name in sorted({each.name for each in today.documents("definition")})
-    ]
-
-
 def attributes_that_name_entities(today: Snapshot) -> set[str]:
     """`fund`, and any that a series uses in its place or for its contributors."""
-    definitions = _definitions(today)
+    definitions = definitions_at(today)
     funds = {segment.params.get("fund_attribute") for each in definitions for segment in each.segment}
     owners = {span.contributor for each in definitions for span in each.spans()}
     return {"fund", *filter(None, funds | owners)}
@@ -28,7 +22,7 @@ def check_published_series(today: Snapshot, change: Rename) -> None:
     """Published periods keep the old name, so a catch-up would take the rename for late data."""
     amendments = Amendments([])
     amendments.renames.append(change)
-    for definition in _definitions(today):
+    for definition in definitions_at(today):
         run = contributing(publications(today, definition.name))
         columns = [group_column(name) for name in definition.by if name in change.attributes]
         has_sub_index = any(change.old in each.figures[column] for each in run for column in columns)

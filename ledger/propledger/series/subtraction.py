@@ -7,7 +7,7 @@ import polars as pl
 from propledger.core.notices import notice
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.query import Query
-from propledger.series.definition import Definition
+from propledger.series.definition import Definition, as_named_at, definitions_at
 from propledger.series.splicing import group_columns
 
 
@@ -28,6 +28,7 @@ def with_next_smallest(figures: pl.DataFrame, totals: Sequence[Sequence[str]]) -
 
 def totals_of(snapshot: Snapshot, definition: Definition) -> list[list[str]]:
     """The group columns of each other series that adds up this one's sub-indexes."""
+    definition = as_named_at(snapshot, definition)
     return [group_columns(each) for each in _others(snapshot, definition) if _is_total(each, definition)]
 
 
@@ -53,8 +54,7 @@ def warn_of_subtraction(snapshot: Snapshot, definition: Definition) -> None:
 
 
 def _others(snapshot: Snapshot, definition: Definition) -> list[Definition]:
-    latest = {each.name: each for each in snapshot.documents("definition")}
-    return [Definition.of(each.body) for name, each in sorted(latest.items()) if name != definition.name]
+    return [each for each in definitions_at(snapshot) if each.name != definition.name]
 
 
 def _is_total(whole: Definition, part: Definition) -> bool:
