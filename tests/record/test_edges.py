@@ -250,3 +250,12 @@ def test_coverage_goes_by_market_sizes():
     assert ledger.index("dietz", market_size=sizes, start="2023")["coverage"].to_list() == near(
         [1 - 0.9 * 0.9]
     )
+
+
+def test_a_splice_warns_where_a_price_was_interpolated_and_the_nav_held(notices):
+    ledger = ledger_of("A 2022 nav 1000; A 2022 unit_nav 10; A 2023 nav 1240; A 2023 unit_nav 12.4")
+    by_price = {"method": "unitized", "set": {"interpolation": "linear"}}
+    segments = [by_price, {"from": "2023-07-01", "method": "dietz"}]
+    ledger.define({"name": "s", "history": "unfrozen", "frequency": "half", "segment": segments})
+    ledger.series("s")
+    assert "between two valuations of A" in notices.text

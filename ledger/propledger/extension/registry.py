@@ -193,6 +193,8 @@ class Registry:
         names = {each.name for each in shelf.values()}
         message = f"the {kind.NOUN} {name} cannot be used." if broken else unknown(kind.NOUN, name, names)
         faults = [f" Plugin {plugin} failed: {self.faults[plugin]}" for plugin in broken or self.faults]
+        if version and not broken:
+            message += f" If a series was published under it, run `propledger plugin restore {name} FOLDER`."
         raise LedgerError(message + "".join(faults))
 
     def declaring(self, field: str) -> dict[str, str]:

@@ -24,7 +24,7 @@ class Attributes:
         self.names = sorted(self._histories)
         self.asked: set[str] = set()
 
-    def _history(self, name: str) -> pl.DataFrame:
+    def history(self, name: str) -> pl.DataFrame:
         if name not in self._histories:
             hint = (
                 ""
@@ -36,11 +36,11 @@ class Attributes:
         return self._histories[name]
 
     def values(self, name: str) -> list[str]:
-        return self._history(name)["value"].drop_nulls().unique().sort().to_list()
+        return self.history(name)["value"].drop_nulls().unique().sort().to_list()
 
     def on(self, name: str, entity: Ints, day: Ints) -> pl.Series:
         """The attribute of each entity on each day; null before it has one."""
-        history = self._history(name)
+        history = self.history(name)
         found = last_on_or_before(numbers_of(history["entity"]), days_of(history["date"]), entity, day)
         values = history["value"].cast(pl.Enum(self.values(name))).extend_constant(None, 1)
         return values.gather(found).alias(name)
@@ -48,7 +48,7 @@ class Attributes:
     def ever_matching(self, where: Mapping[str, Sequence[str]]) -> Ints:
         """The entities that have each of the attributes, at some time."""
         matches = [
-            numbers_of(self._history(name).filter(pl.col("value").is_in(list(values)))["entity"].unique())
+            numbers_of(self.history(name).filter(pl.col("value").is_in(list(values)))["entity"].unique())
             for name, values in where.items()
         ]
         entities, counts = np.unique(np.concatenate(matches), return_counts=True)

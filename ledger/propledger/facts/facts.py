@@ -81,9 +81,16 @@ class Facts:
         return events if len(types) == 1 else events.sort("entity", "date", maintain_order=True)
 
     def amounts(self, *types: str) -> Amounts:
-        """The events of these types, as arrays."""
-        first, *others = (self._amounts(self._rows_of(type)) for type in types)
+        """The events of these types, as arrays. They are shared, so copy one before you change it."""
+        for type in types:
+            if type not in self._by_type:
+                self._by_type[type] = self._amounts(self._rows_of(type))
+        first, *others = (self._by_type[type] for type in types)
         return first.merged(*others)
+
+    @cached_property
+    def _by_type(self) -> dict[str, Amounts]:
+        return {}
 
     def _amounts(self, rows: Ints) -> Amounts:
         entity, day, start, amount = (
@@ -134,22 +141,27 @@ class Facts:
     def stated_currencies(self, types: Sequence[str]) -> pl.DataFrame:
         """`entity`, `day` and `currency`, in order of day, for the first and the last event of each run of
         one stated currency."""
-        rows = np.concatenate(
-            [self._rows[:0], *(self._rows_of(type) for type in types if len(self._texts["currency"]) > 1)]
-        )
-        rows = rows[self._versions["currency"][rows] != 0]
-        entity, code, type = (self._versions[name][rows] for name in ("entity", "currency", "type"))
-        differs = (entity[1:] != entity[:-1]) | (code[1:] != code[:-1]) | (type[1:] != type[:-1])
-        chosen = rows[np.append(True, differs) | np.append(differs, True)] if len(rows) else rows
-        columns = {name: self._versions[name][chosen] for name in ("entity", "date", "currency")}
-        stated = {"entity": columns["entity"], "day": columns["date"].astype(np.int64)}
-        return pl.DataFrame(stated | {"currency": self._texts["currency"][columns["currency"]]}).sort("day")
+        rows = np.concatenate([self._rows[:0], *(self._ends_of_currency_runs(type) for type in types)])
+        entity, day, code = (self._versions[name][rows] for name in ("entity", "date", "currency"))
+        stated = {"entity": entity, "day": day.astype(np.int64), "currency": self._texts["currency"][code]}
+        return pl.DataFrame(stated).sort("day")
+
+    def _ends_of_currency_runs(self, type: str) -> Ints:
+        rows = self._rows_of(type)
+        code = self._versions["currency"][rows]
+        if not code.any():
+            return rows[:0]
+        entity = self.amounts(type).entity
+        if not code.all():
+            rows, entity, code = rows[code != 0], entity[code != 0], code[code != 0]
+        differs = (entity[1:] != entity[:-1]) | (code[1:] != code[:-1])
+        return np.compress(np.append(True, differs) | np.append(differs, True), rows)
 
     def attribute_history(self, name: str) -> pl.DataFrame:
         """`entity`, the `day` from which each `value` of an attribute applies, and that value."""
         if name not in self.attribute_names:
             return pl.DataFrame(schema={"entity": pl.Int64, "day": pl.Int64, "value": pl.String})
-        history = self._snapshot.attributes._history(name)
+        history = self._snapshot.attributes.history(name)
         number = numbers_of(history["entity"])
         position = np.searchsorted(self.numbers, number)
         rows = pl.DataFrame({"entity": position, "day": days_of(history["date"]), "value": history["value"]})

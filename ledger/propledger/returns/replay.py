@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import Ints, days_of
+from propledger.core.calendar import Ints, days_of, numbers_of
 from propledger.core.errors import LedgerError, counted, listed, unknown
 from propledger.core.event_types import EXCLUSION
 from propledger.core.events import FIRST_DAY, detail
@@ -30,7 +30,8 @@ from propledger.returns.reporting import LAPSES, Record, report_types
 from propledger.returns.windows import inside
 
 NO_VALUE, ALL = "(none)", "(all)"
-_EDGES = ("entity", "_number", "_currency", "period_start", "period_end", "in_index", "estimated", *VALUES)
+_EDGES = ["entity", "_number", "_currency", "period_start", "period_end", "in_index", "estimated"]
+_EDGES += ["capital_return", *VALUES]
 
 
 def group_column(attribute: str) -> str:
@@ -149,7 +150,7 @@ class Replay:
         facts: Facts,
     ) -> pl.DataFrame:
         query, periods = self.query, rule.periods(facts)
-        local = days_of(periods["entity"])
+        local = numbers_of(periods["entity"])
         if not rule.method.related:
             self._read.update(facts.numbers_in_force.tolist())
         self._measured.update(facts.numbers[local[changes(local)]].tolist())

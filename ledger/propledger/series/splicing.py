@@ -130,12 +130,25 @@ def _frozen_before(definition: Definition, replay: Replay) -> Replay | None:
     return None
 
 
+def _report_unvalued_growth(before: pl.DataFrame, replay: Replay) -> None:
+    """A price can be interpolated while the NAV is held, so equal values at the splice prove nothing."""
+    held = before.filter(pl.col("closing_value") == pl.col("opening_value"), pl.col("capital_return") != 0)
+    if names := held["entity"].sort().to_list():
+        notice(
+            f"the splice on {replay.query.start} falls between two valuations of {listed(names)}. The growth "
+            "estimated before it is not in the opening value, so it may count twice. "
+            "Splice at a valuation date."
+        )
+
+
 def _with_jumps_named(index: pl.DataFrame, replay: Replay, earlier: Replay | None) -> pl.DataFrame:
     """Between two valuations, the methods on either side of a splice may estimate different values."""
     if earlier is None:
         return index
     before = earlier.edges.filter("in_index", "estimated", period_end=earlier.query.to)
     after = replay.edges.filter("in_index", inside(replay.query), period_start=replay.query.start)
+    if earlier.rule.method.name != replay.rule.method.name:
+        _report_unvalued_growth(before.join(after, "_number", "semi"), replay)
     jump, closing = pl.col("opening_value") - pl.col("closed_at"), pl.col("closed_at").abs()
     jumps = (
         after.join(before.select("_number", closed_at="closing_value"), on="_number")
