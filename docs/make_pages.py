@@ -3,11 +3,16 @@
 A part lies between `<!-- generated: KIND ARGUMENT -->` and `<!-- end -->`.
 """
 
+import ast
+import inspect
 import re
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from operator import attrgetter
 from pathlib import Path
+from textwrap import dedent
 
+import propledger.plugin
 from propledger.extension.registry import Registry
 from propledger.series.corrections import errata_table
 from propledger.steps.recipe import Recipe
@@ -51,7 +56,19 @@ def recipe(method: str) -> Recipe:
     return found
 
 
-KINDS: dict[str, Callable[[str], str]] = {"errata": errata, "steps": steps, "quantities": quantities}
+def function(name: str) -> str:
+    """The signature as the source writes it, and the docstring."""
+    found = attrgetter(name)(propledger.plugin)
+    (node,) = ast.parse(dedent(inspect.getsource(found))).body
+    assert isinstance(node, ast.FunctionDef)
+    assert node.returns
+    arguments = ast.unparse(node.args).removeprefix("self").removeprefix(", ")
+    return f"`{name}({arguments}) -> {ast.unparse(node.returns)}`\n\n{inspect.getdoc(found)}\n"
+
+
+KINDS: dict[str, Callable[[str], str]] = {
+    each.__name__: each for each in (errata, steps, quantities, function)
+}
 
 
 def regenerated(text: str) -> str:

@@ -1,5 +1,7 @@
 """The docs are run, word for word, against a wheel installed outside the checkout."""
 
+import doctest
+import inspect
 import os
 import re
 import subprocess
@@ -10,10 +12,18 @@ import venv
 import pytest
 
 import propledger.plugin
-from helpers import REGISTRY, ROOT
+from helpers import REGISTRY, ROOT, ledger_of
 from propledger import Ledger
+from propledger.facts.batches import Batches
+from propledger_methods.ipd import IPD
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    *sorted((ROOT / "docs").rglob("*.md")),
+    ROOT / "CONTRIBUTING.md",
+    ROOT / "CHANGELOG.md",
+]
+WALKS = ["first-hour", "production", "reproducing", "tutorial"]
 
 
 @pytest.fixture
@@ -60,8 +70,8 @@ def blocks(page):
 
 @pytest.mark.parametrize(
     "pages",
-    [["README.md", "docs/python.md"], ["docs/tutorial.md"], ["docs/production.md"]],
-    ids=["README", "tutorial", "production"],
+    [["README.md", "docs/python.md"], *([f"docs/{name}.md"] for name in WALKS)],
+    ids=["README", *WALKS],
 )
 def test_the_commands_run_and_print_what_is_shown(shell, pages):
     printed = ""
@@ -75,6 +85,27 @@ def test_the_commands_run_and_print_what_is_shown(shell, pages):
         elif language == "text":
             for line in text.splitlines():
                 assert " ".join(line.split()) in " ".join(printed.split()) or line.strip() == "..."
+
+
+def test_the_examples_of_functions_give_what_is_shown():
+    text = """Mill 2023 valuation 1000; Mill 2024-03 valuation 1030; Market 2023 market_index 250
+        Mill 2024-01-10 capex 10; Mill 2024-01-20 capex 5"""
+    snapshot = ledger_of(text, "Mill sector=office")._snapshot({})
+    (facts,) = Batches(snapshot, IPD.reads, None).map(lambda facts: facts, None, 10)
+    page = ROOT / "docs/functions.md"
+    examples = doctest.DocTestParser().get_doctest(
+        "\n".join(text for _, text in blocks(page)), {"facts": facts}, page.name, None, 0
+    )
+    result = doctest.DocTestRunner().run(examples)
+    assert (result.failed, result.attempted > 30) == (0, True)
+
+
+def test_every_function_for_plugins_has_an_example():
+    functions = {
+        name for name in propledger.plugin.__all__ if inspect.isfunction(getattr(propledger.plugin, name))
+    }
+    shown = re.findall(r"generated: function (\w+) ", (ROOT / "docs/functions.md").read_text("utf-8"))
+    assert functions - set(shown) == {"step", "linked", "per_entity", "Field", "correctable", "before"}
 
 
 def test_the_command_reference_is_current():

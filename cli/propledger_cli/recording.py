@@ -127,6 +127,8 @@ def import_files(
             summary.preview if summary.effect is None else summary.effect,
             minor=["period_start"] * bool(series),
         )
+        if summary.effect is None and summary.preview.height < summary.changes:
+            say(f"The table is a sample: {summary.preview.height:,} rows for {summary.changes:,} changes.")
         _report_trial(summary, series)
     else:
         call.output.report_unused("only --dry-run shows a table")

@@ -27,14 +27,17 @@ FAR_PAST, FAR_FUTURE = int(_STARTS[12]), int(_STARTS[-12])
 
 
 def month_of(days: Ints) -> Ints:
+    """The month of each day, counting from January 1970."""
     return np.take(_MONTH_OF_DAY, days - _FIRST_DAY)
 
 
 def month_start(months: Ints) -> Ints:
+    """The first day of each month."""
     return np.take(_STARTS, months - _FIRST_MONTH)
 
 
 def month_end(months: Ints) -> Ints:
+    """The last day of each month."""
     return np.take(_STARTS, months + (1 - _FIRST_MONTH)) - 1
 
 
@@ -44,14 +47,17 @@ def numbers_of(column: pl.Series) -> Ints:
 
 
 def days_of(dates: pl.Series) -> Ints:
+    """The day numbers of a column of dates."""
     return numbers_of(dates.cast(pl.Int32) if dates.dtype == pl.Date else dates)  # the cast is quicker
 
 
 def dates_of(days: Ints) -> pl.Series:
+    """A column of dates from day numbers."""
     return pl.Series(days.astype(np.int32)).cast(pl.Date)
 
 
 def day_of(day: date) -> int:
+    """A date's number, counting from 1 January 1970."""
     return (day - _EPOCH).days
 
 
@@ -60,6 +66,7 @@ def date_of(day: int) -> date:
 
 
 def month_number(day: pl.Expr) -> pl.Expr:
+    """The month of a column of dates, counting from January 1970."""
     return (day.dt.year().cast(pl.Int64) - 1970) * 12 + day.dt.month() - 1
 
 

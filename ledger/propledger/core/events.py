@@ -45,6 +45,7 @@ def latest(identity: Sequence[str] = IDENTITY) -> pl.Expr:
 
 
 def in_force(versions: pl.DataFrame) -> pl.DataFrame:
+    """The winning version of each fact, unless that is a retraction."""
     return versions.filter(latest() & pl.col("amount").is_not_null())
 
 

@@ -10,6 +10,7 @@ _muted = ContextVar("muted", default=False)
 
 
 def notice(message: str) -> None:
+    """Tells the user something that belongs to no row. A command shows each message once."""
     seen = _seen.get()
     if _muted.get() or (seen is not None and message in seen):
         return

@@ -83,7 +83,10 @@ def period_rate(opening: float, closing: float, flows: Floats, weights: Floats) 
 
 
 def continuous_rates(times: Floats, amounts: Floats) -> list[float]:
-    """All roots, ascending. Times are distinct and ascending, and no amount is zero."""
+    """Every continuous rate at which the amounts are worth nothing, ascending.
+
+    Times are distinct and ascending, and no amount is zero.
+    """
     if len(amounts) < 2:
         return []
     ladder = [_present_value(times, amounts)]

@@ -19,6 +19,7 @@ from propledger.kernels.runs import Runs, changes
 
 
 def near_month_end(days: Ints) -> Bools:
+    """Whether each day is within `GRACE_DAYS` of the end of its month."""
     return month_end(month_of(days)) - days <= GRACE_DAYS
 
 

@@ -162,6 +162,7 @@ def _closing_days(navs: Amounts, paid_out: Amounts) -> Ints:
 
 
 def at_start_of_day(timing: FlowTiming, *, inflow: bool) -> bool:
+    """Whether a flow counts from the start of its day, under a `flow_timing`."""
     return timing == "start_of_day" or (timing == "mixed" and inflow)
 
 
