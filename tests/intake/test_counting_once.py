@@ -135,3 +135,74 @@ def test_a_price_on_every_row_is_refused_and_instalments_are_not():
         "350",
         "725",
     ]
+
+
+@pytest.mark.parametrize(
+    ("rows", "name"),
+    [
+        (A + B + "North,2022-Q3,1135,14\n" + C + "South,2022-Q3,233,2\nUK,2022-Q3,1368,16\n", "South"),
+        (A + B + "North,2022-Q3,1135,14\n" + C + "South,2022-Q3,233,2\n", "South"),
+        (A + B + C + "Portfolio,2022-Q3,1468,16\n", "Portfolio"),
+        (A + B + "Average,2022-Q3,567.5,7\n", "Average"),
+        *(
+            (
+                "".join(
+                    f"{A}{B}{C}{name},2022-Q3,{total}\n".replace("Q3", f"Q{at}")
+                    for at, total in enumerate(totals, 1)
+                ),
+                name,
+            )
+            for name, totals in [
+                ("Portfolio", ["1368,16", "1468,16"]),
+                ("Portfolio", ["1368,16", "1368,16", "1500,19"]),
+                ("Northgate", ["1368,16", "1368,16", "1500,19"]),
+            ]
+        ),
+    ],
+)
+def test_a_suspected_total_is_refused_until_it_is_called_an_entity(rows, name):
+    with pytest.raises(InputError, match=f"'{name}'.*not_totals"):
+        read_text(HEADER + rows)
+    assert name in entities(HEADER + rows, not_totals=[name])
+
+
+def test_twin_assets_are_no_subtotal():
+    twins = A + B + B.replace("B", "C")
+    assert entities(HEADER + twins) == entities(HEADER + twins + "Portfolio,2022-Q3,1550,19") == "A B C"
+
+
+@pytest.mark.parametrize("name", ["All Saints", "Total Return Fund"])
+def test_a_fund_may_begin_like_a_total(name):
+    assert name in entities(f"Fund,Date,NAV\n{name},2022,300\nB,2022,100\nC,2022,200")
+
+
+@pytest.mark.parametrize("header", ["Quarter", "Period"])
+def test_a_year_dated_like_its_last_quarter(header):
+    half = f"Asset,{header},NOI\nA,2022Q1,11\nA,2022Q2,12\n"
+    assert amounts(half + "A,2022Q3,13\nA,2022Q4,14\nA,2022-12-31,50") == ["11", "12", "13", "14"]
+    with pytest.raises(InputError, match="sum of the others in its year"):
+        read_text(half + "A,2022-06-30,23")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Actual\nAsset,Quarter,NOI\nA,2022Q1,9\n\nBudget\nAsset,Quarter,NOI\nA,2022Q2,10",
+        "Asset,Date,Market value,Scenario\nA,2022-03-31,100,Actual\nA,2022-06-30,120,Forecast",
+    ],
+)
+def test_a_budget_for_other_periods_is_refused(text):
+    with pytest.raises(InputError, match="marked as a budget"):
+        read_text(text)
+
+
+def test_a_pension_plan_is_no_budget_and_a_title_is_named(notices):
+    table = "Fund,Date,Contribution\nCity Pension Plan,,\nF,2022-03-07,4"
+    assert amounts("Budget 2022\n" + table) == ["4"]
+    assert "the title says 'Budget 2022'" in notices.text
+
+
+def test_a_price_on_every_row_is_refused_although_it_changes():
+    rows = "A,2022-03-31,700,720\nA,2022-06-30,700,725\nA,2022-09-30,710,730"
+    with pytest.raises(InputError, match="700 or 710 on each of 3 rows"):
+        read_text("Asset,Date,Purchase price,Market value\n" + rows)

@@ -180,3 +180,73 @@ def test_rents_are_understood_once_their_types_exist():
     for types, expected in (({name: EventType(name, "value") for name in names}, names), ({}, [""] * 4)):
         columns = Vocabulary(FileMapping(), types, attributes=False).columns(header)
         assert [column.name for column in columns] == ["", *expected, ""]
+
+
+@pytest.mark.parametrize(
+    ("header", "expected"),
+    [
+        ("Waarde (x € 1 mln)", "nav 2500000 EUR"),
+        ("Waarde (€ x 1 miljoen)", "nav 2500000 EUR"),
+        ("Arvo (tuhatta euroa)", "nav 2500 EUR"),
+        ("Wert (Tsd. Fr.)", "nav 2500"),
+        ("Wert (Mio. Fr.)", "nav 2500000"),
+        ("Wert TFr.", "nav 2500"),
+        ("AmountEUR", "nav 2.5"),
+        ("Value (excl. EUR)", "nav 2.5 EUR"),
+    ],
+)
+def test_units_of_mapped_headers(header, expected):
+    assert figures(header, "2.5", columns={header: "nav"}) == [expected]
+
+
+@pytest.mark.parametrize(
+    "unit",
+    [
+        "(ezer Ft)",
+        "(χιλ. €)",
+        "(mii lei)",
+        "(bin TL)",
+        "тыс. руб.",
+        "(百万円)",
+        "(‰)",
+        "(x 100)",
+        "(10^6 EUR)",
+        "(10³ €)",
+        "(€ 100 mln)",
+        "(zzg. €)",
+        "Mio netto (EUR)",
+        "nettoTEUR",
+    ],
+)
+def test_a_multiplier_that_is_not_understood_is_refused_until_a_scale_says_what_it_is(unit):
+    header = f"Wert {unit}"
+    with pytest.raises(InputError, match="multiplier that is not understood"):
+        figures(header, "2", columns={header: "nav"})
+    with pytest.raises(InputError, match="multiplier that is not understood"):
+        read_text(f"Asset;Month;Type;Amount\nA;2021-01;{header};2", mapping={"types": {header: "nav"}})
+    assert figures(header, "2", columns={header: {"type": "nav", "scale": 100}})[0].split()[1] == "200"
+
+
+def test_vom_hundert_is_no_money():
+    with pytest.raises(InputError, match="a per cent"):
+        figures("Wert (v.H.)", "2", columns={"Wert (v.H.)": "nav"})
+
+
+@pytest.mark.parametrize("title", ["Bedragen x € 1 mln", "Adatok ezer forintban", "в тыс. руб.", "EUR x 100"])
+def test_a_title_with_any_multiplier_is_refused(title):
+    with pytest.raises(InputError, match="suggests amounts"):
+        figures("NAV", "2", above=f"{title}\n")
+
+
+@pytest.mark.parametrize(
+    ("period", "cells"), [("202{}", [7.5, 0.3, -0.8]), ("2021Q{}", [1.4, 0.2, 0.1, 2.1])]
+)
+def test_a_few_small_figures_do_not_make_per_cents_fractions(period, cells):
+    rows = "".join(f"A,{period.format(at)},{cell}\n" for at, cell in enumerate(cells, 1))
+    with pytest.raises(InputError, match="look like per cents"):
+        read_text("Fund,Period,Reported return\n" + rows)
+
+
+def test_a_number_for_no_figure_matches_however_it_is_written():
+    cells = ["-9999,00", "-9.999,0", "-9999", "(x)", "-9999,5"]
+    assert figures("NAV", *cells, missing=[-9999, "(X)"]) == ["nav -9999.5"]

@@ -129,3 +129,11 @@ def test_several_sheets():
     file = workbook(["Date", "NAV"], [DAY, 5], title="Ash", change=add)
     events = read(file, mapping={"sheet": ["Ash", "O*"], "sheet_name": "entity"})
     assert events["entity"].to_list() == ["Ash", "Oak"]
+
+
+def test_month_ends_shown_as_months_are_periods_in_a_header_and_days_in_a_column():
+    ends = [(day, "mmm-yy") for day in (date(2022, 6, 30), DAY)]
+    across = read(workbook(["Asset", "Measure", *ends], ["A", "NOI", 30, 31]))
+    assert across["period_start"].to_list() == [date(2022, 4, 1), date(2022, 7, 1)]
+    down = read(workbook(["Asset", "Date", "Capex"], ["A", ends[1], 30]))
+    assert down.select("period_start", "date").rows() == [(None, DAY)]

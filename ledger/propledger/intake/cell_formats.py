@@ -1,7 +1,9 @@
 """What a workbook's number formats say about its cells: per cent, a currency, `007`, a month."""
 
 import re
+from calendar import monthrange
 from dataclasses import dataclass
+from datetime import date
 from functools import lru_cache
 
 from propledger.intake import words
@@ -9,6 +11,7 @@ from propledger.intake.cells import FORMAT, NUMBER, bare
 from propledger.intake.units import NO_UNIT, Unit, parse_unit
 
 MONTH = "mmm-yy"
+_MONTH_END = "end of mmm-yy"  # the month in a header, and the day in a column of dates
 _LITERAL = r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|([€£$¥])'
 
 
@@ -48,7 +51,12 @@ def formatted(cell: str, format: str) -> str:
     """The cell with what its format adds."""
     shown = shown_by(format)
     if shown.month:
-        return cell + FORMAT + MONTH if re.fullmatch(r"\d{4}-\d\d-01", cell) else cell
+        if not re.fullmatch(r"\d{4}-\d\d-\d\d", cell):
+            return cell
+        day = date.fromisoformat(cell)
+        if day.day == monthrange(day.year, day.month)[1]:
+            return cell + FORMAT + _MONTH_END
+        return cell + FORMAT + MONTH if day.day == 1 else cell
     if not cell.startswith(NUMBER) or shown == Shown():
         return cell
     if shown.digits:
@@ -57,5 +65,5 @@ def formatted(cell: str, format: str) -> str:
 
 
 def as_shown(cell: str) -> str:
-    """A header's text. 1 June shown as Jun-23 is the month."""
-    return bare(cell)[:7] if cell.endswith(FORMAT + MONTH) else bare(cell)
+    """A header's text. 1 or 30 June shown as Jun-23 is the month."""
+    return bare(cell)[:7] if cell.endswith((FORMAT + MONTH, FORMAT + _MONTH_END)) else bare(cell)

@@ -134,4 +134,5 @@ class Grid:
 
     def _is_budget(self) -> pl.Expr:
         spare = [pl.col(each.position).str.contains(rf"^{words.BUDGET}$") for each in self._layout.unused]
-        return pl.any_horizontal(pl.col("heading").str.contains(words.BUDGET), *spare).fill_null(False)
+        heading = pl.col("heading").str.replace_all(words.INVESTORS_PLAN, "")
+        return pl.any_horizontal(heading.str.contains(words.BUDGET), *spare).fill_null(False)

@@ -125,6 +125,9 @@ def _check_budget_columns(layout: Layout) -> None:
             f"{layout.at}: some columns stand under '{budgets[0]}', and would be stored as actual amounts. "
             "Remove those columns and the row above the periods."
         )
+    for title in labels.values():
+        if re.match(words.BUDGET, title):
+            notice(f"{layout.name}: the title says '{title[:80]}', but amounts are stored as actual ones.")
 
 
 def _report_deal_dates(layout: Layout) -> None:

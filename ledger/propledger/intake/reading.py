@@ -19,6 +19,7 @@ from propledger.intake.grid import Grid
 from propledger.intake.headers import header_among
 from propledger.intake.layout import Layout
 from propledger.intake.layout_checks import UnusedColumns, check_layout
+from propledger.intake.period_totals import without_period_totals
 from propledger.intake.returns_survey import ReturnSurvey
 from propledger.intake.scaling import Scaling
 from propledger.intake.sources import Source, reader_for
@@ -102,6 +103,14 @@ class TableReading:
     def unread_amounts(self) -> list[str]:
         return [*self._unused.with_amounts(), *self._scaling.unread]
 
+    @property
+    def column_types(self) -> set[str]:
+        """The types that have a column of their own, even an empty one."""
+        columns = [each for each in self.layout.amounts if not each.entity]
+        return {
+            name for each in columns for name in (each.name, each.rule.negative, each.rule.positive) if name
+        }
+
     def events(self, source: int, faults: Faults) -> Iterator[pl.DataFrame]:
         grid, checks = Grid(self.layout), _Checks(self.layout)
         converter, held, streamed = None, [], False
@@ -165,6 +174,11 @@ class TableReading:
         remarks += [(f"{self.name}:{line}", text) for line, texts in grid.remarks.items() for text in texts]
         self._scaling.check_remarks(remarks, bare_returns=checks.returns.found_any)
         checks.conclude()
+        if suspected := [f"'{name}' {why}" for name, why in self._sums.suspected.items()]:
+            raise InputError(
+                f"{self.name}: {'; '.join(suspected[:5])}. If such a row is a total or an average, "
+                "delete it. If it is an entity, list it under not_totals in a --map."
+            )
         if dialect.periods.by_spacing:
             notice(
                 f"{self.name}: the months in the header are a {dialect.periods.unit} apart, and each is "
@@ -209,9 +223,11 @@ class _Checks:
         name = self._layout.name
         if not self._layout.sheet.has_totals:
             return events
-        events = repeats.without_period_totals(name, self._rows.first_only(events))
+        events = without_period_totals(name, self._rows.first_only(events))
         if faults:
             repeats.refuse_second_table(name, events, self._layout.vocabulary.types, faults)
+        if faults and not faults.count:
+            repeats.refuse_budget(name, events, faults)
         self.returns.add(events)
         self._prices.add(events)
         if not self._long and not (faults and faults.count):

@@ -7,12 +7,12 @@ import polars as pl
 
 from propledger.core.errors import MAX_LISTED, Faults, InputError, listed
 from propledger.core.event_types import EventType
-from propledger.core.events import FIRST_DAY, IDENTITY, describe
+from propledger.core.events import IDENTITY, describe
 from propledger.core.notices import notice
 
-_FACT = [*IDENTITY, "known_at"]
-_IN_FILE = pl.col("batch").is_null()  # an export says exactly what its ledger holds
-_COVERS_PERIOD = (pl.col("kind") == "flow") & pl.col("period_start").is_not_null()
+FACT = [*IDENTITY, "known_at"]
+IN_FILE = pl.col("batch").is_null()  # an export says exactly what its ledger holds
+COVERS_PERIOD = (pl.col("kind") == "flow") & pl.col("period_start").is_not_null()
 _ONE_OFF = ["purchase", "sale", "purchase_cost", "sale_cost"]
 
 
@@ -25,12 +25,12 @@ class RepeatedRows:
         self.lines: list[int] = []
 
     def first_only(self, events: pl.DataFrame) -> pl.DataFrame:
-        once = _COVERS_PERIOD if self._long else _COVERS_PERIOD | pl.col("kind").is_in(["value", "figure"])
-        content = pl.struct(*_FACT, "amount", "currency", "details", "position", "others").hash()
+        once = COVERS_PERIOD if self._long else COVERS_PERIOD | pl.col("kind").is_in(["value", "figure"])
+        content = pl.struct(*FACT, "amount", "currency", "details", "position", "others").hash()
         if self._long:
-            rows = events.lazy().filter(once & _IN_FILE).select("line", row=content).collect()
+            rows = events.lazy().filter(once & IN_FILE).select("line", row=content).collect()
         else:
-            by_line = events.select("line", row=content, once=once & _IN_FILE).group_by(
+            by_line = events.select("line", row=content, once=once & IN_FILE).group_by(
                 "line", maintain_order=True
             )
             rows = by_line.agg(pl.col("row").bitwise_xor(), pl.col("once").any()).filter("once")
@@ -64,16 +64,16 @@ def refuse_second_table(
     A header that only repeats at a page break has few facts on both sides. Payments on one day under two
     headings, such as two investors' names, are two payments.
     """
-    flows = events.filter(pl.col("kind") == "flow", _IN_FILE).with_columns(
-        other=pl.col("line").first().over(_FACT),
-        again=pl.col("table") != pl.col("table").first().over(_FACT),
-        beside_budget=pl.col("budget") != pl.col("budget").first().over(_FACT),
+    flows = events.filter(pl.col("kind") == "flow", IN_FILE).with_columns(
+        other=pl.col("line").first().over(FACT),
+        again=pl.col("table") != pl.col("table").first().over(FACT),
+        beside_budget=pl.col("budget") != pl.col("budget").first().over(FACT),
     )
     payment = pl.col("type").is_in([each for each, type in types.items() if type.direction in ("in", "out")])
     earned = pl.col("type").is_in([each for each, type in types.items() if not type.direction])
     mostly = pl.col("again").mean().over("table") >= 0.5
     same_period = pl.col("again") & (
-        ((_COVERS_PERIOD | earned) & (pl.col("headed") | mostly)) | (~payment & mostly & pl.col("headed"))
+        ((COVERS_PERIOD | earned) & (pl.col("headed") | mostly)) | (~payment & mostly & pl.col("headed"))
     )
     twice = flows.filter(same_period | pl.col("beside_budget"))
     faults.add(
@@ -87,47 +87,24 @@ def refuse_second_table(
     )
 
 
+def refuse_budget(name: str, events: pl.DataFrame, faults: Faults) -> None:
+    rows = events.filter("budget", IN_FILE, pl.col("kind") != "marker")
+    faults.add(
+        [
+            f"{name}:{row['line']}: {describe(row)} is marked as a budget or forecast"
+            for row in rows.head(MAX_LISTED).iter_rows(named=True)
+        ],
+        rows.height,
+        "It would be stored as an actual amount. Remove those rows. If they are actual amounts, "
+        'reword the heading above them, or map the column that marks them to "ignore".',
+    )
+
+
 def report_added_periods(name: str, events: pl.DataFrame) -> None:
     """With a column for each measure, one row for each period is the rule."""
-    flows = events.filter(_COVERS_PERIOD).select(*_FACT, "position", "line")
-    for row in flows.filter(~pl.struct(*_FACT, "position").is_first_distinct()).head(1).iter_rows(named=True):
+    flows = events.filter(COVERS_PERIOD).select(*FACT, "position", "line")
+    for row in flows.filter(~pl.struct(*FACT, "position").is_first_distinct()).head(1).iter_rows(named=True):
         notice(f"{name}:{row['line']}: {describe(row)} is on several rows, and they were added up.")
-
-
-def without_period_totals(name: str, events: pl.DataFrame) -> pl.DataFrame:
-    """Leaves out a year that adds up its own quarters or months."""
-    days = (pl.col("date") - pl.col("period_start")).dt.total_days()
-    flows = (
-        events.select(*_FACT, "kind", "batch", "line", "amount")
-        .with_row_index()
-        .filter(_COVERS_PERIOD, _IN_FILE)
-    )
-    lengths = flows.select(days.min().alias("least"), days.max()).row(0)
-    if not flows.height or lengths[1] < 1.9 * lengths[0]:
-        return events
-    flows = flows.with_columns(
-        size=pl.col("amount").cast(pl.Float64), days=days + 1, year=FIRST_DAY.dt.year()
-    )
-    series = ["entity", "type", "ref", "known_at"]
-    wholes = flows.filter(pl.col("days") >= 1.9 * pl.col("days").min().over(series))
-    wholes = wholes.with_columns(
-        year=pl.int_ranges("year", pl.col("date").dt.year() + 1, dtype=pl.Int32)
-    ).explode("year")
-    inside = (pl.col("period_start_part") >= pl.col("period_start")) & (pl.col("date_part") <= pl.col("date"))
-    totals = (
-        wholes.join(flows, on=[*series, "year"], nulls_equal=True, suffix="_part")
-        .filter(inside, pl.col("days_part") < pl.col("days"))
-        .filter(pl.col("days_part") < 1.9 * pl.col("days_part").min().over("index"))
-        .group_by("index", "line", "size")
-        .agg(pl.col("size_part").sum(), parts=pl.len())
-        .filter(
-            pl.col("parts") > 1, (pl.col("size_part") - pl.col("size")).abs() <= 1e-9 * pl.col("size").abs()
-        )
-    )
-    if totals.height:
-        lines = listed([str(line) for line in totals["line"].unique().sort()])
-        notice(f"{name}: not imported, as totals of shorter periods: amounts on line {lines}.")
-    return events.filter(~pl.int_range(pl.len(), dtype=pl.UInt32).is_in(totals["index"].implode()))
 
 
 class RepeatedPrices:
@@ -142,7 +119,7 @@ class RepeatedPrices:
         one_off = pl.col("type").is_in(_ONE_OFF)
         # A list of events names each payment, so only one that comes again in each period is in doubt.
         in_doubt = pl.col("first") < pl.col("date") if self._long else pl.lit(True)
-        prices = events.filter(one_off, in_doubt, _IN_FILE, pl.col("ref").is_null(), pl.col("amount") != "0")
+        prices = events.filter(one_off, in_doubt, IN_FILE, pl.col("ref").is_null(), pl.col("amount") != "0")
         if prices.height or self._prices:
             self._prices.append(prices.select("entity", "type", "column", "amount", "date", "line", "first"))
             self._others.append(
@@ -152,16 +129,19 @@ class RepeatedPrices:
     def check(self, name: str) -> None:
         if not self._prices:
             return
-        repeated = (
-            pl.concat(self._prices)
-            .group_by("entity", "type", "amount", maintain_order=True)
+        prices = pl.concat(self._prices)
+        # A price that is revised on a later row is still no second payment.
+        repeated = pl.concat(
+            prices.group_by("entity", "type", same=alike, maintain_order=True)
             .agg(
+                pl.col("amount").unique(maintain_order=True),
                 pl.col("column").first(),
                 pl.col("line").max(),
                 dates=pl.col("date").unique(),
                 periodic=(pl.col("first") < pl.col("date")).sum() > 2,
             )
-            .filter(pl.col("dates").list.len() > 1)
+            .filter(pl.col("dates").list.len() > pl.col("amount").list.len())
+            for alike in (pl.col("amount"), pl.col("type"))
         )
         others = pl.concat(self._others).unique().group_by("entity").agg(rows="date")
         for row in repeated.join(others, on="entity", how="left", maintain_order="left").iter_rows(
@@ -170,7 +150,7 @@ class RepeatedPrices:
             since = {day for day in row["rows"] or [] if day >= min(row["dates"])}
             if (len(since) > 1 and since <= set(row["dates"])) or (row["periodic"] and not since):
                 raise InputError(
-                    f"{name}:{row['line']}: '{row['column']}' is {row['amount']} on each of "
+                    f"{name}:{row['line']}: '{row['column']}' is {' or '.join(row['amount'][:3])} on each of "
                     f"{len(row['dates'])} rows of {row['entity']}, and each would be a {row['type']}. "
                     'Keep it on the row of its date alone, or map the column to "ignore". '
                     "If they are instalments, give each a ref."

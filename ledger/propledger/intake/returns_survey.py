@@ -11,6 +11,7 @@ from propledger.intake.scaling import is_return
 
 _SIZE = pl.col("amount").cast(pl.Float64).abs()
 _IMPLAUSIBLE = 0.25  # for a month or a quarter, again and again
+_ABSURD = 3  # unless the other returns are plainly fractions
 
 
 class ReturnSurvey:
@@ -50,6 +51,8 @@ class ReturnSurvey:
         per_cents = (
             ((_SIZE > 1).mean() > 0.5)
             | wild
+            | (((_SIZE > 1).sum() > 1) & (_SIZE.median() > 2 * _IMPLAUSIBLE))
+            | ((_SIZE > _ABSURD).any() & (_SIZE.median() > _IMPLAUSIBLE))
             | ((large.sum() > 1) & ((large.mean() > 0.5) | below_total_loss))
         )
         suspects = (

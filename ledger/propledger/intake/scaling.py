@@ -14,7 +14,7 @@ from propledger.intake.cells import SUGGEST
 from propledger.intake.columns import Column
 from propledger.intake.layout import Layout
 from propledger.intake.mapping import places_of
-from propledger.intake.units import NO_UNIT, Unit, parse_unit, units_in_prose
+from propledger.intake.units import NO_UNIT, Unit, parse_unit, units_in_prose, unread_multiplier
 from propledger.intake.vocabulary import misfit
 
 _COUNTS = ("units", "cross_held_units")
@@ -94,6 +94,8 @@ class Scaling:
         shared = not (own.text or column.name) and "type" in self._layout.fields
         shown = shown_by(format or "")
         places = self._places(column, label, type, unit, shown, shared=shared)
+        if not (column.rule.scale or (self._scale and (_is_bulk(type) or self._scale < 1))):
+            self._refuse_unread_multiplier(column, "" if column.name or unit_cell else word, own)
         if places is None:
             self._unscaled |= {"amount"} if _is_bulk(type) else set()
             self._unscaled |= {"cents"} if type.money and not unit.currency else set()
@@ -108,6 +110,16 @@ class Scaling:
             shown.currency if type.money else None,
             shown.percent,
         )
+
+    def _refuse_unread_multiplier(self, column: Column, word: str, own: Unit) -> None:
+        name = column.entity.partition("(")[0] if column.entity else ""  # an asset may be called anything
+        for label, unit in ((column.title, column.unit), (word, own)):
+            if unread_multiplier(label.replace(name, ""), unit):
+                raise InputError(
+                    f"{self._layout.at}: '{label}' seems to hold a multiplier that is not understood. "
+                    "Write it like EUR k or EUR m, or give the column's scale in a --map: "
+                    f"scale = 1000, say, or scale = 1 if there is none. {SUGGEST}"
+                )
 
     def _is_left_out(self, word: str, name: str, column: Column) -> bool:
         if name == "ignore":

@@ -15,6 +15,7 @@ from propledger.intake.numbers import rough_sizes
 _RESULTS = r"^(net |gross )?(x?irr|tvpi|dpi|rvpi|moic|multiple):?$"
 _MANY_LINES = 20_000
 _LEVELS = 4  # of subtotals within subtotals
+_TELLING_DIGITS = 1.5  # that agree, in a row that is named like a total
 _SLACK, _SLACK_IF_NAMED = 0.005, 0.05
 
 
@@ -41,6 +42,7 @@ class SumFinder:
 
     An asset may do so by chance. So all of an entity's rows must add up, and unless its name suggests a
     total, enough digits must agree for the size of the table. `doubtful` lists those with too few.
+    `suspected` gives, by name, the reason to take rows for totals although they cannot be shown to be.
     """
 
     def __init__(
@@ -53,9 +55,13 @@ class SumFinder:
         ]
         self._spared, self._long, self._keys = spared, long, ["line"] if by_line else ["entity", "date"]
         self.doubtful: dict[str, None] = {}
+        self.suspected: dict[str, str] = {}
 
     def totals(self, lines: pl.DataFrame, decimal: str) -> pl.Series:
         """True for each line of a total."""
+        names = lines["entity"].filter(lines["commit"].is_null()).drop_nulls().unique(maintain_order=True)
+        for name in names.filter(names.str.contains(words.NAMES_AN_AVERAGE)) if len(names) > 2 else ():
+            self._suspect(name, "is named like an average of the other rows")
         if lines.height > _MANY_LINES:
             # A total adds up on its first date too, and that clears most large tables at little cost.
             firsts = lines.select("entity", "date").filter(
@@ -87,13 +93,8 @@ class SumFinder:
             pl.col("type").is_in(self._additive), pl.col("size").is_finite(), pl.col("counts")
         )
         table = _Table(figures, self._keys)
-        found = np.zeros(table.rows.height, bool)
-        for _ in range(_LEVELS if table.names.len() > 2 else 0):
-            before = found.sum()
-            for by_date in (True, False):
-                found[list(self._level(table, ~found, by_date=by_date))] = True
-            if found.sum() == before:
-                break
+        found = self._found(table, np.zeros(table.rows.height, bool))
+        self._suspect_the_rest(table, found)
         if not found.any():
             return pl.repeat(False, lines.height, eager=True)
         rows = table.rows.filter(found)
@@ -101,6 +102,38 @@ class SumFinder:
         self.doubtful = {name: None for name in self.doubtful if name not in gone}
         in_total = pl.struct(self._keys).is_in(rows.select(self._keys).to_struct().implode())
         return cells.select(in_total | pl.col("entity").is_in(list(gone))).to_series()
+
+    def _found(self, table: "_Table", known: Bools) -> Bools:
+        found = known.copy()
+        for _ in range(_LEVELS if table.names.len() > 2 else 0):
+            before = found.sum()
+            for by_date in (True, False):
+                found[list(self._level(table, ~found, by_date=by_date))] = True
+            if found.sum() == before:
+                break
+        return found
+
+    def _suspect(self, name: str, why: str) -> None:
+        if name and name not in self._spared:
+            self.suspected.setdefault(name, why)
+
+    def _suspect_the_rest(self, table: "_Table", found: Bools) -> None:
+        partly = table.nearly_totals | set(table.entities[found].tolist())
+        for entity in sorted(partly & set(table.entities[~found].tolist()) if partly else ()):
+            self._suspect(table.names[entity], "adds up the rows beside it, but not in every figure")
+        # The subtotal of one asset is a copy of it, and nothing says which of the two is the asset.
+        copies, originals = table.copies(~found)
+        if not len(copies):
+            return
+        without = found.copy()
+        without[copies] = True
+        loose = ~table.summed[copies]
+        among_totals = found.any() or (self._found(table, without) != without).any()
+        pairs = np.column_stack([table.entities[copies], table.entities[originals]])
+        for pair in np.unique(pairs[loose & (among_totals | table.called_total[pairs].any(axis=1))], axis=0):
+            name, other = table.names.gather(pair)
+            if other not in self._spared:
+                self._suspect(name, f"equals {other}, so one of them may be the subtotal of the other")
 
     def _level(self, table: "_Table", remaining: Bools, *, by_date: bool) -> Iterator[int]:
         order = np.flatnonzero(remaining)
@@ -117,8 +150,13 @@ class SumFinder:
         rows = np.flatnonzero(hopeful[entities])
         rows = rows[np.argsort(entities[rows], kind="stable")]
         sums = matrix.sums(rows, slack[rows])
-        if table.called_total.any():
+        if table.named.any():
             loose = matrix.sums(rows, np.zeros(len(rows)), in_any_column=True)
+            for at in np.flatnonzero(table.named[entities[rows]] & loose.holds)[:50]:
+                row, first, after = int(rows[at]), int(loose.first[at]), int(loose.after[at])
+                alone = np.count_nonzero(entities[first:after] == entities[row]) == 1
+                if alone and sum(matrix.evidence(row, first, after).values()) >= _TELLING_DIGITS:
+                    table.nearly_totals.add(int(entities[row]))
             taken = table.called_total[entities[rows]] & loose.holds & ~sums.holds
             sums.holds[taken], sums.first[taken], sums.after[taken] = (
                 True,
@@ -130,7 +168,7 @@ class SumFinder:
         ):
             entity = int(entities[rows[own[0]]])
             holding = own[sums.holds[own]]
-            if not len(holding) or (len(holding) < len(own) and not table.named[entity]):
+            if not len(holding) or (2 * len(holding) <= len(own) and not table.named[entity]):
                 continue
             # An entity's own earlier figures are no neighbours.
             runs = [
@@ -139,7 +177,9 @@ class SumFinder:
                 if np.count_nonzero(entities[sums.first[at] : sums.after[at]] == entity) == 1
             ]
             if self._is_total(table, entity, matrix, runs, len(own)):
-                yield from (int(order[row]) for row, _, _ in runs)
+                for row, first, after in runs:
+                    table.summed[order[first:after]] = True
+                    yield int(order[row])
 
     def _is_total(
         self, table: "_Table", entity: int, matrix: Matrix, runs: list[tuple[int, int, int]], rows: int
@@ -150,17 +190,18 @@ class SumFinder:
             return False
         if table.called_total[entity] or not name or (table.named[entity] and 2 * len(runs) > rows):
             return True
-        if len(runs) < rows:
-            return False
         columns = {table.types[column] for column, _ in digits}
         chance = 2 * math.log10(len(table.names))
         if self._long or len(columns) == 1:
             chance = max(chance + 1, 2 if max(after - first for _, first, after in runs) > 3 else 4)
         # In a list of events, a fund of funds has every right to equal the funds that it holds.
         if sum(digits.values()) >= chance and not (self._long and "nav" in columns):
-            return True
-        if sum(digits.values()) >= 2 * math.log10(len(table.names)) - 0.5 and (
-            len(digits) > 1 or not self._long
+            table.nearly_totals.add(entity)
+            return len(runs) == rows
+        if (
+            len(runs) == rows
+            and sum(digits.values()) >= 2 * math.log10(len(table.names)) - 0.5
+            and (len(digits) > 1 or not self._long)
         ):
             self.doubtful[name] = None
         return False
@@ -187,8 +228,22 @@ class _Table:
         cell, shape = row * len(self.types) + columns, (len(firsts), len(self.types))
         sums = np.bincount(cell, figures["size"].to_numpy(), math.prod(shape))
         self.figures = np.where(np.bincount(cell, minlength=math.prod(shape)), sums, np.nan).reshape(shape)
-        self.called_total = self.names.str.contains(words.NAMES_A_TOTAL).to_numpy()
-        self.named = self.called_total | self.names.str.contains(words.NAMES_A_WHOLE).to_numpy()
+        called = self.names.str.contains
+        self.called_total = (called(words.NAMES_A_TOTAL) & ~called(words.NAMES_A_FUND)).to_numpy()
+        self.named = self.called_total | called(words.NAMES_A_WHOLE).to_numpy()
+        self.summed = np.zeros(len(firsts), bool)  # the rows that some total has added up
+        self.nearly_totals: set[int] = set()
+
+    def copies(self, among: Bools) -> tuple[Ints, Ints]:
+        """The rows of entities that always equal the row before them on their date, and those rows."""
+        order = np.flatnonzero(among)
+        order = order[np.argsort(self.dates[order], kind="stable")]
+        rows, before, figures = order[1:], order[:-1], np.nan_to_num(self.figures[order])
+        same = (figures[1:] == figures[:-1]).all(axis=1) & (self.dates[rows] == self.dates[before])
+        same &= (self.entities[rows] != self.entities[before]) & figures[1:].any(axis=1)
+        counts = [np.bincount(self.entities[each], minlength=len(self.names)) for each in (rows[same], order)]
+        same &= (counts[0] == counts[1])[self.entities[rows]]
+        return rows[same], before[same]
 
 
 def _numbered(texts: pl.Series) -> tuple[pl.Series, Ints]:

@@ -38,24 +38,28 @@ _BILLION = r"billions?|milliard(?:s|en|er)?|miliard[io]|miljard(?:en|er)?|bilhoe
 _ZEROS = r"(?<![\d.,])(?:1[.,' ]?)?000"
 _AREA = r"m\^?2|(?:sq\.?|square) ?(?:m(?:et(?:re|er)s?)?|f(?:oo|ee)?t)|ft2|sf|qm|mq|kvm"
 _CURRENCY = (
-    rf"(?:us|r|au?|ca?|nz|hk|sg?)?\$|[€£¥]|euros?|{words.CURRENCIES.lower()}|(?:us )?dollars?|"
-    r"pounds? sterling|pounds?|sterling|reais|francs?|franken|kronor|kroner|kr|zł|kc"
+    rf"(?:us|r|au?|ca?|nz|hk|sg?)?\$|[€£¥]|euro[sa]?|{words.CURRENCIES.lower()}|(?:us )?dollars?|"
+    r"pounds? sterling|pounds?|sterling|reais|francs?|franken|kronor|kroner|kr|zł|kc|s?fr"
 )
 _CODES = {
-    **dict.fromkeys(["€", "euro", "euros"], "EUR"),
+    **dict.fromkeys(["€", "euro", "euros", "euroa"], "EUR"),
     **dict.fromkeys(["£", "pound", "pounds", "sterling", "pound sterling", "pounds sterling"], "GBP"),
     **dict.fromkeys(["us$", "us dollar", "us dollars"], "USD"),
     **dict.fromkeys(["$", "dollar", "dollars"], "$"),
     **{"r$": "BRL", "reais": "BRL", "a$": "AUD", "au$": "AUD", "ca$": "CAD", "c$": "CAD", "nz$": "NZD"},
-    **{"hk$": "HKD", "s$": "SGD", "sg$": "SGD", "zł": "PLN", "kc": "CZK"},
+    **{"hk$": "HKD", "s$": "SGD", "sg$": "SGD", "zł": "PLN", "kc": "CZK", "sfr": "CHF"},
     **{code.lower(): code for code in words.CURRENCIES.split("|")},
 }
 DOLLARS = ["USD", "AUD", "CAD", "NZD", "HKD", "SGD", "TWD", "MXN", "CLP", "COP", "BRL", "ARS"]
-_PERCENT = r"%|per ?cent(?:age)?s?|pct|prozent|pour ?cent(?:age)?|por ?c[i]?ento|procent(?:en)?"
+_PERCENT = r"%|per ?cent(?:age)?s?|pct|prozent|pour ?cent(?:age)?|por ?c[i]?ento|procent(?:en)?|v\. ?h"
 _BASIS_POINTS = r"bps?|pbs?|basis ?(?:points?|punkten?|punten)|points? de base|puntos basicos|punti base"
 _CENTS = r"pence|pennies|gbx|zac|cents?|centimes?|centavos?|rappen"
 _PER = r"(?:/|(?:per|pro|par|por|je|al) )\s*"
 _END = r"(?![a-z])"
+_SIZE = rf"(?:{_BILLION}|{_MILLION}|{_THOUSAND})"
+_SHORT_SIZE = rf"(?:{_SIZE}|mil|[km])"
+_MONEY = rf"(?:{_CURRENCY})"
+_ONE = rf"(?<![a-z\d.,])1(?= ?{_SHORT_SIZE}{_END})"  # as in x € 1 mln
 
 # In the order in which they are tried. A multiplier may touch its currency, as in TEUR and EURm.
 _PART = re.compile(
@@ -74,7 +78,8 @@ _PART = re.compile(
             "lakh": rf"lakhs?{_END}",
             "crore": rf"crores?{_END}",
             "currency": _CURRENCY,
-            "filler": r"(?<![a-z])(?:in|en|em|i|w|v|de|di|d|of|van|x|as|a)(?![a-z])|[\s_()\[\].,:;'*×/-]",
+            "filler": r"(?<![a-z])(?:in|en|em|i|w|v|de|di|d|of|van|x|as|a)(?![a-z])|[\s_()\[\].,:;'*×/-]|"
+            + _ONE,
             "letter": rf"(?:billionen|billones|bio|mil|mi|[kmtbpc])(?={_END}|{_CURRENCY})",
         }.items()
     )
@@ -90,6 +95,7 @@ _MOST_TOKENS = 24
 
 
 def _folded(text: str) -> str:
+    text = re.sub("(?<=10)(?=[³⁶⁹])", "^", text)
     return words.folded(re.sub(r"\bGBp\b", "GBX", re.sub("[’‘`´]", "'", text)))
 
 
@@ -169,9 +175,7 @@ def _stands_as_unit(unit: Unit, title: str, start: int, end: int) -> bool:
     return end == len(title) or len(letters) > 4 or " " in unit.text or not letters.isalpha()
 
 
-_SIZE = rf"(?:{_BILLION}|{_MILLION}|{_THOUSAND})"
-_SHORT_SIZE = rf"(?:{_SIZE}|mil|[km])"
-_MONEY = rf"(?:{_CURRENCY})"
+_TIMES = r"(?:(?<![a-z])x|[×*]) ?(?:[€£$] ?)?10+(?![\d.,]*[1-9])|(?<![\d.,])(?:10\^\d|1e\+?0?[369]\b)"
 _IN_PROSE: dict[Kind, str] = {
     "amount": (
         rf"(?<![a-z]){_MONEY}[ (]*(?:in )?(?:{_SHORT_SIZE}(?![a-z0-9&])|'?000)"
@@ -180,6 +184,7 @@ _IN_PROSE: dict[Kind, str] = {
         r"|\b(?:thousands|millions|billions|tsd|mio|mn)\b"
         rf"|(?<![\d.,' ]) ?'000|\('?000s?\)|\b000'?s\b|^'?000\b|\b(?:x|in) ?(?:1[.,' ]?|')?000\b"
         rf"|{_MONEY} ?1[.,' ]?000\)|\b(?:x|in) {_MONEY} ?1[.,' ]?000\b"
+        rf"|(?:\b(?:x|in)|×) ?(?:{_MONEY} ?)?{_ONE}|{words.MULTIPLIER}|{_TIMES}"
     ),
     "cents": (r"\b(?:pence|gbx|in cents)\b"),
     "percent": (rf"\b(?:in|en|em|as) (?:{_PERCENT})|\(%\)|%$|\b(?:bps|basis points|per ?cent)\b"),
@@ -195,3 +200,24 @@ def units_in_prose(text: str) -> Iterator[Kind]:
             if not re.search(r"\d ?$", before) or re.search(r"(?<![\d.,])(19|20)\d\d ?$|/\d\d $", before):
                 yield kind
                 break
+
+
+_MAYBE_SIZE = rf"(?:{_SIZE}|mil|mii|bin|bio)"
+_LIKE_A_MULTIPLIER = re.compile(
+    rf"{words.MULTIPLIER}|{_TIMES}|(?<![\d.,])'?000(?!\d)|(?<![a-z])(?:thousands|millions|billions){_END}"
+    rf"|[(\[](?:[^)\]]*[^a-z)\]])?(?:{_MAYBE_SIZE}{_END}|10+(?![\d%]| %| ?[a-z]{{4}}))"
+    rf"|(?<![a-z])(?:(?:in|en|x) {_MAYBE_SIZE}|{_MAYBE_SIZE}\.? ?(?:{_MONEY}|lei|ft|tl)){_END}"
+    rf"|(?<![a-z]){_MONEY} ?(?:{_MAYBE_SIZE}{_END}|10+(?![\d%]| %))"
+    rf"|[(\[](?!(?:[ie][nx][ck]l|est|ca|approx|net|tot)\.)[^\W\d_]{{2,6}}\. ?{_MONEY}\.?[)\]]"
+)
+
+
+def unread_multiplier(title: str, unit: Unit) -> bool:
+    """Whether a header has something like a multiplier besides the `unit` that was read from it."""
+    if unit.places:
+        title = min(readings(title), key=lambda each: each[1] != unit)[0]
+        if re.search(r"(?<![\d.,])10+\W*$", title):  # as in € 100 mln
+            return True
+    apart = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title)  # as in WertTEUR
+    glued = apart != title and any(each.places > 0 for _, each in splits(apart))
+    return glued or bool(_LIKE_A_MULTIPLIER.search(_folded(apart).replace("_", " ")))

@@ -1,5 +1,7 @@
 """From the rows of a sheet to one line of text for each event."""
 
+import re
+
 import polars as pl
 
 from propledger.core.event_types import ATTRIBUTE
@@ -69,8 +71,18 @@ def _lines(rows: pl.DataFrame, column: Column, fields: dict[str, pl.Expr]) -> pl
 
 
 def _is_missing(layout: Layout, column: Column) -> pl.Expr:
-    marks = [mark.lower() for mark in layout.vocabulary.mapping.missing]
-    return _text(layout, column).fill_null("").str.to_lowercase().is_in(marks) if marks else pl.lit(False)
+    marks = "|".join(map(_spellings, layout.vocabulary.mapping.missing))
+    return _text(layout, column).fill_null("").str.contains(f"(?i)^({marks})$") if marks else pl.lit(False)
+
+
+def _spellings(mark: str) -> str:
+    """A pattern by which -999 is also -999,00. It is not -999,000, which may be thousands."""
+    if not (number := re.fullmatch(r"(-?)(\d+)(?:[.,](?!\d{3}$)(\d*?)0*)?", mark)):
+        return pl.escape_regex(mark)
+    sign, whole, fraction = number.groups()
+    grouped = f"{int(whole):,}".replace(",", "[.,' ]?")
+    decimals = f"[.,]{fraction}0*" if fraction else "[.,](0|00|0{4,})"
+    return f"{'[-−]' if sign else ''}({grouped}{decimals}{'' if fraction else '|' + whole})"
 
 
 def _amounts(layout: Layout, column: Column, rows: pl.DataFrame, fields: dict[str, pl.Expr]) -> pl.DataFrame:

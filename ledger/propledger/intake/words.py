@@ -89,11 +89,27 @@ NAMES_A_TOTAL = r"(?i)^(grand |sub ?-?)?totals?\b|\btotals?:?$"
 NAMES_A_WHOLE = (
     r"(?i)^(the |whole |entire |combined )?(portfolio|portefeuille|portafoglio|cartera|carteira|funds?|fonds|"
     r"group|combined|consolidated|aggregate|overall|ensemble|insgesamt|razem|yhteensä|"
-    r"summa|suma|somme|i alt)$|^(all|alle|tous|todos|tutti|sum of)\b|^gesamt|summe\b|\btota(al|le|lt)\b|^$"
+    r"summa|suma|somme|i alt)$|^sum of\b|^gesamt|summe\b|\btota(al|le|lt)\b|^$|"
+    r"^(all|alle|tous|todos|tutti)\b($|.*\b(assets?|propert(y|ies)|funds?|sectors?|regions?|segments?|"
+    r"countries|buildings|holdings|investments|entities|portfolios?|offices?|retail|industrials?|objekte|"
+    r"objecten|fonds(en)?|immobili(en)?|actifs|activos|fondos|fondi)\b)"
+)
+NAMES_A_FUND = r"(?i)\btotal return\b"
+NAMES_AN_AVERAGE = (
+    r"(?i)^((weighted|portfolio|simple) )?(average|avg\.?|mean|median|durchschnitt|mittelwert|moyenne|"
+    r"gemiddelde?|promedio):?$"
+)
+# Words for a multiplier that mean nothing else, without accents. We read some, and only suspect the others.
+MULTIPLIER = (
+    r"(?<![^\W\d_])(?:tsd|mios?|mln|mrd|mld|mlrd|milj|dzd|tys|tausend|duizend|miljoen|miljard|millionen|"
+    r"milliers|migliaia|milioni|millones|tuhat\w*|tuh|tukst\w*|ezer|millio|milliard\w*|milyon|milyar|"
+    r"milioane|milijun\w*|tisuc\w*|hiljad\w*|hundreds|trillions?|promille|per mille?|"
+    r"тыс\w*|тис|хил\w*|млн|млрд|χιλ\w*|εκατ\w*)(?![^\W\d_])|‰|[千百]?[万萬億亿][円元]|千[円元]|[천만억]원"
 )
 BUDGET = (
     r"(?i)\b(budget(ed)?|forecast|plan|projected|projection|prognose|soll|prévision|presupuesto|begroting)\b"
 )
+INVESTORS_PLAN = r"(?i)\b(pensions?|retirement|savings|benefits?|investment|superannuation) plan\b"
 # What stands for no figure: dashes, the accountant's `£-`, and the marks of statistical offices.
 NO_FIGURE = (
     rf"(?i)^((\p{{Sc}}|R\$|US\$|{CURRENCIES})?\s*[-–—−]+\s*(\p{{Sc}}|{CURRENCIES})?|\.{{1,3}}|…|:|"
