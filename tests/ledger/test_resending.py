@@ -1,6 +1,6 @@
 import pytest
 
-from helpers import events, ledger_of
+from helpers import events, ledger_of, write
 from propledger import InputError
 
 VALUES = "F 2020-12 nav 1000; F 2021-01 nav 1010;"
@@ -57,3 +57,25 @@ def test_a_resent_row_that_stays_retracted_says_so(notices, flags):
     assert "retracted 1 row" in notices.text
     assert "F nav 2021-01-31: 1010" in notices.text
     assert ledger.events().height == 1
+
+
+def test_replace_retracts_a_flow_whose_cell_is_now_blank():
+    ledger = ledger_of(VALUES + "F 2021-01-31 contribution 7; F 2021-01-20 fee 4")
+    resent = write("resent.csv", "Fund,Date,NAV,Contribution\nF,2020-12-31,1000,\nF,2021-01-31,1010,")
+    assert ledger.import_files(resent).commit is None
+    ledger.import_files(resent, replace=True, reason="never paid")
+    assert flows(ledger) == (2, [("fee", "4")])
+
+
+def test_replace_drops_one_of_two_payments_on_a_day_and_changes_no_amount(notices):
+    ledger = ledger_of("F 2021-01-10 fee 4; F 2021-01-10 fee 4")
+    with pytest.raises(InputError, match="--restate"):
+        ledger.import_files(events("F 2021-01-10 fee 5"), replace=True, reason="typo")
+    ledger.import_files(events("F 2021-01-10 fee 4"), replace=True, reason="paid once")
+    assert flows(ledger) == (0, [("fee", "4")])
+    assert "retracts 1 flow" in notices.text
+
+
+def test_a_payment_under_a_new_ref_is_called_that():
+    with pytest.raises(InputError, match="under another ref"):
+        ledger_of("F 2021-01-10 fee 4 ref=x").import_files(events("F 2021-01-10 fee 4 ref=y"))

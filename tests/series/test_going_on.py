@@ -146,3 +146,36 @@ def test_a_sub_index_that_appears_late_catches_up():
     ledger.import_files(attributes("B kind=y"), entities=True)
     assert ledger.publish("s", "2021-03").figures["index_level"].to_list() == near([122.21, 153])
     assert reproduces(ledger)
+
+
+def test_a_period_that_began_in_frozen_history_needs_no_allow_missing():
+    ledger = define(ledger_of(RISING + "A 2021-04 nav 122.21"), method="gips")
+    ledger.publish("s", "2021-02")
+    correct(ledger, "B 2020-12 nav 100; B 2021-03 nav 130; B 2021-06 nav 140")
+    published = ledger.publish("s", "2021-03")
+    assert (totals(published.figures), published.publication.missing) == (near([0.01]), ["B"])
+    with pytest.raises(LedgerError, match="Publish through the end of their period"):
+        ledger.publish("s", "2021-04")
+    assert reproduces(ledger)
+
+
+def test_a_newcomer_with_only_frozen_months_is_named_and_a_silent_constituent_is_waited_for(notices):
+    frozen_months = "B 2020-12 nav 100; B 2021-01 nav 101; B 2021-02 nav 102"
+    late, known = define(ledger_of(RISING)), define(ledger_of(RISING + frozen_months))
+    for ledger in (late, known):
+        ledger.publish("s", "2021-02")
+    correct(late, frozen_months)
+    assert totals(late.publish("s", "2021-03").figures) == near([0.01])
+    assert "not reported (B)" in notices.text
+    with pytest.raises(LedgerError, match="Wait for it"):
+        known.publish("s", "2021-03")
+
+
+def test_a_catch_up_carries_no_return_that_is_below_the_thresholds():
+    pair = RISING + RISING.replace("A", "B")
+    ledger = ledger_of(pair, "A kind=x; B kind=x; H kind=y; I kind=y")
+    define(ledger, by="kind", min_constituents=2, late_data="catch_up").publish("s", "2021-01")
+    correct(ledger, "H 2020-12 nav 100; H 2021-01 nav 137; H 2021-02 nav 140")
+    correct(ledger, "I 2021-01 nav 100; I 2021-02 nav 101")
+    assert totals(ledger.publish("s", "2021-02").figures) == near([0.1, 4 / 237])
+    assert reproduces(ledger)

@@ -1,7 +1,7 @@
 """Deciding what an import adds to the ledger, one batch of entities at a time."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import dataclass
@@ -51,10 +51,16 @@ class Reconciliation:
         may: Permissions,
         objections: Objections,
         seen: int,
+        column_types: Sequence[Collection[str]],
     ) -> None:
         self._draft, self._known_at, self._may, self._objections = draft, known_at, may, objections
         self._seen = seen  # the last commit that the user can have known of
         self._void = Amendments(draft.history.documents("amendment")).void
+        self._columns = pl.DataFrame(
+            [(source, type) for source, types in enumerate(column_types) for type in types],
+            {"source": EVENT["source"], "type": pl.String},
+            orient="row",
+        )
         self._kinds = {name: type.kind for name, type in types.items()}
         self._flows = [name for name, kind in self._kinds.items() if kind == "flow"]
         self._retracted = resending.Listing("flow", "--replace retracts {} that the file lacks:")
@@ -105,7 +111,12 @@ class Reconciliation:
         held = held_versions(held)
         incoming, versions = incoming_versions(incoming, self._objections)
         versions = compared(versions, held, reinstate=self._may.reinstate)
-        self._refuse_changes(versions)
+        dropped = resending.dropped_payments(versions) if self._may.replace else versions.clear()
+        self._retracted.add(dropped)
+        keys = [*IDENTITY, "known_at"]
+        self._refuse_changes(
+            versions.join(dropped, keys, "anti", nulls_equal=True) if dropped.height else versions
+        )
         added = versions.filter(_STATUS != "unchanged")
         retractions = self._replaced_flows(versions, held)
         periodic = pl.col("type").is_in(
@@ -153,7 +164,7 @@ class Reconciliation:
     def _replaced_flows(self, versions: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:
         flows = held.filter(pl.col("type").is_in(self._flows))
         omitted = resending.omitted_flows(
-            versions, flows.clear() if self._may.append else flows, self._known_at or self._draft.time
+            versions, flows.clear() if self._may.append else flows, self._known_at or self._draft.time, self._columns
         )
         retyped = pl.col("retyped_as").is_not_null()
         for row in omitted.filter("lookalike").sort(IDENTITY).head(3).iter_rows(named=True):
@@ -183,8 +194,15 @@ class Reconciliation:
             "If the file is the full record for its dates, add --replace --reason TEXT to "
             "retract what it lacks. If it only adds payments, add --append.",
         )
+        same_type = pl.col("retyped_as") == pl.col("type")
         self._objections.against(
-            omitted.filter(retyped),
+            omitted.filter(same_type),
+            "({content}) is in the ledger, and this file has that amount on that day under another ref",
+            "If it is one payment under a new ref, add --replace --reason TEXT. "
+            "If they are two, add --append.",
+        )
+        self._objections.against(
+            omitted.filter(~same_type),
             "({content}) is in the ledger, and this file has that amount on that day as {retyped_as}",
             "If it is one payment under a new type, add --replace --reason TEXT. "
             "If they are two, add --append.",

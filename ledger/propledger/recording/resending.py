@@ -1,5 +1,6 @@
 """A file that is sent again: the flows that the ledger holds and the file lacks, and what becomes of them."""
 
+from collections import Counter
 from datetime import datetime
 
 import polars as pl
@@ -17,8 +18,10 @@ _LIVE = pl.col("content") != RETRACTED
 _AMOUNTS = pl.col("content").str.split(" + ").list.eval(pl.element().str.extract(r"^(\S+)")).list.join(" ")
 
 
-def omitted_flows(versions: pl.DataFrame, held: pl.DataFrame, now: datetime) -> pl.DataFrame:
+def omitted_flows(versions: pl.DataFrame, held: pl.DataFrame, now: datetime, columns: pl.DataFrame) -> pl.DataFrame:
     """The `held` flows in force that the import lacks, and how each stands to the import.
+
+    `columns` has each `source` and `type` for which it has a column, though that may be blank.
 
     dropped: it lies in the dates that the import covers for its entity, and the import has its type.
     retyped_as: the type under which the import has the same amount on the same day.
@@ -42,16 +45,19 @@ def omitted_flows(versions: pl.DataFrame, held: pl.DataFrame, now: datetime) -> 
         .unique(_PAYMENT, keep="first")
         .select(*_PAYMENT, "source", "line", "known_at", "new", retyped_as="type")
     )
+    has_column = versions.select("entity", "source").unique().join(columns, on="source")
     twins = flows.filter(new).select(*_SERIES, "content", month, lookalike=True).unique()
     omitted = (
         omitted.with_columns(month, _IS_EARNED, amounts=_AMOUNTS)
         .join(_dates_covered(versions), on="entity")
         .join(of_its_type, on=_SERIES, how="left")
+        .join(has_column.select(*_SERIES, has_column=True).unique(), on=_SERIES, how="left")
         .join(retyped, on=_PAYMENT, how="left", nulls_equal=True, suffix="_retyped")
         .join(twins, on=[*_SERIES, "content", "month"], how="left")
     )
     within = (pl.col("first") <= FIRST_DAY) & (pl.col("date") <= pl.col("last"))
-    has_type, brings_new = pl.col("brings_new").is_not_null(), pl.col("brings_new").fill_null(False)
+    has_type = pl.col("brings_new").is_not_null() | pl.col("has_column").is_not_null()
+    brings_new = pl.col("brings_new").fill_null(False)
     second_payment = brings_new & pl.col("all_have_refs") & (pl.col("first") == pl.col("last"))
     retyped_anew = pl.col("new").fill_null(False)
     return omitted.select(
@@ -86,6 +92,14 @@ def _dates_covered(versions: pl.DataFrame) -> pl.DataFrame:
         .group_by("entity")
         .agg(first=first.min(), last=pl.col("date").max())
     )
+
+
+def dropped_payments(versions: pl.DataFrame) -> pl.DataFrame:
+    """Days that are resent with only some of their payments. `content` has the others."""
+    several = versions.filter(pl.col("old").str.contains(" + ", literal=True), kind="flow", status="restated")
+    pairs = [[Counter(each.split(" + ")) for each in row] for row in several.select("old", "content").rows()]
+    lacking = [" + ".join((old - new).elements()) if new < old else None for old, new in pairs]
+    return several.with_columns(content=pl.Series(lacking, dtype=pl.String)).drop_nulls("content")
 
 
 def still_retracted(versions: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:

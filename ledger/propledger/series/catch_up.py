@@ -71,12 +71,15 @@ class _FrozenPeriods:
         if max(self.now["period_end"], default=date.min) < max(standing["period_end"]):
             notice("late data is not caught up yet: today's data gives no figure for the last frozen period.")
             return rows
-        taken_in = [self.settled, standing.filter(pl.col("publication") > self.settled_by)]
+        current, settled = (_disclosable(each, standing, groups) for each in (self.now, self.settled))
+        if current.height < self.now.height:
+            notice("the catch-up leaves out late periods that are below the thresholds.")
+        taken_in = [settled, standing.filter(pl.col("publication") > self.settled_by)]
         since = pl.col("period_end") >= standing["period_start"].min()
         rows, keys = rows.with_columns(_series=0), ["_series", *groups]
         now, then = (
             growth(each.filter(since).with_columns(_series=0), keys)
-            for each in (self.now, pl.concat(taken_in, how="diagonal_relaxed"))
+            for each in (current, pl.concat(taken_in, how="diagonal_relaxed"))
         )
         # A sub-index that one side lacks has not grown there.
         both = now.join(then, keys, "full", coalesce=True, suffix="_frozen")
@@ -85,6 +88,13 @@ class _FrozenPeriods:
         if "fixed_rate_return" in rows.columns:
             rows = rows.with_columns(pl.col("fixed_rate_return") + pl.col("catch_up").fill_null(0))
         return rows
+
+
+def _disclosable(figures: pl.DataFrame, standing: pl.DataFrame, groups: list[str]) -> pl.DataFrame:
+    """Catching up on a withheld period that was never published would show its whole return."""
+    keys = [*groups, "period_end"]
+    secret = figures.filter("withheld").join(standing, keys, "anti")
+    return figures.join(secret, keys, "anti", maintain_order="left")
 
 
 @correctable

@@ -6,22 +6,27 @@ from datetime import date
 import polars as pl
 
 from propledger.core.calendar import period_number
+from propledger.core.clock import Cut
 from propledger.core.errors import LedgerError, counted, listed
 from propledger.core.notices import notice
 from propledger.core.sums import Groups
 from propledger.returns.aggregation import measured_index
 from propledger.returns.coverage import sub_index_label
 from propledger.returns.replay import NO_VALUE, Replay
+from propledger.returns.reporting import report_types
 from propledger.series.definition import Definition
 from propledger.series.splicing import group_columns
+from propledger.store.history import Scan, read
 
 
 def missing_constituents(
-    definition: Definition, segments: Sequence[Replay], start: date | None
+    definition: Definition, segments: Sequence[Replay], start: date | None, before: Cut | None = None
 ) -> pl.DataFrame:
     """The `absentees` of every segment from `start`, with the number of the series' `_period`.
 
-    One is `accepted` if it dropped out in an earlier period, which is where that had to be accepted.
+    One is `accepted` if it dropped out in an earlier period, which is where that had to be accepted. So is one
+    that only late data brings: its period began in frozen history, or it is new since the publication at
+    `before` and has nothing after the frozen periods.
     """
 
     def period(column: str) -> pl.Expr:
@@ -29,10 +34,26 @@ def missing_constituents(
 
     groups = pl.col(group_columns(definition)).cast(pl.String).fill_null(NO_VALUE)
     absent = pl.concat([measured_index(replay).absentees.with_columns(groups) for replay in segments])
-    return absent.filter(pl.col("period_end") >= (start or date.min)).with_columns(
+    start, since, reason = start or date.min, pl.col("missing_from"), pl.col("reason")
+    absent = absent.filter(pl.col("period_end") >= start)
+    silent = absent.filter(reason == "not reported", since <= start)["entity"].unique().to_list()
+    late = pl.col("entity").is_in(_new_since(before, silent, segments) if before and silent else [])
+    dropped_out = period("missing_from") < period("period_start")
+    return absent.with_columns(
         _period=period("period_end"),
-        accepted=(pl.col("reason") == "not reported") & (period("missing_from") < period("period_start")),
+        accepted=((reason == "not reported") & (dropped_out | late))
+        | ((reason == "period cut") & (since < start)),
     )
+
+
+def _new_since(cut: Cut, entities: list[str], segments: Sequence[Replay]) -> list[str]:
+    types = {
+        type for each in segments for rule in each.rules for type in report_types(rule.method, each.registry)
+    }
+    if not types:
+        return []
+    known = read(segments[0].snapshot.history, Scan(cut.commit, cut.as_of, sorted(types), entities))
+    return sorted(set(entities) - set(known["entity"]))
 
 
 def shortfalls(definition: Definition, absent: pl.DataFrame) -> pl.DataFrame:
@@ -72,9 +93,11 @@ def checked_coverage(
 
     too_low = periods.filter(pl.col("of_the_rest") < least, pl.col("end") <= (frozen_through or date.min))
     if too_low.height:
+        only_cut = (absent.filter(~pl.col("accepted"))["reason"] == "period cut").all()
+        remedy = "Publish through the end of their period" if only_cut else "Wait for it"
         raise LedgerError(
             f"{problem(too_low.row(0, named=True))}. Freezing would lose their data for good. "
-            "Wait for it, add --allow-missing, or set min_coverage."
+            f"{remedy}, add --allow-missing, or set min_coverage."
         )
     for row in periods.filter(pl.col("_period") == pl.col("_period").max()).iter_rows(named=True):
         notice(f"{problem(row)}.")

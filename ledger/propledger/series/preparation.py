@@ -69,8 +69,9 @@ def prepare(today: Snapshot, registry: Registry, request: Request) -> Prepared:
         definition, request.through, run[-1].frozen_through if run else None
     )
     freezes = None if request.allow_missing else frozen_through
+    before = run[-1].cut if run else None
     coverage, missing = (
-        checked_coverage(definition, missing_constituents(definition, segments, plan.open_from), freezes)
+        checked_coverage(definition, missing_constituents(definition, segments, plan.open_from, before), freezes)
         if segments
         else (1.0, [])
     )
