@@ -179,3 +179,12 @@ def test_a_catch_up_carries_no_return_that_is_below_the_thresholds():
     correct(ledger, "I 2021-01 nav 100; I 2021-02 nav 101")
     assert totals(ledger.publish("s", "2021-02").figures) == near([0.1, 4 / 237])
     assert reproduces(ledger)
+
+
+def test_check_needs_no_rate_for_a_joiners_frozen_months():
+    ledger = define(ledger_of(IN_EUROS), currency="EUR", fx="variable")
+    ledger.publish("s", "2021-02")
+    navs = {"2020-12": 100, "2021-01": 101, "2021-02": 102, "2021-03": 10300}
+    correct(ledger, ";".join(f"U {month} nav {nav} currency=USD" for month, nav in navs.items()))
+    correct(ledger, "EUR/USD 2021-02 fx_rate 1.1; EUR/USD 2021-03 fx_rate 1.1")
+    assert "U" in ledger.check("s")["entity"].to_list()

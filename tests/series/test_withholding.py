@@ -75,3 +75,39 @@ def test_a_segment_has_its_own_thresholds():
     segments = [past, {"from": "2021-01-01", "method": "ipd", "where": {"sector": "H"}}]
     ledger = ledger_of(ASSETS + "old 2020-12 reported_return 0.02", DESCRIBED)
     assert totals(define(ledger, segment=segments, min_constituents=2).series("s")) == near([0.02, None])
+
+
+def by_sector(text=ASSETS, **rules):
+    return define(ledger_of(text, DESCRIBED), by="sector", min_constituents=2, **rules)
+
+
+@pytest.mark.parametrize(("name", "rules"), [("t", {}), ("s", {"by": "sector", "min_constituents": 2})])
+def test_the_mask_goes_by_the_definitions_that_were_published(name, rules):
+    ledger = define(by_sector(), "t")
+    for each in "st":
+        ledger.publish(each, "2021-01")
+    define(ledger, name, where={"fund": "F1"}, **rules)
+    assert totals(ledger.series("s")) == near([None, None, 0.01])
+
+
+@pytest.mark.parametrize(("method", "office"), [("gips", None), ("ipd", 0.02)])
+def test_a_total_may_have_another_method_for_the_same_entities(method, office, notices):
+    ledger = define(by_sector(ASSETS.replace("valuation", "nav"), method="dietz"), "t", method)
+    assert totals(ledger.series("s")) == near([None, office, 0.01])
+    assert ("is a total of" in notices.text) == (office is None)
+
+
+def test_the_unfrozen_twin_withholds_what_was_published_as_withheld():
+    ledger = by_sector()
+    ledger.publish("s", "2021-01")
+    define(ledger, by="sector")
+    assert totals(ledger.series("s", unfrozen=True)) == near([None, 0.02, 0.01])
+
+
+def test_a_totals_report_does_not_attribute_to_a_sub_index_that_is_withheld_elsewhere():
+    ledger = define(by_sector(), "t")
+    ledger.publish("t", "2021-01")
+    with pytest.raises(LedgerError, match="that 's' withholds"):
+        ledger.report("t", "t.html", portfolio={"fund": "F1"}, by="sector")
+    ledger.report("t", "t.html", portfolio={"fund": "F1"}, by="fund")
+    assert "207.31" not in Path("t.html").read_text()

@@ -269,6 +269,7 @@ class AnalysisMethods(Session):
             view, dates = self._view(series, options), self._query("", _only(options, Dates))
             definition = view.definition
             hold_to(definition, options, names(Dates))
+            snapshot = view.at(snapshot.cut)
             replays = [
                 Replay(snapshot, self.registry, each) for each in definition.queries(dates.start, dates.to)
             ]

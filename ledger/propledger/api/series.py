@@ -199,7 +199,7 @@ class SeriesMethods(Session):
             today = Snapshot(draft.history, draft.cut)
             prepared = preparation.prepare(today, self.registry, request)
             publication = prepared.publication
-            mask = Mask(Snapshot.at(draft.history), publication.definition)
+            mask = Mask(Snapshot.at(draft.history), self.registry, publication.definition)
             figures = mask.table(with_status(prepared.shown, publication)).filter(
                 publication=publication.number
             )

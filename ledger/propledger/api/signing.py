@@ -68,7 +68,9 @@ class SigningMethods(Session):
         today = Snapshot(draft.history, draft.cut)
         prepared = prepared_again(today, self.registry, proposal)
         publication = replace(prepared.publication, sign_off=proposal.signatures)
-        figures = Mask(today, publication.definition).table(with_status(prepared.shown, publication))
+        figures = Mask(today, self.registry, publication.definition).table(
+            with_status(prepared.shown, publication)
+        )
         figures = figures.filter(publication=publication.number)
         if not complete:
             return figures.with_columns(status=pl.lit("proposed"))

@@ -174,7 +174,15 @@ class Import:
     ) -> ImportSummary:
         faults = Faults()
         objections = Objections(faults, [source["name"] for source in sources])
-        reconciliation = Reconciliation(draft, self.registry.types, self.known_at, self.may, objections, seen, [each.column_types for each in readings])
+        reconciliation = Reconciliation(
+            draft,
+            self.registry.types,
+            self.known_at,
+            self.may,
+            objections,
+            seen,
+            [each.column_types for each in readings],
+        )
         created: list[str] = []
         changed: list[str] = []
         earliest, done, trial = draft.time, 0, self._trial_for(spool.size)

@@ -164,7 +164,10 @@ class Reconciliation:
     def _replaced_flows(self, versions: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:
         flows = held.filter(pl.col("type").is_in(self._flows))
         omitted = resending.omitted_flows(
-            versions, flows.clear() if self._may.append else flows, self._known_at or self._draft.time, self._columns
+            versions,
+            flows.clear() if self._may.append else flows,
+            self._known_at or self._draft.time,
+            self._columns,
         )
         retyped = pl.col("retyped_as").is_not_null()
         for row in omitted.filter("lookalike").sort(IDENTITY).head(3).iter_rows(named=True):

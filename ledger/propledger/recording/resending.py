@@ -18,7 +18,9 @@ _LIVE = pl.col("content") != RETRACTED
 _AMOUNTS = pl.col("content").str.split(" + ").list.eval(pl.element().str.extract(r"^(\S+)")).list.join(" ")
 
 
-def omitted_flows(versions: pl.DataFrame, held: pl.DataFrame, now: datetime, columns: pl.DataFrame) -> pl.DataFrame:
+def omitted_flows(
+    versions: pl.DataFrame, held: pl.DataFrame, now: datetime, columns: pl.DataFrame
+) -> pl.DataFrame:
     """The `held` flows in force that the import lacks, and how each stands to the import.
 
     `columns` has each `source` and `type` for which it has a column, though that may be blank.

@@ -49,7 +49,7 @@ def corrected_periods(history: History, registry: Registry, run: Sequence[Public
     sides = {"published": stored_figures(definition, run), "corrected": today}
     for side, figures in sides.items():
         shown = (
-            Mask(Snapshot.at(history), definition)
+            Mask(Snapshot.at(history), registry, definition)
             .shown(figures)
             .select(*keys, pl.col("total_return", "withheld"))
         )

@@ -24,9 +24,9 @@ def missing_constituents(
 ) -> pl.DataFrame:
     """The `absentees` of every segment from `start`, with the number of the series' `_period`.
 
-    One is `accepted` if it dropped out in an earlier period, which is where that had to be accepted. So is one
-    that only late data brings: its period began in frozen history, or it is new since the publication at
-    `before` and has nothing after the frozen periods.
+    One is `accepted` if it dropped out in an earlier period, which is where that had to be accepted.
+    So is one that only late data brings: its period began in frozen history, or it is new since the
+    publication at `before` and has nothing after the frozen periods.
     """
 
     def period(column: str) -> pl.Expr:

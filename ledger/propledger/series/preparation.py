@@ -71,7 +71,9 @@ def prepare(today: Snapshot, registry: Registry, request: Request) -> Prepared:
     freezes = None if request.allow_missing else frozen_through
     before = run[-1].cut if run else None
     coverage, missing = (
-        checked_coverage(definition, missing_constituents(definition, segments, plan.open_from, before), freezes)
+        checked_coverage(
+            definition, missing_constituents(definition, segments, plan.open_from, before), freezes
+        )
         if segments
         else (1.0, [])
     )

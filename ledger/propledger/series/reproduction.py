@@ -167,7 +167,7 @@ def _compared(
         largest_difference=max(both["_gap"].to_list(), default=0.0),
         differing=() if unchecked else tuple(str(day) for day in wrong["period_end"].unique().sort()),
         cause=unchecked or (_likely_cause(sources, results, registry) if wrong.height else None),
-        figures=Mask(reader, last.definition).table(with_status(figures, last)),
+        figures=Mask(reader, registry, last.definition).table(with_status(figures, last)),
     )
 
 

@@ -52,7 +52,7 @@ def define(
                 )
         refuse_unfit_sources(Snapshot(draft.history, Cut(known_at or draft.time, head)), registry, definition)
         _report_overridden_rules(definition)
-        warn_of_subtraction(today, definition)
+        warn_of_subtraction(today, registry, definition)
         if definition.approvals < (needed := sign_off.approvals_needed(today, name)):
             notice(
                 f"this lowers `approvals`, so it takes effect only with {counted(needed, 'approval')}. "

@@ -8,6 +8,7 @@ from functools import cached_property
 import polars as pl
 
 from propledger.core import clock
+from propledger.core.calendar import period_number
 from propledger.core.clock import Cut
 from propledger.core.notices import notice
 from propledger.extension.registry import Registry
@@ -42,7 +43,7 @@ class SeriesView:
         self.snapshot, self.registry, self.name = snapshot, registry, name
         self.definition = definition_at(snapshot, name)
         self.run = publications(snapshot, name)
-        self.mask = Mask(snapshot, self.definition)
+        self.mask = Mask(snapshot, registry, self.definition)
         self.frozen_through = self.run[-1].frozen_through if self.run else None
 
     def as_published_in(self, number: int) -> "SeriesView":
@@ -58,8 +59,15 @@ class SeriesView:
 
     @cached_property
     def unfrozen(self) -> pl.DataFrame:
-        """The unfrozen twin: every period from the data at the cut."""
-        return _provisional(live(self.at(self.snapshot.cut), self.registry, self.definition))
+        """The unfrozen twin: every period from the data at the cut, but withheld if it was published so."""
+        definition = self.definition
+        twin = live(self.at(self.snapshot.cut), self.registry, definition)
+        period = period_number(pl.col("period_end"), definition.frequency, definition.year_end)
+        key = pl.struct(*group_columns(definition), period)
+        hidden = self.published.filter("withheld").select(key).to_series()
+        if len(hidden):
+            twin = twin.with_columns(pl.col("withheld") | key.is_in(hidden.implode()))
+        return _provisional(twin)
 
     @cached_property
     def published(self) -> pl.DataFrame:

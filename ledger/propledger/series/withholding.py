@@ -15,6 +15,7 @@ from propledger.core.calendar import days_of
 from propledger.core.engine import Engine, correctable
 from propledger.core.errors import LedgerError
 from propledger.core.notices import muted
+from propledger.extension.registry import Registry
 from propledger.extension.versioned import bare
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.linking import with_levels
@@ -22,7 +23,7 @@ from propledger.returns.replay import NO_VALUE, Replay, group_column
 from propledger.series import subtraction
 from propledger.series.definition import Definition
 from propledger.series.layout import series_table
-from propledger.series.splicing import group_columns, spliced
+from propledger.series.splicing import group_columns, replays, spliced
 
 WITHHELD = "withheld for confidentiality"
 # A number is taken for an amount of money, and masked as one, unless its name says that it is a ratio.
@@ -37,6 +38,7 @@ class Mask:
     """
 
     snapshot: Snapshot
+    registry: Registry
     definition: Definition
 
     @property
@@ -110,6 +112,7 @@ class Mask:
 
     def refuse_segments(self, replay: Replay, by: Sequence[str]) -> None:
         """For an output that shows the return of each segment of the series' constituents."""
+        self._refuse_withheld_elsewhere(replay, by)
         if not self.definition.confidential:
             return
         split = Replay(replay.snapshot, replay.registry, replay.query.but(by=list(by)))
@@ -121,6 +124,20 @@ class Mask:
                 "its return is withheld. Choose wider segments with --by, or another --benchmark."
             )
 
+    def _refuse_withheld_elsewhere(self, replay: Replay, by: Sequence[str]) -> None:
+        """A total's segments are the sub-indexes of the series that it adds up."""
+        query = replay.query
+        for part in subtraction.parts_of(self.snapshot, self.registry, self.definition):
+            if not set(by) & set(part.by) - set(self.definition.by):
+                continue
+            with muted():
+                figures = spliced(part, replays(replay.snapshot, self.registry, part, query.to, query.start))
+            if figures["withheld"].any():
+                raise LedgerError(
+                    f"these segments would give away a sub-index that '{part.name}' withholds. "
+                    "Choose other segments with --by, or other dates with --from and --to."
+                )
+
 
 @correctable
 def with_what_would_reveal(mask: Mask, figures: pl.DataFrame) -> pl.DataFrame:
@@ -128,7 +145,7 @@ def with_what_would_reveal(mask: Mask, figures: pl.DataFrame) -> pl.DataFrame:
     groups, withheld = group_columns(mask.definition), pl.col("withheld")
     if groups and figures["withheld"].any():
         figures = subtraction.with_next_smallest(
-            figures, subtraction.totals_of(mask.snapshot, mask.definition)
+            figures, subtraction.totals_of(mask.snapshot, mask.registry, mask.definition)
         )
     # The capital on either side of a withheld period gives its return, and later returns lead back to it.
     earlier_shown = (~withheld).cum_sum() > 0
