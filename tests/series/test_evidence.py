@@ -181,3 +181,14 @@ def test_later_data_changes_no_evidence():
     )
     ledger.export_evidence("s", "s.gz")
     assert Path("s.gz").read_bytes() == first
+
+
+@pytest.mark.parametrize("method", ["ipd", "mine"])
+def test_an_events_details_are_in_the_file_only_for_a_plugin(method):
+    books = BOOKS + "U 2021-01-12 capex 1 details.tenant=Rowan"
+    ledger = ledger_of(books, DESCRIBED, plugins=[write_rule()] if method == "mine" else REGISTRY)
+    published(ledger, [{"method": method}])
+    assert ("Rowan" in json.dumps(content())) == (method == "mine")
+    assert ledger.reproduce(evidence_file="s.gz", expected_hash=ledger.publications()["hash"][-1])[
+        0
+    ].identical

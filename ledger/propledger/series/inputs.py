@@ -64,13 +64,18 @@ class Inputs:
             counted.update(needed["entity"].unique())
             currencies.update(needed["currency"].drop_nulls().unique())
             last_day = max([last_day, *needed["date"].top_k(1)])
-            yield _in_order(events)
+            yield _in_order(self._with_details_read(events))
         attributes = self._graded_attributes(sorted(counted))
         stated = attributes.filter(pl.col("grade") != "others", ref="currency").select(
             detail("value").str.to_uppercase()
         )
         yield _in_order(attributes)
-        yield _in_order(self._outside_series(currencies | set(stated.to_series().drop_nulls()), last_day))
+        outside = self._outside_series(currencies | set(stated.to_series().drop_nulls()), last_day)
+        yield _in_order(self._with_details_read(outside))
+
+    def _with_details_read(self, events: pl.DataFrame) -> pl.DataFrame:
+        is_read = pl.col("type").is_in([ATTRIBUTE, EXCLUSION]) | self._reads.details
+        return events.with_columns(pl.when(is_read).then("details"))
 
     def _versions(self, types: Sequence[str], entities: Sequence[str] | None = None) -> pl.DataFrame:
         """Those that were in force at any of the cuts, retractions included."""

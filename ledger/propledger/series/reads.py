@@ -31,11 +31,13 @@ class MethodReads(Settings):
 
 
 class Reads(Settings):
-    """`references` are the entity and type of each outside series, such as a market index."""
+    """`references` are the entity and type of each outside series, such as a market index. `details` is
+    true if a plugin is in use, as the built-in methods read no event's details."""
 
     methods: dict[str, MethodReads] = Field(default_factory=dict)
     attributes: list[str] = Field(default_factory=list)
     references: list[tuple[str, str]] = Field(default_factory=list)
+    details: bool = True
 
     def of_query(self, query: Query) -> list[MethodReads]:
         labels = [query.method, *(rule.method for rule in query.members.values())]
@@ -59,7 +61,17 @@ def reads_of(
     for snapshot in [*_replayed(history, registry, unrecorded), *([replayed] if replayed else [])]:
         attributes |= snapshot.attributes.asked
         references |= snapshot.references
-    return Reads(methods=methods, attributes=sorted(attributes), references=sorted(references))
+    details = recorded[-1].details if sources[-1].inputs else _uses_plugins(registry, sources)
+    return Reads(
+        methods=methods, attributes=sorted(attributes), references=sorted(references), details=details
+    )
+
+
+def _uses_plugins(registry: Registry, sources: Sequence[Publication]) -> bool:
+    with suppress(LedgerError):  # one that is gone is a plugin
+        keys = {registry.named(label).key for each in sources for label in each.methods}
+        return not all(registry.source(key).built_in for key in keys)
+    return True
 
 
 def _replayed(history: History, registry: Registry, sources: Sequence[Publication]) -> Iterator[Snapshot]:
