@@ -250,3 +250,12 @@ def test_a_few_small_figures_do_not_make_per_cents_fractions(period, cells):
 def test_a_number_for_no_figure_matches_however_it_is_written():
     cells = ["-9999,00", "-9.999,0", "-9999", "(x)", "-9999,5"]
     assert figures("NAV", *cells, missing=[-9999, "(X)"]) == ["nav -9999.5"]
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["NAV (10/2021)", "NAV (2021-10)", "NAV EUR 10/2021", "NAV 2021-10 (EUR m)", "NAV Oct-10 (EUR k)"],
+)
+def test_october_is_no_multiplier(header):
+    events = read_text(f"Fund;{header}\nA;2")
+    assert events["date"].dt.month().to_list() == [10]

@@ -59,7 +59,8 @@ _END = r"(?![a-z])"
 _SIZE = rf"(?:{_BILLION}|{_MILLION}|{_THOUSAND})"
 _SHORT_SIZE = rf"(?:{_SIZE}|mil|[km])"
 _MONEY = rf"(?:{_CURRENCY})"
-_ONE = rf"(?<![a-z\d.,])1(?= ?{_SHORT_SIZE}{_END})"  # as in x € 1 mln
+# The 1 of x € 1 mln.
+_ONE = rf"(?:(?<=[x×€£$])|(?<=[x×€£$] )|(?<=in )|(?<=(?:x|n) [a-z]{{3}} ))1(?= ?{_SHORT_SIZE}{_END})"
 
 # In the order in which they are tried. A multiplier may touch its currency, as in TEUR and EURm.
 _PART = re.compile(
@@ -175,7 +176,7 @@ def _stands_as_unit(unit: Unit, title: str, start: int, end: int) -> bool:
     return end == len(title) or len(letters) > 4 or " " in unit.text or not letters.isalpha()
 
 
-_TIMES = r"(?:(?<![a-z])x|[×*]) ?(?:[€£$] ?)?10+(?![\d.,]*[1-9])|(?<![\d.,])(?:10\^\d|1e\+?0?[369]\b)"
+_TIMES = r"(?:(?<![a-z])x|[×*]) ?(?:[€£$] ?)?10+(?![\d.,]*[1-9]| years)|(?<![\d.,])(?:10\^\d|1e\+?0?[369]\b)"
 _IN_PROSE: dict[Kind, str] = {
     "amount": (
         rf"(?<![a-z]){_MONEY}[ (]*(?:in )?(?:{_SHORT_SIZE}(?![a-z0-9&])|'?000)"
@@ -202,12 +203,13 @@ def units_in_prose(text: str) -> Iterator[Kind]:
                 break
 
 
+_POWER_OF_TEN = r"(?<![\d.,/-])100+(?![\d%/]| %| ?[a-z]{4})"
 _MAYBE_SIZE = rf"(?:{_SIZE}|mil|mii|bin|bio)"
 _LIKE_A_MULTIPLIER = re.compile(
     rf"{words.MULTIPLIER}|{_TIMES}|(?<![\d.,])'?000(?!\d)|(?<![a-z])(?:thousands|millions|billions){_END}"
-    rf"|[(\[](?:[^)\]]*[^a-z)\]])?(?:{_MAYBE_SIZE}{_END}|10+(?![\d%]| %| ?[a-z]{{4}}))"
+    rf"|[(\[](?:[^)\]]*[^a-z)\]])?(?:{_MAYBE_SIZE}{_END}|{_POWER_OF_TEN})"
     rf"|(?<![a-z])(?:(?:in|en|x) {_MAYBE_SIZE}|{_MAYBE_SIZE}\.? ?(?:{_MONEY}|lei|ft|tl)){_END}"
-    rf"|(?<![a-z]){_MONEY} ?(?:{_MAYBE_SIZE}{_END}|10+(?![\d%]| %))"
+    rf"|(?<![a-z]){_MONEY} ?(?:{_MAYBE_SIZE}{_END}|{_POWER_OF_TEN})"
     rf"|[(\[](?!(?:[ie][nx][ck]l|est|ca|approx|net|tot)\.)[^\W\d_]{{2,6}}\. ?{_MONEY}\.?[)\]]"
 )
 
@@ -216,7 +218,7 @@ def unread_multiplier(title: str, unit: Unit) -> bool:
     """Whether a header has something like a multiplier besides the `unit` that was read from it."""
     if unit.places:
         title = min(readings(title), key=lambda each: each[1] != unit)[0]
-        if re.search(r"(?<![\d.,])10+\W*$", title):  # as in € 100 mln
+        if re.search(r"(?:[€£$x(] ?10+|(?<![\d.,/-])100+)\W*$", title):  # as in € 100 mln
             return True
     apart = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title)  # as in WertTEUR
     glued = apart != title and any(each.places > 0 for _, each in splits(apart))

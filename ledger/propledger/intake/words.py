@@ -102,8 +102,9 @@ NAMES_AN_AVERAGE = (
 # Words for a multiplier that mean nothing else, without accents. We read some, and only suspect the others.
 MULTIPLIER = (
     r"(?<![^\W\d_])(?:tsd|mios?|mln|mrd|mld|mlrd|milj|dzd|tys|tausend|duizend|miljoen|miljard|millionen|"
-    r"milliers|migliaia|milioni|millones|tuhat\w*|tuh|tukst\w*|ezer|millio|milliard\w*|milyon|milyar|"
-    r"milioane|milijun\w*|tisuc\w*|hiljad\w*|hundreds|trillions?|promille|per mille?|"
+    r"milliers|migliaia|milioni|millones|tuhatta|tuhat(?= eur)|tuh|"
+    r"tukst\w*|ezer|millio|milliard\w*|milyon|milyar|"
+    r"milioane|milijun\w*|tisuc\w*|hiljad\w*|(?<=in )hundreds|trillions?|promille|per mille?|"
     r"тыс\w*|тис|хил\w*|млн|млрд|χιλ\w*|εκατ\w*)(?![^\W\d_])|‰|[千百]?[万萬億亿][円元]|千[円元]|[천만억]원"
 )
 BUDGET = (
