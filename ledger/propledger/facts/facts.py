@@ -35,6 +35,7 @@ class Facts:
     _texts: Mapping[str, pl.Series]
     _rows: Ints  # those of the versions that are in force
     fx_max_age: int = MAX_AGE_DAYS
+    shares_arrays: bool = False  # quicker, but only for code that never changes an array in place
 
     @property
     def engine(self) -> Engine:
@@ -81,11 +82,12 @@ class Facts:
         return events if len(types) == 1 else events.sort("entity", "date", maintain_order=True)
 
     def amounts(self, *types: str) -> Amounts:
-        """The events of these types, as arrays. They are shared, so copy one before you change it."""
+        """The events of these types, as arrays."""
+        made = self._by_type if self.shares_arrays else {}
         for type in types:
-            if type not in self._by_type:
-                self._by_type[type] = self._amounts(self._rows_of(type))
-        first, *others = (self._by_type[type] for type in types)
+            if type not in made:
+                made[type] = self._amounts(self._rows_of(type))
+        first, *others = (made[type] for type in types)
         return first.merged(*others)
 
     @cached_property

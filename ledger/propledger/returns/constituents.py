@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import days_of
+from propledger.core.calendar import numbers_of
 from propledger.core.sums import Groups, total
 from propledger.kernels.periods import with_note
 from propledger.returns.linking import MONTHS, linked
@@ -70,7 +70,9 @@ def deduct_cross_holdings(
         holders, on=[*groups, "_month", "holder"], how="left", nulls_equal=True, maintain_order="left"
     )
     holdings = holdings.filter(pl.col("holder").is_null() | pl.col("present"))
-    kept = np.maximum(1 - total(days_of(holdings["index"]), holdings["share"].to_numpy(), periods.height), 0)
+    kept = np.maximum(
+        1 - total(numbers_of(holdings["index"]), holdings["share"].to_numpy(), periods.height), 0
+    )
     return periods.drop("cross_held").with_columns(pl.col(*_SCALED, *amounts) * pl.Series(kept))
 
 

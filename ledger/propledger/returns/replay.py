@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from copy import copy
+from dataclasses import replace
 from datetime import date
 from functools import cached_property, partial
 
@@ -149,6 +150,7 @@ class Replay:
         then: Callable[[pl.DataFrame], pl.DataFrame],
         facts: Facts,
     ) -> pl.DataFrame:
+        facts = replace(facts, shares_arrays=rule.method.recipe is not None)
         query, periods = self.query, rule.periods(facts)
         local = numbers_of(periods["entity"])
         if not rule.method.related:
