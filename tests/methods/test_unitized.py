@@ -87,3 +87,35 @@ def test_a_holding_counts_only_where_its_holder_is():
 def test_a_distribution_given_per_unit_and_in_total_counts_once(paid, per_unit):
     ledger = ledger_of(f"F 2023-12-31 unit_nav 100; F 2023-12-31 units 10; F 2024-03-31 unit_nav 100; {paid}")
     assert totals(ledger.returns("unitized")) == near([each / 100 for each in per_unit])
+
+
+WOUND_UP = "F 2022-12 nav 100; F 2022-12 units 10; F 2023-01-15 redemption 102; F 2023-01 nav 0"
+
+
+@pytest.mark.parametrize("cancelled", ["", "F 2023-01 units 0"])
+def test_a_fund_that_is_launched_again_has_two_lives(cancelled):
+    again = "F 2023-03-10 contribution 50; F 2023-03 nav 50; F 2023-03 units 50; F 2023-04 nav 55"
+    other = "G 2022-12 nav 100; G 2022-12 units 1; " + "; ".join(f"G 2023-0{n} nav 100" for n in range(1, 5))
+    ledger = ledger_of(f"{WOUND_UP}; {cancelled}; {again}; {other}")
+    rows = ledger.returns("unitized", entity="F")
+    assert [day.month for day in rows["period_end"]] == [1, 4]
+    assert totals(rows) == near([0.02, 0.1])
+    index = ledger.index("unitized")
+    assert totals(index) == near([0.01, 0, 0, 5 / 150])
+    assert index["coverage"].to_list() == [1, 1, 1, 1]
+
+
+@pytest.mark.parametrize("cancelled", ["", "F 2023-01-15 units 0"])
+def test_a_distribution_after_a_wind_up_counts_in_the_final_month(cancelled):
+    rows = ledger_of(f"{WOUND_UP}; {cancelled}; F 2023-03-20 distribution 5").returns("unitized")
+    assert totals(rows) == near([0.07])
+    assert "outside the fund's life" in rows["note"][0]
+
+
+def test_a_fund_that_is_paid_out_in_mid_month_counts_in_the_index():
+    ledger = ledger_of("""
+        F 2022-11-15 distribution 3; F 2022-12 nav 100; F 2022-12 units 10
+        F 2023-01-15 distribution 90; F 2023-01-15 nav 0; F 2023-02-15 distribution 15
+    """)
+    assert totals(ledger.index("unitized")) == near([0.05])
+    assert "before the first price are not measured" in ledger.returns("unitized")["note"][0]

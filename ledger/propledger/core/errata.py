@@ -147,4 +147,11 @@ ERRATA = (
         "Values that were held over stopped at the latest valuation, so the month of a later sale had only "
         "the assets that were sold.",
     ),
+    Erratum(
+        20,
+        2,
+        ("unitized",),
+        "A fund that was wound up and launched again was measured straight through, a distribution after a "
+        "wind-up was dropped, and a write-off in mid-month stayed out of indexes.",
+    ),
 )

@@ -5,6 +5,7 @@ from propledger.core.engine import before
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 from propledger.kernels.months import MonthGrid, Pieces
+from propledger.kernels.spells import Spells
 from propledger.timelines import units as today
 
 
@@ -31,3 +32,8 @@ def the_last_count(facts: Facts, counts: Amounts, paid: Amounts) -> Amounts:
 @before(9, today.final_prices)
 def none(facts: Facts, counts: Amounts, prices: Amounts) -> Amounts:
     return prices[prices.day[:0]]
+
+
+@before(20, today.lives)
+def one_life(facts: Facts, counts: Amounts, prices: Amounts) -> Spells:
+    return Spells.of_values(prices.merged(today.final_prices(facts, counts, prices)))

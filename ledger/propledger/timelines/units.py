@@ -9,15 +9,26 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import FAR_FUTURE, Bools, Floats, Ints, month_end, month_of, month_start
+from propledger.core.calendar import (
+    FAR_FUTURE,
+    FAR_PAST,
+    Bools,
+    Floats,
+    Ints,
+    month_end,
+    month_of,
+    month_start,
+)
 from propledger.core.engine import correctable
+from propledger.core.sums import total
 from propledger.core.thresholds import SAME_PAYMENT, STALE_UNITS
-from propledger.facts.amounts import Amounts
+from propledger.facts.amounts import Amounts, entity_day
 from propledger.facts.facts import Facts
 from propledger.kernels.months import MonthGrid, Pieces
 from propledger.kernels.periods import notes
-from propledger.kernels.runs import Runs, changes
+from propledger.kernels.runs import Runs, changes, ends
 from propledger.kernels.spells import Spells
+from propledger.record.funds import MOVED
 from propledger.timelines.cross_holdings import Holdings, cross_held
 from propledger.timelines.months import EstimatedMonths
 from propledger.timelines.timeline import quantity
@@ -48,7 +59,7 @@ class UnitMonths(EstimatedMonths):
             facts, units.times(1 / self._split(units.entity, units.day)), prices
         )
         prices = prices.merged(_nav_per_unit(facts, self.units, prices))
-        super().__init__(facts, Spells.of_values(prices.merged(final_prices(facts, self.counts, prices))))
+        super().__init__(facts, lives(facts, self.counts, prices))
 
     def _split(self, entity: Ints, day: Ints) -> Floats:
         return self._splits.at(entity, day, default=1.0)
@@ -56,13 +67,34 @@ class UnitMonths(EstimatedMonths):
     def _per_original_unit(self, amounts: Amounts) -> Amounts:
         return amounts.times(self._split(amounts.entity, amounts.day))
 
+    def _closed_on(self, paid: Amounts) -> Ints:
+        """For an amount paid while its fund was closed, the day of the wind-up. Otherwise FAR_PAST."""
+        spells, paid_in = self.grid.spells, self.facts.amounts("contribution")
+        closed = Amounts(spells.entity, spells.until, spells.until, spells.opening)[spells.to_zero]
+        opened = Amounts(spells.entity, spells.since, spells.since, spells.opening).merged(paid_in)
+        day = closed.last_day(paid.entity, paid.first_day - 1)
+        return np.where(opened.last_day(paid.entity, paid.day) <= day, day, FAR_PAST)
+
+    def _within_life(self, paid: Amounts) -> Amounts:
+        day = self._closed_on(paid)
+        return paid[day == FAR_PAST].merged(replace(paid, day=day, first_day=day)[day > FAR_PAST])
+
+    def _paid_outside_life(self) -> dict[str, Bools]:
+        grid, paid = self.grid, self.facts.amounts("unit_distribution", "distribution")
+        spells, paid = grid.spells, paid[paid.amount != 0]
+        early = changes(spells.entity) & (paid.position_at(spells.entity, spells.since - 1) >= 0)
+        closed = entity_day(paid.entity, day := self._closed_on(paid))[day > FAR_PAST]
+        return {
+            "distributions before the first price are not measured": grid.first_reported
+            & grid.of_spells(early),
+            MOVED: np.isin(entity_day(self.entity, grid.until), closed),
+        }
+
     @cached_property
     def _distributions(self) -> tuple[Pieces, Pieces]:
         """Those stated per unit, and those worked out from a total."""
-        stated, paid = (
-            self._per_original_unit(self.facts.amounts("unit_distribution")),
-            self.facts.amounts("distribution"),
-        )
+        stated = self._within_life(self._per_original_unit(self.facts.amounts("unit_distribution")))
+        paid = self._within_life(self.facts.amounts("distribution"))
         paid = paid[paid.amount != 0]
         derived = not_stated_per_unit(self.grid, paid, stated, units_entitled(self.facts, self.counts, paid))
         return self.grid.spread(stated, "months"), derived
@@ -127,7 +159,8 @@ class UnitMonths(EstimatedMonths):
     @quantity("any", internal=True)
     def doubtful(self) -> Bools:
         """The last month of a fund whose later NAVs cannot be turned into a price."""
-        navs, last = self.facts.amounts("nav"), np.flatnonzero(self.grid.last)
+        navs, last_life = self.facts.amounts("nav"), self.grid.of_spells(ends(self.grid.spells.entity))
+        last = np.flatnonzero(self.grid.last & last_life)
         latest = navs[navs.amount != 0].last_day(self.entity[last], np.full(len(last), FAR_FUTURE))
         doubtful = np.zeros(self.size, bool)
         doubtful[last] = latest > self.grid.month_end[last]
@@ -147,6 +180,7 @@ class UnitMonths(EstimatedMonths):
                 "its NAV fell to zero at no known price: record a unit_nav, or the redemption": no_price,
                 "later NAVs are not measured: record a unit_nav, or the units in issue": doubtful,
             }
+            | self._paid_outside_life()
         )
 
 
@@ -178,7 +212,9 @@ def units_in_issue(facts: Facts, units: Amounts, prices: Amounts) -> tuple[Amoun
 @correctable
 def units_entitled(facts: Facts, counts: Amounts, paid: Amounts) -> Amounts:
     """Where units were dealt between a count and a distribution, but not from then to the next count, that
-    one already holds on the eve of the distribution."""
+    one already holds on the eve of the distribution. What is paid when no units are left goes to the last
+    that were in issue."""
+    counts = counts[counts.amount != 0]
     paid, dealing = paid[paid.first_day == paid.day], _dealing(facts)
     eve = Amounts(paid.entity, paid.day - 1, paid.day - 1, paid.amount)
     later = np.searchsorted(counts.key, paid.key)
@@ -188,21 +224,39 @@ def units_entitled(facts: Facts, counts: Amounts, paid: Amounts) -> Amounts:
 
 
 @correctable
+def lives(facts: Facts, counts: Amounts, prices: Amounts) -> Spells:
+    """A wind-up ends a life, and the next price starts another: the two lives' units are not comparable."""
+    final = final_prices(facts, counts, prices)
+    prices = prices.merged(final)
+    closes = np.isin(prices.key, final.key) | (ends(prices.entity) & (prices.amount == 0))
+    runs = Runs(changes(prices.entity) | np.roll(closes, 1))
+    spells, closed = Spells.of_values(replace(prices, entity=runs.ids)), closes[runs.last]
+    entity = prices.entity[runs.first]
+    return replace(
+        spells,
+        entity=entity,
+        to_zero=closed,
+        owned_from=np.where(changes(entity), FAR_PAST, np.roll(spells.until, 1) + 1),
+        owned_to=np.where(closed, spells.until, FAR_FUTURE),
+    )
+
+
+@correctable
 def final_prices(facts: Facts, counts: Amounts, prices: Amounts) -> Amounts:
-    """For a fund whose NAV falls to zero after its last price: what its units were redeemed for, if that is
+    """Where a NAV falls to zero in a month with no price: what the units were redeemed for, if that is
     known. It stands at that month's end."""
     zeros = facts.amounts("nav")[facts.amounts("nav").amount == 0]
-    forever = np.full(len(zeros), FAR_FUTURE)
-    priced_to, last_price = prices.last_day(zeros.entity, forever), prices.at(zeros.entity, forever)
-    final = zeros[(month_of(zeros.day) > month_of(priced_to)) & (last_price > 0)].firsts()
-    since, paid = prices.last_day(final.entity, final.day), facts.amounts("redemption")
-    redeemed = paid.total_to(final.entity, final.day) - paid.total_to(final.entity, since)
+    end = month_end(month_of(zeros.day))
+    since = prices.last_day(zeros.entity, end)
+    unpriced = (month_of(zeros.day) > month_of(since)) & (prices.at(zeros.entity, end) > 0)
+    first = np.flatnonzero(unpriced)[changes(entity_day(zeros.entity, since)[unpriced])]
+    final, since, end, paid = zeros[first], since[first], end[first], facts.amounts("redemption")
+    row = replace(final, day=since).position_at(paid.entity, paid.day - 1)
+    in_time = (row >= 0) & (paid.day <= np.append(final.day, FAR_PAST)[row])
+    redeemed = total(row[in_time], paid.amount[in_time], len(final))
     only_out = (redeemed > 0) & (facts.amounts("contribution").last_day(final.entity, final.day) <= since)
-    price, day = (
-        np.where(only_out, redeemed / counts.at(final.entity, since), np.nan),
-        month_end(month_of(final.day)),
-    )
-    return Amounts(final.entity, day, day, price)
+    price = np.where(only_out, redeemed / counts.at(final.entity, since), np.nan)
+    return Amounts(final.entity, end, end, price)
 
 
 def _dealing(facts: Facts) -> Amounts:
