@@ -4,7 +4,7 @@ import csv
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, wraps
+from functools import cache, cached_property, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -289,6 +289,7 @@ def output(
     return {"output": Output(format, output, full)}
 
 
+_signature = cache(inspect.signature)
 QUERY = (cut, output)
 RETURNS = (parameters, selection, dates, periods, currency, members, engine)
 INDEX = (*RETURNS, grouping, weights, rules)
@@ -300,7 +301,7 @@ def command(
     """Register a function of a `Call` and its own options, adding the options of `groups`."""
 
     def register(function: Callable[..., None]) -> None:
-        shared = {group: inspect.signature(group).parameters for group in (*groups, everywhere)}
+        shared = {group: _signature(group).parameters for group in (*groups, everywhere)}
 
         @wraps(function)
         def run(context: typer.Context, **given: Any) -> None:

@@ -1,10 +1,10 @@
-"""Writing events, and looking at the ledger itself."""
+"""Writing events, and looking at the ledger itself. The importer is slow to load, so it is imported late."""
 
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import polars as pl
 
@@ -21,16 +21,16 @@ from propledger.core.events import canonical_json
 from propledger.core.models import read_toml, validated
 from propledger.facts.snapshot import Snapshot
 from propledger.intake.mapping import FileMapping
-from propledger.intake.suggestion import suggest_mapping
-from propledger.intake.template import write_template
-from propledger.intake.vocabulary import Vocabulary
 from propledger.intake.words import squash, type_words
-from propledger.recording.importing import Import, ImportSummary, Progress, Table
 from propledger.recording.reconciliation import Permissions
 from propledger.recording.single import fact_to_retract, sheet_of_event
 from propledger.store.database import Database
 from propledger.store.transfer import copy_ledger
 from propledger.store.verify import Verification, rebuild_copies, verify
+
+if TYPE_CHECKING:
+    from propledger.intake.vocabulary import Vocabulary
+    from propledger.recording.importing import Import, ImportSummary, Progress, Table
 
 _AS_RECORDED = noted("this lists what was recorded, and calculates nothing")
 
@@ -46,7 +46,7 @@ class EventOptions(EntityOptions, Dates, total=False):
 class RecordingMethods(Session):
     def import_files(
         self,
-        *files: Table,
+        *files: "Table",
         entities: bool = False,
         known_at: Moment | None = None,
         restate: bool = False,
@@ -57,15 +57,17 @@ class RecordingMethods(Session):
         dry_run: bool = False,
         series: str | None = None,
         mapping: str | Path | Mapping[str, Any] | None = None,
-        progress: Progress | None = None,
+        progress: "Progress | None" = None,
         **reading: str | None,
-    ) -> ImportSummary:
+    ) -> "ImportSummary":
         """Import files or data frames as one commit. `reading` overrides keys of the mapping, such as
         `decimal`. A dry run also runs the checks, and works out the effect on a `series`."""
         if series and not dry_run:
             raise refusal("series", "it shows what a file would do before it is stored. Add --dry-run")
         if series:
             self._view(series, {})
+        from propledger.recording.importing import Import
+
         return Import(
             self.registry,
             self._vocabulary(mapping, reading, attributes=entities),
@@ -81,6 +83,8 @@ class RecordingMethods(Session):
 
     def suggest_mapping(self, file: str | Path, *, entities: bool = False, **reading: str | None) -> str:
         """A commented mapping for the file, as TOML, with a guess at each column. Nothing is stored."""
+        from propledger.intake.suggestion import suggest_mapping
+
         return suggest_mapping(file, self._vocabulary(None, reading, attributes=entities), self.registry)
 
     def _vocabulary(
@@ -89,7 +93,9 @@ class RecordingMethods(Session):
         reading: Mapping[str, str | None],
         *,
         attributes: bool,
-    ) -> Vocabulary:
+    ) -> "Vocabulary":
+        from propledger.intake.vocabulary import Vocabulary
+
         values = read_toml(mapping) if isinstance(mapping, str | Path) else dict(mapping or {})
         values |= {name: value for name, value in reading.items() if value is not None}
         layout = validated(
@@ -97,7 +103,10 @@ class RecordingMethods(Session):
         )
         return Vocabulary(layout, self.registry.types, attributes=attributes)
 
-    def _one_event(self, action: str, may: Permissions, reason: str | None) -> Import:
+    def _one_event(self, action: str, may: Permissions, reason: str | None) -> "Import":
+        from propledger.intake.vocabulary import Vocabulary
+        from propledger.recording.importing import Import
+
         vocabulary = Vocabulary(FileMapping(signs="as-given"), self.registry.types, attributes=False)
         return Import(self.registry, vocabulary, may, None, reason, self.author, action)
 
@@ -116,7 +125,7 @@ class RecordingMethods(Session):
         restate: bool = False,
         reinstate: bool = False,
         reason: str | None = None,
-    ) -> ImportSummary:
+    ) -> "ImportSummary":
         """Record one event."""
         self._report_unused_start(type, period_start)
         event = {
@@ -145,7 +154,7 @@ class RecordingMethods(Session):
         period_start: Day | None = None,
         ref: str | None = None,
         known_at: Moment | None = None,
-    ) -> ImportSummary:
+    ) -> "ImportSummary":
         """Withdraw a fact from `known_at` on. Earlier cuts keep it."""
         self._report_unused_start(type, period_start)
         moment = known_at and clock.past(known_at)
@@ -160,7 +169,7 @@ class RecordingMethods(Session):
 
     def exclude(
         self, entity: str, start: Day, to: Day | None = None, *, reason: str, known_at: Moment | None = None
-    ) -> ImportSummary:
+    ) -> "ImportSummary":
         """Keep an entity out of indexes for a period. Retract the exclusion to let it back in."""
         self._snapshot({}).numbers([entity])
         first, last = span(start)[0], span(to or start)[1]
@@ -254,4 +263,6 @@ class RecordingMethods(Session):
 
     def template(self, path: str | Path) -> None:
         """Write an empty workbook for contributors."""
+        from propledger.intake.template import write_template
+
         write_template(path, self.registry.types)

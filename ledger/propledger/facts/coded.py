@@ -120,7 +120,9 @@ def _sorted(*columns: NDArray[Any]) -> tuple[Ints, Ints]:
     # Sorting numbers is several times quicker than finding their order, so each key carries its row.
     key <<= bits
     key += np.arange(size)
-    key.sort()
+    # Rows come by entity and date. Once the types are apart, a merge sort has only a few long runs to join.
+    key = key[np.argsort(columns[0], kind="stable")]
+    key.sort(kind="stable")
     return key >> bits, key & ((1 << bits) - 1)
 
 

@@ -65,6 +65,8 @@ def _returned(statements: Sequence[ast.stmt], local: Mapping[str, ast.expr]) -> 
 
 
 def _written_out(expression: ast.expr, local: Mapping[str, ast.expr]) -> ast.expr:
+    if not local:
+        return expression
     return rewritten(expression, lambda node: local.get(node.id) if isinstance(node, ast.Name) else None)
 
 
