@@ -8,7 +8,6 @@ from propledger.extension.hooks import hookimpl
 from propledger.extension.reader import Reader, ReadOptions, Sheet
 from propledger.intake.readers.delimited import read_delimited
 from propledger.intake.readers.structured import read_json, read_parquet
-from propledger.intake.readers.workbook import read_workbook
 
 Read = Callable[[Path, ReadOptions], Sheet]
 
@@ -23,6 +22,12 @@ def _without(read: Read, *unused: str) -> Read:
         return read(path, options)
 
     return noting
+
+
+def _read_workbook(path: Path, options: ReadOptions) -> Sheet:
+    from propledger.intake.readers.workbook import read_workbook  # slow to load, and every command loads us
+
+    return read_workbook(path, options)
 
 
 @hookimpl
@@ -49,6 +54,6 @@ def register_readers(register: Callable[[Reader], None]) -> None:
             name="workbook",
             suffixes=[".xlsx", ".xlsm", ".xls", ".ods"],
             signatures=[b"PK\x03\x04", b"\xd0\xcf\x11\xe0"],
-            read=_without(read_workbook, "encoding", "delimiter"),
+            read=_without(_read_workbook, "encoding", "delimiter"),
         )
     )
