@@ -62,7 +62,8 @@ def _in_shape_of(proposed: Definition, current: Definition) -> Definition:
     keys = " and ".join(shape)
     if current.confidential:
         raise LedgerError(
-            f"'{current.name}' withholds figures, which another {keys} could give away. Keep its own."
+            f"'{current.name}' withholds figures, which a run with another {keys} could give away. "
+            f"Give the proposal the same {keys} as the current definition."
         )
     notice(f"the current definition is run with the proposed {keys}, so that the rows match.")
     return Definition.of(current.stored() | shape, f"'{current.name}' with the proposed {keys}")

@@ -148,7 +148,10 @@ def _report_skipped(blocks: pl.DataFrame, everything: pl.DataFrame, portfolio: R
         }
     )
     if skipped := gaps.filter(pl.col("start") <= pl.col("end")).rows():
-        notice(f"not measured on either side, since the portfolio has no return then: {_spans(skipped)}.")
+        notice(
+            "these dates are not measured for the portfolio or the benchmark, "
+            f"since the portfolio has no return then: {_spans(skipped)}."
+        )
 
 
 def _spans(spans: list[tuple[date, date]]) -> str:

@@ -18,7 +18,10 @@ class LastingMethods(Session):
         """Our corrections of wrong results; or the published periods of a series that they would change."""
         if name is None:
             if any(each is not None for each in cut.values()):
-                notice("the cut has no bearing on the list of errata: name a series to see their effect.")
+                notice(
+                    "a time or a commit has no bearing on the list of errata: "
+                    "name a series to see their effect."
+                )
             return corrections.errata_table()
         table = corrections.corrected_periods(
             self._history, self.registry, up_to(self._view(name, cut).run, name, None)

@@ -163,8 +163,8 @@ class Scaling:
             return self._places_in_format(label, type, shown)
         if unit.ambiguous:
             raise InputError(
-                f"{self._layout.at}: '{unit.text}' in '{label}' is a thousand times more to some than to "
-                f"others. Say what it is in a --map, such as scale = 1000 or scale = 1000000. {SUGGEST}"
+                f"{self._layout.at}: '{unit.text}' in '{label}' means different multiples to different "
+                f"people. Say what it is in a --map, such as scale = 1000 or scale = 1000000. {SUGGEST}"
             )
         if shown.percent:
             return 0
@@ -220,7 +220,8 @@ class Scaling:
     def report(self) -> None:
         if self._scale not in (None, 1) and not self._scaled:
             notice(
-                f"{self._layout.name}: the mapping's scale has no bearing: no sum of money is left for it."
+                f"{self._layout.name}: the mapping's scale has no bearing: it applies only to sums of money "
+                "whose column has no scale of its own, and there are none."
             )
         if self.applied:
             shown = list(self.applied)

@@ -47,7 +47,7 @@ def from_year_to_date(
                     f"{name}:{row['line']}: "
                     f"{describe(row)} cannot follow line {before['line']} in a year to date, "
                     "as it has the same date or another currency. Remove one, "
-                    "or choose with latest in the --map."
+                    'or name a column of versions in the --map: latest = "COLUMN".'
                 )
             start, amount = before["date"] + timedelta(1), _EXACT.subtract(amount, Decimal(before["amount"]))
         if start < row["first"] < row["date"]:

@@ -102,7 +102,7 @@ class Report:
             with muted():
                 return (revisions.triangle(self.view), revisions.drift(self.view)) if self.view.run else None
         except LedgerError as error:  # late data that cannot be added up must not stop a frozen series' page
-            notice(f"the page has no unfrozen twin: {error}")
+            notice(f"the page has no comparison with the unfrozen series: {error}")
             return None
 
     def _contributors(self, last: pl.DataFrame, sub_index: dict[str, str]) -> pl.DataFrame:

@@ -243,5 +243,6 @@ def _report_back_dating(draft: Draft, earliest: datetime) -> None:
         notice(
             f"this is back-dated behind {counted(len(behind), 'publication')} of "
             f"{listed(sorted(set(behind)))}. "
-            "They still reproduce, as they pin their commit; other queries as of those dates will now differ."
+            "They still reproduce, because each reads only the commits made before it. "
+            "Other queries as of those dates will now differ."
         )

@@ -253,7 +253,7 @@ class Reconciliation:
         if count := self.counts["past_only"]:
             notice(
                 f"{counted(count, 'version')} will change only the past: "
-                "a later-known version already outranks it, and stays in force."
+                "the ledger has a version that became known later, and today's queries still use that one."
             )
         if count := self.counts["superseded"]:
             notice(

@@ -59,7 +59,10 @@ def planned(today: Snapshot, old: str, new: str, naming: Collection[str]) -> Ren
     having = [name for name in attributes.names if old in attributes.values(name)]
     references = [name for name in having if name in naming or set(attributes.values(name)) <= entities]
     if others := [name for name in having if name not in references]:
-        notice(f"'{old}' stays as a value of {listed(others)}, whose other values are not entities.")
+        notice(
+            f"'{old}' is not renamed where it is a value of {listed(others)}, "
+            "because the other values there are not entities."
+        )
     return Rename(old, new, sorted({*references, *naming}), today.cut.commit + 1, today.cut.as_of)
 
 
@@ -75,7 +78,10 @@ def rename(
     live, others = moved.drop_nulls("amount"), staying.filter(entity=change.new)
     facts = leaving.filter(entity=change.old).drop_nulls("amount")
     if not facts.height:
-        raise LedgerError(f"'{change.old}' has no fact in force, so there is nothing to rename.")
+        raise LedgerError(
+            f"'{change.old}' has no event or attribute in force, so there is nothing to rename. "
+            "Check the name with `propledger entities`."
+        )
     if FX_RATE in facts["type"] and not re.fullmatch("[A-Z]{3}/[A-Z]{3}", change.new):
         raise LedgerError(f"'{change.old}' holds exchange rates. Name it as a pair, such as EUR/USD.")
     _refuse_clashes(live, staying, change, types)

@@ -41,8 +41,8 @@ def fact_to_retract(
         return fits.row(0, named=True)
     if fits.height:
         raise LedgerError(
-            f"several facts fit: {listed([describe(row) for row in fits.iter_rows(named=True)])}. "
-            "Add --ref or --period-start."
+            f"several events fit: {listed([describe(row) for row in fits.iter_rows(named=True)])}. "
+            "Add --ref or --period-start to choose one."
         )
     nearest = facts.sort((pl.col("date") - last).abs()).head(3)
     hint = (

@@ -54,7 +54,10 @@ def undo(draft: Draft, commit: int, reason: str, author: str | None) -> Undone:
         reinstated += events.drop_nulls("amount").n_unique(IDENTITY)
     faults.refuse_if_any()
     if repeated and origin in amendments.undone_by:
-        notice(f"a later commit repeats {counted(repeated, 'fact')} of commit {origin}, and that stands.")
+        notice(
+            f"a later commit repeats {counted(repeated, 'fact')} of commit {origin}. "
+            "What was repeated stays in force."
+        )
     if any(each.commit > origin for each in history.documents("publication")):
         notice("later publications stand. To take this out of a frozen figure, use `publish --restate`.")
     return Undone(draft.seal("undo", author, reason), commit, retracted, reinstated)

@@ -42,8 +42,8 @@ def investor_flows(snapshot: Snapshot, query: Query) -> pl.DataFrame:
     flows, idle = (pl.concat(each) for each in zip(*parts, strict=True))
     if names := _selected(idle, snapshot, query)["entity"].to_list():
         notice(
-            "no closing value with anything before it, in these dates, for "
-            f"{counted(len(names), 'entity')}: {listed(names)}."
+            f"no return in these dates for {counted(len(names), 'entity')}: {listed(names)}. "
+            "A return needs a closing value, and an earlier value or flow."
         )
     return _selected(flows, snapshot, query)
 

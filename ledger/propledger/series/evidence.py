@@ -74,7 +74,10 @@ def write_evidence(
             )
         target.write_bytes(draft.read_bytes())
     if more := [GRADES[grade] for grade in grades[1:count]]:
-        notice(f"the figures need more than usual, so the file also holds {', and '.join(more)}.")
+        notice(
+            "the figures need more data than usual to reproduce, "
+            f"so the file also holds {', and '.join(more)}."
+        )
     return result
 
 

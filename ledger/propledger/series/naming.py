@@ -31,7 +31,8 @@ def check_published_series(today: Snapshot, change: Rename) -> None:
         if definition.late_data == "catch_up" and (has_sub_index or selects):
             raise LedgerError(
                 f"'{definition.name}' is published with the name '{change.old}' in its definition or its "
-                'sub-indexes, and would take the rename for late data. First set late_data = "ignore" in it.'
+                "sub-indexes, and its catch-up would mistake the rename for late data. "
+                'First define it again with late_data = "ignore".'
             )
         if has_sub_index and definition.history == "frozen":
             notice(

@@ -133,7 +133,8 @@ def up_to(all_of_them: Sequence[Publication], name: str, number: int | None) -> 
     """The publications up to the one with this number, or all."""
     if not all_of_them:
         raise LedgerError(
-            f"no publication of '{name}' is in force at this cut. See `propledger publications`."
+            f"no publication of '{name}' is in force at the time or commit asked for. "
+            "See `propledger publications`."
         )
     numbers = [each.number for each in all_of_them]
     if number is not None and number not in numbers:

@@ -46,7 +46,10 @@ def decode(data: bytes, checksum: str, commit: int) -> pl.LazyFrame:
 
 
 def damaged(commit: int) -> LedgerError:
-    return LedgerError(f"the columnar copy of commit {commit} is damaged. Run `propledger verify --rebuild`.")
+    return LedgerError(
+        f"the columnar copy of commit {commit} is damaged. It is kept only for speed. "
+        "Run `propledger verify --rebuild` to make it again from the events."
+    )
 
 
 def _checksum(data: bytes) -> str:
