@@ -82,3 +82,39 @@ def test_a_cap_weighs_the_index_and_not_the_portfolio():
     page = page_for(published(apply=[{"rule": "cap", "max_weight": 0.4}]))
     assert tiles(page)[:2] == ["10.00%", f"{0.3 * 0.1 + 0.3 * 0.23 + 0.4 * 0.035:.2%}"]
     assert "Structure" in page
+
+
+def corrected_after_january(**rules):
+    """Mill's January income of 50 comes after January is frozen. In February only Mill moves, by 10%."""
+    ledger = published(**rules)
+    ledger.record("Mill", "net_income", "2024-01", 50)
+    for name, value in {"Mill": 1210, "Rivalwharf": 1230, "Otherdock": 2070}.items():
+        ledger.record(name, "valuation", "2024-02", value)
+    ledger.publish("s", "2024-02", allow_missing=True)
+    return page_for(ledger)
+
+
+def whole_attribution(page):
+    return re.findall(r"-?[\d.]+%", page.split("(all)")[-1].split("</tr>")[0])
+
+
+def test_the_attribution_is_of_the_published_returns():
+    page = corrected_after_january()
+    own, index = 1.1 * 1.1 - 1, 1.1 * (1 + 110 / 4400) - 1
+    cells = whole_attribution(page)
+    assert [cells[2], cells[3], cells[-1]] == [f"{each:.2%}" for each in (own, index, own - index)]
+    assert "leave out" not in page
+
+
+def test_a_contributor_catches_up_with_the_index():
+    page = corrected_after_january(late_data="catch_up")
+    own, index = 1.15 * 1.1, (1 + 450 / 4000) * (1 + 110 / 4400)
+    assert tiles(page)[:2] == [f"{each / 1.1 - 1:.2%}" for each in (own, index)]
+    assert "the portfolio catches up" in page
+    assert f"leave out {own - index - (1.21 - 1.1 * 1.025):+.2%}" in page
+
+
+def test_a_contributor_is_told_that_its_own_data_is_lacking():
+    ledger = published()
+    assert "had not reported" in page_for(ledger, "Cedarfund")
+    assert "had not reported" not in page_for(ledger)

@@ -18,26 +18,21 @@ SCORES = ("structure_score", "property_score", "currency_score")
 _TIMING = "the structure score includes weights that moved, or entities that were left out, within a period"
 
 
-def attribution(portfolio: Replay, benchmark: Replay, by: Sequence[str], relative: Relative) -> pl.DataFrame:
-    """Both replays carry `by` as labels. Rows: each segment, each subtotal, and the whole."""
+Stretch = tuple[dict[str, Side], pl.DataFrame]
+"""The two sides over some dates, and the blocks that they share."""
+
+
+def attribution(
+    pairs: Sequence[tuple[Replay, Replay]], by: Sequence[str], relative: Relative
+) -> pl.DataFrame:
+    """`pairs` are the portfolio and the benchmark, for each stretch of time that has its own cut or rule.
+    All carry `by` as labels. Rows: each segment, each subtotal, and the whole."""
     segments = [group_column(name) for name in by]
-    query = portfolio.query
-    sides = {
-        name: Side.of(replay, segments, name)
-        for name, replay in (("portfolio", portfolio), ("benchmark", benchmark))
-    }
-    period = period_number(pl.col("_end"), query.frequency, query.year_end)
-    blocks = common_blocks(*sides.values()).with_columns(_period=period)
-    own, other = (side.in_blocks(blocks) for side in sides.values())
-    cells = own.join(other, on=[*BLOCK, *segments], how="full", coalesce=True, suffix="_b")
-    cells = (
-        cells.fill_null(0.0)
-        .sort(*BLOCK, *segments)
-        .join(blocks.select("_period", period_end="_end"), on="period_end", maintain_order="left")
-    )
-    cells = _linked(_scored(cells, relative), relative)
+    stretches = [_stretch(portfolio, benchmark, segments) for portfolio, benchmark in pairs]
+    cells = _linked(_scored(pl.concat(_cells(each, segments) for each in stretches), relative), relative)
+    converted = any(portfolio.query.fx == "variable" for portfolio, _ in pairs)
     levels = [
-        _summary(cells, level, _returns(sides, blocks, level, converted=query.fx == "variable"))
+        _summary(cells, level, _returns(stretches, level, converted=converted))
         for level in (segments[:depth] for depth in range(len(segments) + 1))
     ]
     table = (
@@ -51,17 +46,36 @@ def attribution(portfolio: Replay, benchmark: Replay, by: Sequence[str], relativ
     )
 
 
-def _returns(
-    sides: dict[str, Side], blocks: pl.DataFrame, segments: list[str], *, converted: bool
-) -> list[pl.DataFrame]:
+def _stretch(portfolio: Replay, benchmark: Replay, segments: list[str]) -> Stretch:
+    sides = {
+        name: Side.of(replay, segments, name)
+        for name, replay in (("portfolio", portfolio), ("benchmark", benchmark))
+    }
+    period = period_number(pl.col("_end"), portfolio.query.frequency, portfolio.query.year_end)
+    return sides, common_blocks(*sides.values()).with_columns(_period=period)
+
+
+def _cells(stretch: Stretch, segments: list[str]) -> pl.DataFrame:
+    sides, blocks = stretch
+    own, other = (side.in_blocks(blocks) for side in sides.values())
+    cells = own.join(other, on=[*BLOCK, *segments], how="full", coalesce=True, suffix="_b")
+    return (
+        cells.fill_null(0.0)
+        .sort(*BLOCK, *segments)
+        .join(blocks.select("_period", period_end="_end"), on="period_end", maintain_order="left")
+    )
+
+
+def _returns(stretches: Sequence[Stretch], segments: list[str], *, converted: bool) -> list[pl.DataFrame]:
     """Each side's sub-indexes over the reporting periods."""
     kinds = {"return": "local"} | ({"converted_return": "total"} if converted else {})
-    return [
-        side.returns(blocks, segments, ["_period"]).select(
-            "_period", *segments, **{f"{name}_{kind}": column for kind, column in kinds.items()}
-        )
-        for name, side in sides.items()
-    ]
+
+    def linked(name: str) -> pl.DataFrame:
+        rows = pl.concat(sides[name].returns(blocks, segments, ["_period"]) for sides, blocks in stretches)
+        groups = Groups(rows, ["_period", *segments])
+        return groups.table({f"{name}_{kind}": groups.linked(column) for kind, column in kinds.items()})
+
+    return [linked("portfolio"), linked("benchmark")]
 
 
 def _scored(cells: pl.DataFrame, relative: Relative) -> pl.DataFrame:

@@ -321,28 +321,36 @@ class AnalysisMethods(Session):
             raise refusal("weighting", "a pooled return has no segment weights. Use --weighting capital")
         for name in sorted(query.where.keys() & portfolio.keys() & (benchmark or {}).keys()):
             no_bearing("where", f"--portfolio and --benchmark each choose their own {name}")
-        return self._scores(self._snapshot(options), query, portfolio, benchmark, benchmark_method, relative)
+        return self._scores(
+            [(self._snapshot(options), query)], portfolio, benchmark, benchmark_method, relative
+        )
 
     def _scores(
         self,
-        snapshot: Snapshot,
-        query: Query,
+        stretches: Sequence[tuple[Snapshot, Query]],
         portfolio: Where,
         benchmark: Where | None,
         benchmark_method: str | None = None,
         relative: Relative = "arithmetic",
     ) -> pl.DataFrame:
-        if not query.by or relative not in ("arithmetic", "geometric"):
+        by = stretches[0][1].by
+        if not by or relative not in ("arithmetic", "geometric"):
             raise LedgerError(
                 "attribution needs segments, with --by ATTRIBUTE, and is arithmetic or geometric."
             )
         rule = {"method": benchmark_method, "params": {}} if benchmark_method else {}
-        own = Query.of(query.but(by=[], market_size=[], apply=[]), where={**query.where, **portfolio})
-        market = Query.of(query.but(by=[], **rule), where={**query.where, **(benchmark or {})})
-        sides = [Replay(snapshot, self.registry, each, tuple(query.by)) for each in (own, market)]
+
+        def sides(snapshot: Snapshot, query: Query) -> tuple[Replay, Replay]:
+            own = Query.of(query.but(by=[], market_size=[], apply=[]), where={**query.where, **portfolio})
+            market = Query.of(query.but(by=[], **rule), where={**query.where, **(benchmark or {})})
+            return Replay(snapshot, self.registry, own, tuple(by)), Replay(
+                snapshot, self.registry, market, tuple(by)
+            )
+
+        pairs = [sides(*each) for each in stretches]
         with once_each():
-            _report_unassigned(sides[0], list(portfolio))
-            return attribution(sides[0], sides[1], query.by, relative)
+            _report_unassigned(pairs[-1][0], list(portfolio))
+            return attribution(pairs, by, relative)
 
     @honouring(
         noted("a bridge follows one fund, and its benchmark is weighted by capital employed"),

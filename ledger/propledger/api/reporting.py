@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
@@ -15,6 +16,7 @@ from propledger.api.options import Arguments, as_defined, given, honouring, no_b
 from propledger.core.calendar import span
 from propledger.core.errors import LedgerError
 from propledger.core.notices import muted, once_each
+from propledger.facts.snapshot import Snapshot
 from propledger.returns.query import Query
 from propledger.returns.replay import Replay
 from propledger.series.selection import sub_indexes_named
@@ -77,7 +79,9 @@ class ReportMethods(AnalysisMethods):
             if portfolio or bridge:
                 view.mask.refuse_dates(view.figures, first, last)
             if portfolio:
-                scores = self._report_scores(asked, view, first, last, portfolio, benchmark, by)
+                scores = self._report_scores(
+                    asked, view, _at_the_cut(view, first, last), portfolio, benchmark, by
+                )
                 caption = (
                     f"Portfolio: {_selection(portfolio)}. Benchmark: "
                     f"{_selection(benchmark) if benchmark else 'the whole series'}."
@@ -92,11 +96,12 @@ class ReportMethods(AnalysisMethods):
     ) -> "ContributorPage":
         from propledger.output.contributor_page import ContributorPage
 
-        def scores(own: Where, market: Where, segments: Sequence[str]) -> pl.DataFrame:
-            report.view.mask.refuse_dates(report.view.figures, first, last)
-            return self._report_scores(
-                asked, report.view, first, last, own, market, segments, fx_as_defined=True
-            )
+        view = report.view
+
+        def scores(periods: pl.DataFrame, own: Where, market: Where, segments: Sequence[str]) -> pl.DataFrame:
+            view.mask.refuse_dates(view.figures, first, last)
+            rules = _as_published(view, periods, first, last)
+            return self._report_scores(asked, view, rules, own, market, segments)
 
         return ContributorPage.of(report, asked.snapshot, asked.definition, name, by, scores)
 
@@ -104,27 +109,45 @@ class ReportMethods(AnalysisMethods):
         self,
         asked: SeriesView,
         view: SeriesView,
-        first: date,
-        last: date,
+        rules: Sequence[tuple[Snapshot, Query]],
         portfolio: Where,
         benchmark: Where | None,
         by: Sequence[str],
-        *,
-        fx_as_defined: bool = False,
     ) -> pl.DataFrame:
-        replays = view.replays(view.today(first, last))
-        if not replays:
-            raise LedgerError(f"'{view.name}' has no period from {first} to {last}. Check --from and --to.")
-        snapshot, rule = replays[-1].snapshot, replays[-1].query
-        fx = "variable" if rule.currency and not fx_as_defined else rule.fx
-        rule = rule.but(frequency="all", start=first, to=last, fx=fx)
-        query = Query.of(rule, by=by, measures=[])
-        add_later_labels(snapshot, asked.snapshot, [*query.by, *portfolio, *(benchmark or {})])
-        market = Query.of(
-            query, where={**query.where, **(benchmark or {})}, frequency=view.definition.frequency
-        )
-        view.mask.refuse_segments(Replay(snapshot, self.registry, market), query.by)
-        return self._scores(snapshot, query, portfolio, benchmark)
+        stretches = [
+            (snapshot, Query.of(rule.but(frequency="all"), by=by, measures=[])) for snapshot, rule in rules
+        ]
+        for snapshot, query in stretches:
+            add_later_labels(snapshot, asked.snapshot, [*query.by, *portfolio, *(benchmark or {})])
+            market = Query.of(
+                query, where={**query.where, **(benchmark or {})}, frequency=view.definition.frequency
+            )
+            view.mask.refuse_segments(Replay(snapshot, self.registry, market), query.by)
+        return self._scores(stretches, portfolio, benchmark)
+
+
+def _at_the_cut(view: SeriesView, first: date, last: date) -> list[tuple[Snapshot, Query]]:
+    """The latest rule for all the dates, at variable rates."""
+    replays = view.replays(view.today(first, last))
+    if not replays:
+        raise LedgerError(f"'{view.name}' has no period from {first} to {last}. Check --from and --to.")
+    rule = replays[-1].query
+    return [
+        (replays[-1].snapshot, rule.but(start=first, to=last, fx="variable" if rule.currency else rule.fx))
+    ]
+
+
+def _as_published(
+    view: SeriesView, periods: pl.DataFrame, first: date, last: date
+) -> list[tuple[Snapshot, Query]]:
+    """The data and the rule with which each of the `periods` was published, within the dates."""
+    periods = periods.filter(pl.col("period_end") >= first, pl.col("period_start") <= last)
+    bases = [
+        replace(each, start=max(each.start, first), end=min(each.end, last)) for each in view.bases(periods)
+    ]
+    if rules := [(replay.snapshot, replay.query) for basis in bases for replay in view.replays(basis)]:
+        return rules
+    raise LedgerError(f"the portfolio has no whole period from {first} to {last}. Check --from and --to.")
 
 
 def _selection(where: Where) -> str:

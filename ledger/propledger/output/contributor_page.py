@@ -19,10 +19,11 @@ from propledger.returns.replay import NO_VALUE
 from propledger.series.definition import Definition
 
 Where = Mapping[str, Sequence[str]]
-Scores = Callable[[Where, Where, Sequence[str]], pl.DataFrame]
-"""The attribution of a portfolio against a benchmark, by some attributes."""
+Scores = Callable[[pl.DataFrame, Where, Where, Sequence[str]], pl.DataFrame]
+"""The attribution of a portfolio against a benchmark over some published periods, by some attributes."""
 
 _USUAL_SEGMENTS = ("sector", "country")
+_NO_ATTRIBUTION = "Figures that it needs are withheld or missing, or the index's rules allow none."
 
 
 @dataclass(frozen=True)
@@ -97,29 +98,32 @@ class ContributorPage:
             "relative": charts.basis_points(
                 periods.with_columns(relative_bp=pl.col("relative_return") * 1e4), "relative_bp"
             ),
-            **self._attribution(where),
+            **self._attribution(index, periods, where),
         }
 
-    def _attribution(self, where: Where) -> dict[str, Any]:
+    def _attribution(self, index: pl.DataFrame, periods: pl.DataFrame, where: Where) -> dict[str, Any]:
         free = [name for name in self.today.attributes.names if name not in (*where, *self.own)]
         by = self.by or [name for name in _USUAL_SEGMENTS if name in free][:1] or list(where)
         if not by:
             notice("the page has no attribution. Choose its segments with --by ATTRIBUTE.")
             return {"attribution": None, "caption": "No segments were chosen."}
+        measured = index.filter(periods["portfolio_return"].is_not_null())
         try:
             with muted():
-                scores = self.scores({**where, **self.own}, where, by)
+                scores = self.scores(measured, {**where, **self.own}, where, by)
         except LedgerError as error:
             if self.by:
                 raise
             notice(f"the page has no attribution: {error}")
-            return {
-                "attribution": None,
-                "caption": "Some of the figures that it needs are withheld or missing.",
-            }
+            return {"attribution": None, "caption": _NO_ATTRIBUTION}
         table, top_level = with_segments(benchmarking.own_segments(scores, by))
         caption = (
-            f"{table['period_start'][0]} to {table['period_end'][0]}, by {' and '.join(by)}, from the "
-            "data at this page's cut. Returns are in local currency."
+            f"{table['period_start'][0]} to {table['period_end'][0]}, by {' and '.join(by)}. "
+            "Returns are in local currency."
         )
+        if abs(rest := benchmarking.unattributed(periods, scores)) >= 0.00005:
+            caption += (
+                f" The scores leave out {rest:+.2%} of the published relative return, such as late data "
+                "that was caught up."
+            )
         return {"attribution": table, "scores": charts.scores(top_level), "caption": caption}
