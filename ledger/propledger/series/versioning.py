@@ -16,7 +16,7 @@ from propledger.series.subtraction import warn_of_subtraction
 from propledger.store.database import Database
 from propledger.store.writer import drafting
 
-_FIXED_ONCE_PUBLISHED = ("frequency", "year_end", "by")
+_FIXED_ONCE_PUBLISHED = ("frequency", "year_end", "by", "base_level")
 
 
 def define(
