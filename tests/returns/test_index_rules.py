@@ -151,3 +151,24 @@ def test_attribution_caps_the_benchmark_alone():
     options = {"portfolio": {"fund": "G"}, "by": "sector", "apply": "cap max_weight=0.25"}
     whole = ledger_of(FOUR, OWNERS).attribution("ipd", **options).row(-1, named=True)
     assert (whole["portfolio_return"], whole["benchmark_return"]) == near((12 / 350, 0.04))
+
+
+def test_a_second_cap_is_said_to_come_after_the_first(caplog):
+    ledger_of(FOUR, OWNERS).index("ipd", apply=["cap max_weight=0.5 by=sector", "cap max_weight=0.3"])
+    assert "may undo a limit" in caplog.text
+
+
+def test_desmoothing_acts_on_the_fixed_rate_return_too():
+    ledger = ledger_of("""
+        A 2023-12 valuation 100 currency=EUR; A 2024-01 valuation 102 currency=EUR
+        A 2024-02 valuation 107.1 currency=EUR
+        EUR/USD 2023-12-31 fx_rate 1; EUR/USD 2024-01-31 fx_rate 1.1; EUR/USD 2024-02-29 fx_rate 1.1
+    """)
+    index = ledger.index("ipd", currency="USD", fx="variable", apply="desmooth rho=0.5")
+    assert index["fixed_rate_return"].to_list() == near([2 * 0.05 - 0.02])
+    assert index["currency_impact"].to_list() == near([(2 * 0.05 - 0.122) - 0.08])
+
+
+def test_a_desmoothed_loss_of_more_than_everything_has_a_note():
+    ledger = ledger_of("A 2023-12 valuation 100; A 2024-01 valuation 120; A 2024-02 valuation 120")
+    assert "a loss of over 100%" in ledger.index("ipd", apply="desmooth rho=0.9")["note"][0]

@@ -145,7 +145,7 @@ def test_a_measure_is_frozen_and_is_withheld_where_too_few_give_it():
     assert ledger.series("s")["net_initial_yield"][0] == near(0.05)
     assert ledger.diff("s", unfrozen=True).filter(level="measure")["old", "new"].rows() == [("0.05", "0.1")]
     holds_up(ledger, "s")
-    assert "measure-net_initial_yield" in Path("page.html").read_text("utf-8")
+    assert "<h2>Net initial yield</h2>" in Path("page.html").read_text("utf-8")
 
 
 def test_diff_names_a_change_of_index_rules():
@@ -207,3 +207,41 @@ def test_a_plugin_keeps_a_name_and_a_type_that_a_later_built_in_has():
     assert totals(ledger.index("levels", frequency="quarter"))[0] == near(0.01)
     with pytest.raises(LedgerError, match="market_rent, which is a flow"):
         ledger.index("ipd", measures="vacancy_rate")
+
+
+def test_a_measure_follows_the_amounts_and_its_notes_stay_with_it():
+    ledger = ledger_of(f"{OWNED}; A 2022-12 passing_rent 15")
+    ledger.define(series(measures=["net_initial_yield"]))
+    ledger.define(series("reader", [{"series": "s"}]))
+    shown = ledger.series("s")
+    assert shown.columns.index("net_initial_yield") > shown.columns.index("receipts")
+    assert "3 of 4 left out" in shown["note"][0]
+    assert ledger.series("reader")["note"].to_list() == [None]
+
+
+def test_trailing_says_that_a_period_is_withheld():
+    ledger = ledger_of(OWNED)
+    ledger.define(series(min_constituents=5))
+    assert "withheld for confidentiality" in ledger.trailing(series="s")["note"][0]
+
+
+def test_a_benchmark_in_another_currency_has_a_note(caplog):
+    ledger = ledger_of("""
+        A 2023-12 valuation 100 currency=EUR; A 2024-01 valuation 102 currency=EUR
+        EUR/USD 2023-12-31 fx_rate 1; EUR/USD 2024-01-31 fx_rate 1.1
+    """)
+    ledger.define(series(currency="USD", frequency="month"))
+    ledger.trailing("ipd", currency="USD", benchmark="s")
+    assert "compared as they stand" not in caplog.text
+    ledger.trailing("ipd", currency="EUR", benchmark="s")
+    assert "defined in USD, and these returns are in EUR" in caplog.text
+
+
+def test_a_redefinition_cannot_move_published_levels():
+    ledger = ledger_of(ASSET)
+    ledger.define(series(base_level=900))
+    ledger.define(series(base_level=500))
+    ledger.publish("s", "2023-Q1")
+    with pytest.raises(LedgerError, match="published with base_level = 500"):
+        ledger.define(series(base_level=900))
+    assert ledger.series("s")["index_level"][0] == near(505)

@@ -16,7 +16,7 @@ from propledger.returns.constituents import constituents
 from propledger.returns.measure_inputs import MeasureInputs
 from propledger.returns.measuring import Sides, figures_of, sides_of
 from propledger.returns.replay import Replay
-from propledger.returns.reweighting import counts
+from propledger.returns.reweighting import in_measures
 from propledger.returns.tables import measured_periods, with_lead_in
 
 
@@ -65,7 +65,7 @@ def _measure(replay: Replay, inputs: MeasureInputs, entity: str | None) -> Expla
     measure, query = inputs.measure, replay.query.but(frequency="all")
     with muted():
         rows = replay.periods if entity else constituents(replay)
-    rows, keys = (rows, ["entity"]) if entity else (rows.filter(counts(rows)), [])
+    rows, keys = (rows, ["entity"]) if entity else (in_measures(rows), [])
     sides = sides_of(rows, keys, inputs, query)
     figure = next(figures_of(sides.rows, keys, inputs, query).iter_rows(named=True), {})
     value, why = figure.get(measure.name), f" ({figure['_why']})" if figure.get("_why") else ""

@@ -124,12 +124,16 @@ class ReturnMethods(Session):
             view = self._view(series, options)
             periods = self._series_periods(view, options, entities=entities)
             frequency, year_end = view.definition.frequency, view.definition.year_end
+            currencies = _currencies(view)
         else:
             replay, frequency, year_end = self._replay(method or "", options), "month", 12
+            currencies = {replay.query.currency}
             for option in given(options, names(Grouping, Weights, Rules)) if entities else ():
                 no_bearing(option, _PER_ENTITY)
                 replay = self._replay(method or "", {**options, "apply": None})
             periods = entity_periods(replay) if entities else _shortest_periods(replay)
+        if benchmark:
+            _report_other_currency(benchmark, _currencies(self._view(benchmark, options)), currencies)
         keys = ["entity"] if entities else [name for name in periods.columns if name.startswith("by:")]
         return restore_names(trailing(periods, keys, against, frequency, year_end))
 
@@ -194,6 +198,19 @@ def _shortest_periods(replay: Replay) -> pl.DataFrame:
     if not periods.height:
         notice(replay.why_empty())
     return periods
+
+
+def _currencies(view: SeriesView) -> set[str | None]:
+    return {span.currency for span in view.definition.spans()}
+
+
+def _report_other_currency(benchmark: str, theirs: set[str | None], ours: set[str | None]) -> None:
+    if theirs != ours:
+        named = [" and ".join(sorted(each or "local currency" for each in side)) for side in (theirs, ours)]
+        notice(
+            f"the benchmark '{benchmark}' is defined in {named[0]}, and these returns are in {named[1]}. "
+            "They are compared as they stand."
+        )
 
 
 def _with_estimates(view: SeriesView) -> pl.DataFrame:

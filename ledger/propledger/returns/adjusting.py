@@ -20,15 +20,26 @@ _BACK = {"previous_return": pl.col("_last") - pl.col("_first") + 1, "return_a_ye
 def adjusted(index: pl.DataFrame, groups: Sequence[str], rules: Sequence[Applied]) -> pl.DataFrame:
     """`index` is in order of sub-index and date. Periods before a rule's first figure are left out."""
     for applied in rules if index.height else ():
-        with blamed_on(applied.rule):
-            returns = pl.Series(
-                worksheet_of(index, groups, applied).numbers(applied.result), nan_to_null=True
-            )
+        returns = _result(index, groups, applied)
+        if "fixed_rate_return" in index.columns:
+            index = _with_fixed_rate_return(index, groups, applied)
         had_none = index["total_return"].is_null()  # these stay, to say why
         index = _with_returns(_with_withheld(index, groups, applied), returns, applied)
         begun = (pl.col("total_return").is_not_null().cum_sum() > 0).over(groups or pl.lit(0))
         index = index.filter(begun | had_none)
     return index
+
+
+def _result(index: pl.DataFrame, groups: Sequence[str], applied: Applied) -> pl.Series:
+    with blamed_on(applied.rule):
+        return pl.Series(worksheet_of(index, groups, applied).numbers(applied.result), nan_to_null=True)
+
+
+def _with_fixed_rate_return(index: pl.DataFrame, groups: Sequence[str], applied: Applied) -> pl.DataFrame:
+    """What the rule gives at fixed rates. A segment at fixed rates has only its total return."""
+    fixed = pl.col("fixed_rate_return")
+    result = _result(index.with_columns(total_return=pl.coalesce(fixed, "total_return")), groups, applied)
+    return index.with_columns(fixed_rate_return=pl.when(fixed.is_not_null()).then(result))
 
 
 def worksheet_of(index: pl.DataFrame, groups: Sequence[str], applied: Applied) -> Worksheet:
@@ -55,12 +66,12 @@ def _with_withheld(index: pl.DataFrame, groups: Sequence[str], applied: Applied)
 
 
 def _with_returns(index: pl.DataFrame, returns: pl.Series, applied: Applied) -> pl.DataFrame:
-    """Income and the effect of currency stay as they were, so the change falls on the capital return."""
+    """Income stays as it was, so the change falls on the capital return."""
     change = pl.lit(returns) - pl.col("total_return")
-    moved = [name for name in ("capital_return", "fixed_rate_return") if name in index.columns]
     lost = pl.lit(returns).is_null() & pl.col("total_return").is_not_null()
-    return index.with_columns(
-        pl.col(moved) + change,
+    beyond = f"{applied.rule.label} gives a loss of over 100%, so later levels mean nothing"
+    return index.with_columns(with_note(beyond, pl.lit(returns) < -1)).with_columns(
+        pl.col("capital_return") + change,
         with_note(f"{NO_FIGURE}{applied.rule.label}: it lacks a like period to go by", lost),
         total_return=returns,
         income_return=pl.when(pl.lit(returns).is_not_null()).then("income_return"),

@@ -50,6 +50,7 @@ def measured_index(replay: Replay, rows: pl.DataFrame | None = None) -> Index:
     absent = absentees(replay, sums, lacking, rows)
     index = _from_sums(with_coverage(sums, absent, replay.groups), replay)
     index = _with_unmet(index, sums, totals.unmet, replay.groups)
+    index = index.with_columns(_beside(sums, totals.left_out(), replay.groups)["left_out"])
     if query.contributor and rows is not None:
         index = with_contributors(index, rows, replay)
     replay.report_unmeasured()
@@ -66,19 +67,17 @@ def measured_index(replay: Replay, rows: pl.DataFrame | None = None) -> Index:
     )
 
 
+def _beside(sums: pl.DataFrame, more: pl.DataFrame, groups: list[str]) -> pl.DataFrame:
+    return sums.join(more, [*groups, "_first", "_last"], "left", nulls_equal=True, maintain_order="left")
+
+
 def _with_unmet(
     index: pl.DataFrame, sums: pl.DataFrame, unmet: list[pl.DataFrame], groups: list[str]
 ) -> pl.DataFrame:
     """Says why a rule for weights gave a period no figure."""
     if not unmet:
         return index
-    reasons = sums.join(
-        pl.concat(unmet),
-        [*groups, "_first", "_last"],
-        "left",
-        nulls_equal=True,
-        maintain_order="left",
-    )["_unmet"]
+    reasons = _beside(sums, pl.concat(unmet), groups)["_unmet"]
     if reasons.count():
         notice(f"{counted(reasons.count(), 'period')} with {reasons.drop_nulls()[0]}.")
     return index.with_columns(with_note(pl.lit(reasons)))
@@ -148,6 +147,13 @@ def linked_index(replay: Replay, periods: pl.DataFrame) -> pl.DataFrame:
     index = to_frequency(
         periods, replay.groups, query.frequency, query.year_end, replay.amounts, list(replay.yields)
     )
-    return with_missing_named(
-        index.with_columns(with_note(f"longer than a {query.frequency}", _is_coarser(query)))
-    )
+    index = index.with_columns(with_note(f"longer than a {query.frequency}", _is_coarser(query)))
+    return with_missing_named(_with_left_out_counted(index))
+
+
+def _with_left_out_counted(index: pl.DataFrame) -> pl.DataFrame:
+    """Those that are missing are named as such, and not counted again."""
+    count = pl.col("left_out").list.set_difference(pl.col("missing").fill_null([])).list.len().fill_null(0)
+    noun = pl.when(count == 1).then(pl.lit("constituent")).otherwise(pl.lit("constituents"))
+    note = pl.format("{} {} left out, for lack of a weight or a whole return", count, noun)
+    return index.with_columns(with_note(note, count > 0)).drop("left_out")

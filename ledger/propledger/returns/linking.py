@@ -68,16 +68,15 @@ def linked(
 
 
 def _linked_coverage(groups: Groups) -> dict[str, pl.Series]:
-    """A longer period has the lowest coverage of its parts, and misses whoever any of them misses."""
+    """A longer period has the lowest coverage of its parts, and lacks whoever any of them lacks."""
     frame, columns = groups.frame, {}
     if "_lacks" in frame.columns:
         columns["_lacks"] = pl.Series(groups.largest("_lacks")).cast(pl.UInt8)
     if "coverage" in frame.columns:
         columns["coverage"] = pl.Series(-groups.largest(-pl.col("coverage")), nan_to_null=True)
-    if "missing" in frame.columns:
-        names = pl.col("missing").explode().drop_nulls().unique(maintain_order=True)
-        missing = frame.select("missing", _id=groups.ids).group_by("_id").agg(names)
-        columns["missing"] = missing.sort("_id")["missing"]
+    for name in (each for each in ("missing", "left_out") if each in frame.columns):
+        names = pl.col(name).explode().drop_nulls().unique(maintain_order=True)
+        columns[name] = frame.select(name, _id=groups.ids).group_by("_id").agg(names).sort("_id")[name]
     return columns
 
 

@@ -95,6 +95,8 @@ class Replay:
         self._loaded: dict[str | None, Batches] = {}
         self._read: set[int] = set()
         self._measured: set[int] = set()
+        self._excluded: set[int] = set()
+        self._in_part: set[int] = set()
         # What each pass sets aside, by member and batch.
         self._lapses: dict[tuple[str, int], pl.DataFrame] = {}
         self._edges: dict[tuple[str, int], pl.DataFrame] = {}
@@ -179,6 +181,7 @@ class Replay:
                 (pl.col("period_start") <= at_start) | (pl.col("period_end") >= at_end)
             )
             periods = periods.filter(inside(query))
+        self._remember_kept_out(periods)
         if query.currency:
             periods = converted(periods, rule.method, query, facts.rates)
         yields = {
@@ -188,6 +191,12 @@ class Replay:
             for name, amount in self.yields.items()
         }
         return then(periods.with_columns(**yields))
+
+    def _remember_kept_out(self, periods: pl.DataFrame) -> None:
+        out = periods.select("_number", "in_index", "excluded", "note").filter(~pl.col("in_index"))
+        in_part = ~pl.col("excluded") & pl.col("note").str.contains("part period")
+        self._excluded.update(out.filter("excluded")["_number"].unique())
+        self._in_part.update(out.filter(in_part)["_number"].unique())
 
     def _in_scope(self, periods: pl.DataFrame, member: pl.Expr, *, everyone: bool) -> pl.DataFrame:
         """The rows that the query selects, with their labels. `member` names the rule that gave them."""
@@ -282,6 +291,18 @@ class Replay:
                 f"no measurable period under {self.rule.method.name} yet for "
                 f"{counted(len(idle), 'entity')}: {listed(names)}."
             )
+
+    def report_kept_out(self) -> None:
+        """Call after a pass over the batches."""
+        for numbers, cause, where in (
+            (self._excluded, "an exclusion", "`propledger returns` gives each reason"),
+            (self._in_part, "a record that starts or ends in mid-period", "`propledger returns` has them"),
+        ):
+            if names := self.snapshot.names.gather(sorted(numbers)).to_list():
+                notice(
+                    f"{cause} keeps some periods of {counted(len(names), 'entity')} out of the index: "
+                    f"{listed(names)}. {where}."
+                )
 
     def why_empty(self) -> str:
         method = self.rule.method

@@ -78,6 +78,11 @@ def report_unlabelled(replay: Replay, members: pl.DataFrame) -> None:
             )
 
 
+def report_order(replay: Replay) -> None:
+    if len(rules := replay.applied("weights")) > 1:
+        notice(f"rules for weights run in turn, so {rules[-1]} may undo a limit that an earlier one set.")
+
+
 def _shares(applied: Applied, given: dict[str, Any]) -> Floats:
     with blamed_on(applied.rule):
         weights: Floats = applied.worksheet(given.__getitem__, len(given["share"])).numbers(applied.result)
@@ -106,3 +111,9 @@ def counts(rows: pl.DataFrame) -> pl.Expr:
     """Whether a row is a constituent, even of a period that has no figure."""
     weighs = pl.col("weight").is_not_null()
     return weighs | pl.col("_unmet").is_not_null() if "_unmet" in rows.columns else weighs
+
+
+def in_measures(rows: pl.DataFrame) -> pl.DataFrame:
+    """The constituents, with those that only the weighting leaves out: it does not change a measure."""
+    unweighed = pl.col("_weight_before" if "_weight_before" in rows.columns else "weight").is_null()
+    return rows.filter(counts(rows) | (unweighed & pl.col("total_return").is_not_null()))

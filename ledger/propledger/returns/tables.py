@@ -14,7 +14,7 @@ from propledger.returns.entity_periods import RETURNS
 from propledger.returns.linking import to_frequency, with_levels
 from propledger.returns.measuring import with_measures
 from propledger.returns.replay import Replay, restore_names
-from propledger.returns.reweighting import counts
+from propledger.returns.reweighting import in_measures
 from propledger.returns.windows import report_cut, with_months
 
 DATES = ("period_start", "period_end")
@@ -78,7 +78,7 @@ def measured_periods(replay: Replay) -> pl.DataFrame:
     if query.market_size or replay.applied("weights") or query.weighting == "equal":
         notice("measures are sums over the constituents, whatever their weights in the return.")
     index = linked_index(replay, index_periods(replay, rows))
-    return with_measures(index, rows.filter(counts(rows)), replay.groups, replay)
+    return with_measures(index, in_measures(rows), replay.groups, replay)
 
 
 def with_lead_in(replay: Replay, index: pl.DataFrame) -> pl.DataFrame:

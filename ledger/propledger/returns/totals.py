@@ -16,7 +16,13 @@ from propledger.returns.coverage import (
 )
 from propledger.returns.currency import refuse_mixed_currencies
 from propledger.returns.replay import Replay, report_unclassified
-from propledger.returns.reweighting import columns_read, labels_read, report_unlabelled, reweighted
+from propledger.returns.reweighting import (
+    columns_read,
+    labels_read,
+    report_order,
+    report_unlabelled,
+    reweighted,
+)
 
 
 class NeedsAll(Exception):
@@ -82,7 +88,7 @@ class Totals:
         extreme = pl.col("total_return").abs() > 1
         flagged = rows.filter(~counts | pl.col("doubtful") | extreme)
         note = with_note("a return beyond 100%: see `propledger check`", extreme)
-        self._flagged.append(flagged.select("entity", "period_end", note, "weight"))
+        self._flagged.append(flagged.select(*self._keys, "entity", "period_end", note, "weight"))
         self.lacking.append(lacking_rows(rows, self._replay.groups))
         known_by = [
             "_number",
@@ -137,10 +143,17 @@ class Totals:
                 redone, self._keys, "left", nulls_equal=True, maintain_order="left"
             )
 
+    def left_out(self) -> pl.DataFrame:
+        """For each group and period, a list of the constituents that have no weight in it."""
+        rows = pl.concat(self._flagged).filter(pl.col("weight").is_null())
+        return rows.group_by(self._keys).agg(left_out=pl.col("entity").cast(pl.String).sort())
+
     def report(self) -> None:
         flagged = pl.concat(self._flagged).sort("entity", "period_end")
         self._replay.report_doubts(flagged.filter(pl.col("weight").is_null()), "left out of the index")
         self._replay.report_doubts(flagged.drop_nulls("weight"), "counted, but in doubt")
+        self._replay.report_kept_out()
+        report_order(self._replay)
         for rule in self._replay.eligibility:
             rule.report()
         members = pl.concat(self._members)

@@ -78,6 +78,7 @@ def _alike(periods: pl.DataFrame) -> pl.DataFrame:
     return with_months(periods).with_columns(
         total_return=pl.when(~has_gap).then("total_return"),
         _measured=MONTHS * ~has_gap,
+        _withheld=pl.col("note").str.starts_with("withheld").fill_null(False),
         _provisional=pl.col("status") == "provisional" if "status" in periods.columns else False,
     )
 
@@ -104,7 +105,7 @@ def _window(rows: pl.DataFrame, label: str, months: int | None) -> pl.DataFrame:
             "cumulative": groups.linked("total_return"),
             "coverage": -groups.largest(-pl.col("coverage")),
             **{name: groups.last(name) for name in ("period_end", "_followed")},
-            **{name: groups.sum(name) for name in ("_measured", "_provisional")},
+            **{name: groups.sum(name) for name in ("_measured", "_provisional", "_withheld")},
         }
     ).join(_least_covered(rows), on="_id", how="left", maintain_order="left")
     whole = (start.dt.day() == 1) & ((end + _DAY).dt.day() == 1)
@@ -115,6 +116,8 @@ def _window(rows: pl.DataFrame, label: str, months: int | None) -> pl.DataFrame:
     no_annual_rate = (
         pl.when(~unbroken)
         .then(pl.lit(UNMEASURED))
+        .when(pl.col("_withheld") > 0)
+        .then(pl.lit("a period is withheld for confidentiality"))
         .when(growth.is_null())
         .then(pl.lit("a period has no return"))
         .when(years < 1)

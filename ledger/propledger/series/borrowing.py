@@ -48,6 +48,7 @@ class Lent:
         own = [
             name for name in ("fixed_rate_return", *map(bare, definition.measures)) if name in rows.columns
         ]
+        rows = rows.with_columns(note=_note_without(set(rows.columns) - {*groups, *FIGURES, *own}))
         if span.frequency != self.source.frequency:
             rows = rows.with_columns(pl.col("withheld").cast(pl.Float64))
             rows = to_frequency(rows, groups, span.frequency, span.year_end, ["withheld"])
@@ -70,6 +71,13 @@ class Lent:
         if provisional.height:
             notice(f"this takes figures of '{self.span.series}' that are still provisional there.")
         return float(min(rows["coverage"].drop_nulls(), default=1.0))
+
+
+def _note_without(columns: set[str]) -> pl.Expr:
+    """The note, less its remarks on measures that are not taken over."""
+    subject = pl.element().str.extract(r"^(?:no )?(\w+)(?::| is withheld)")
+    kept = pl.element().filter(~subject.is_in(sorted(columns)).fill_null(False))
+    return pl.col("note").str.split("; ").list.eval(kept).list.join("; ").replace("", None)
 
 
 def lent(snapshot: Snapshot, registry: Registry, span: Borrowing) -> Lent:

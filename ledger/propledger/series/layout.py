@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from propledger.extension.versioned import bare
 from propledger.returns.entity_periods import RETURNS
 from propledger.returns.replay import restore_names
 from propledger.returns.tables import COVERAGE, DATES, further_columns
@@ -15,7 +16,8 @@ _PLACED = (*FIGURES, *_CHECKS, "index_level", "status", "publication", "catch_up
 def series_table(definition: Definition, shown: pl.DataFrame) -> pl.DataFrame:
     """`shown` has been through the mask."""
     groups = group_columns(definition)
-    own = sorted(set(shown.columns) - {*groups, *_PLACED})
+    measures = [name for name in map(bare, definition.measures) if name in shown.columns]
+    own = [*sorted(set(shown.columns) - {*groups, *_PLACED, *measures}), *measures]
     table = shown.select(
         *groups,
         *DATES,
