@@ -118,8 +118,8 @@ def _linked(cells: pl.DataFrame, relative: Relative) -> pl.DataFrame:
     monthly = blocks.table({name: blocks.sum(name) for name in names})
     for end in monthly.filter(pl.min_horizontal("total", "total_b") <= -1)["period_end"]:
         raise LedgerError(
-            f"one side loses everything in the period to {end}, so scores cannot be linked. "
-            "See `propledger check`."
+            f"the portfolio or the benchmark loses everything in the period to {end}, "
+            "so scores cannot be linked. Look for a wrong value with `propledger check`."
         )
     periods = Groups(monthly, ["_period"])
     monthly = monthly.with_columns(

@@ -336,7 +336,8 @@ class AnalysisMethods(Session):
         by = stretches[0][1].by
         if not by or relative not in ("arithmetic", "geometric"):
             raise LedgerError(
-                "attribution needs segments, with --by ATTRIBUTE, and is arithmetic or geometric."
+                "attribution needs segments: give --by ATTRIBUTE, such as --by sector. "
+                "--relative must be arithmetic or geometric."
             )
         rule = {"method": benchmark_method, "params": {}} if benchmark_method else {}
 
