@@ -89,3 +89,22 @@ def test_a_ratio_is_as_at_the_end_and_a_growth_links():
     table = ledger.release("s").head(3)
     assert table["reversionary_yield"].to_list() == near([0.05 * 1.01**12] * 3)
     assert table["rental_growth"].to_list() == near([0.01, 1.01**4 - 1, 1.01**4 - 1])
+
+
+def test_a_year_on_year_measure_is_given_only_for_its_own_period():
+    incomes = growing("Mill", 10, 0.01).replace("valuation", "net_income").split(";", 1)[1]
+    table = published(f"{growing('Mill', 1000, 0)}; {incomes}", measures=["income_growth"]).release("s")
+    assert table["income_growth"].to_list() == [near(1.01**4 - 1, 1e-8), None, None, None, None]
+    assert "no income_growth" in table["note"][1]
+
+
+def test_a_catch_up_is_noted_and_the_currency_named():
+    text = growing("Mill", 1000, 0, 13).replace(";", " currency=EUR;") + " currency=EUR"
+    ledger = published(text, late_data="catch_up", currency="EUR")
+    ledger.record("Mill", "net_income", "2023-12", 10, currency="EUR")
+    ledger.publish("s", "2024-Q1", allow_missing=True)
+    assert ledger.release("s", "release.xlsx").select("total_return", "note").row(0) == (
+        near(0.01),
+        "includes late data for earlier periods",
+    )
+    assert "Values are in EUR" in cells("release.xlsx")["Summary"][1][0]

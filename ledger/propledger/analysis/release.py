@@ -5,10 +5,11 @@ from functools import cached_property
 
 import polars as pl
 
-from propledger.core.calendar import month_number
-from propledger.core.errors import LedgerError
+from propledger.core.calendar import MONTHS_IN, month_number
+from propledger.core.errors import LedgerError, listed
 from propledger.core.notices import muted, notice
 from propledger.core.sums import Groups
+from propledger.extension.measure import AddsUp
 from propledger.extension.versioned import bare
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.aggregation import index_periods, linked_index
@@ -63,12 +64,14 @@ class Release:
         return index.with_columns(groups).select(values.columns)
 
     @cached_property
-    def _measures(self) -> dict[str, bool]:
-        """Each measure, and whether it links like a return. The others are shown as at the end."""
+    def _measures(self) -> dict[str, AddsUp]:
         labels = [
             each for each in self.publication.definition.measures if bare(each) in self._figures.columns
         ]
-        return {bare(each): self.view.registry.measure(each).adds_up == "growth" for each in labels}
+        return {bare(each): self.view.registry.measure(each).adds_up for each in labels}
+
+    def _adding_up(self, way: AddsUp) -> list[str]:
+        return [name for name, own in self._measures.items() if own == way]
 
     @cached_property
     def summary(self) -> pl.DataFrame:
@@ -80,13 +83,10 @@ class Release:
     def _window(self, label: str, months: int) -> pl.DataFrame:
         keys, end = ["_series", *group_columns(self.view.definition)], self.publication.through
         figures = self._figures.with_columns(_series=0)
-        links = [*RETURNS, *filter(self._measures.get, self._measures)]
-        at_end = [
-            *(name for name in self._measures if name not in links),
-            "index_level",
-            "constituents",
-            "closing_value",
-        ]
+        links, on_year = [*RETURNS, *self._adding_up("growth")], self._adding_up("year_on_year")
+        at_end = [*self._adding_up("ratio"), "index_level", "constituents", "closing_value"]
+        # A figure against the year before is of its own period, and those of several periods do not link.
+        one_period = months == MONTHS_IN[self.publication.definition.frequency]
         start = pl.lit(end).dt.month_start().dt.offset_by(f"-{months - 1}mo")
         periods = Groups(figures.filter(month_number(pl.col("period_start")) >= month_number(start)), keys)
         has_gap = pl.col("note").str.contains(UNMEASURED).fill_null(False)
@@ -94,9 +94,10 @@ class Release:
             {name: periods.linked(name) for name in links}
             | {"_months": periods.sum(MONTHS * ~has_gap), "_withheld": periods.sum("withheld")}
             | {"_provisional": periods.sum(pl.col("status") == "provisional")}
+            | {"_catching_up": periods.sum(pl.col("note").str.contains("catches up").fill_null(False))}
             | {"coverage": -periods.largest(-pl.col("coverage"))}
         )
-        latest = figures.filter(period_end=end).select(*keys, *at_end)
+        latest = figures.filter(period_end=end).select(*keys, *on_year, *at_end)
         table = figures.select(keys).unique().join(linked, keys, "left").join(latest, keys, "left")
         whole = pl.col("_months").eq_missing(months)
 
@@ -110,9 +111,10 @@ class Release:
             start.alias("period_start"),
             pl.lit(end).alias("period_end"),
             *map(yearly, links),
+            *(pl.when(one_period).then(name).alias(name) for name in on_year),
             *at_end,
             coverage=pl.when(whole).then("coverage"),
-            note=_window_note(whole, months),
+            note=_window_note(whole, months, [] if one_period else on_year),
         )
 
     @property
@@ -143,10 +145,12 @@ class Release:
         return table.filter(pl.col("revision_bp").abs() > 1e-8)
 
 
-def _window_note(whole: pl.Expr, months: int) -> pl.Expr:
+def _window_note(whole: pl.Expr, months: int, unlinked: list[str]) -> pl.Expr:
     remarks = pl.concat_str(
         pl.lit("annualised" if months > 12 else None, pl.String),
         pl.when(pl.col("_provisional") > 0).then(pl.lit("includes provisional periods")),
+        pl.when(pl.col("_catching_up") > 0).then(pl.lit("includes late data for earlier periods")),
+        pl.lit(f"no {listed(unlinked)}: it does not link over periods" if unlinked else None, pl.String),
         separator="; ",
         ignore_nulls=True,
     )

@@ -25,11 +25,13 @@ def write_release(release: Release, path: str | Path) -> None:
 
     each, revised = release.publication, release.revisions
     title = each.definition.title or each.series
+    currency = next((span.currency for span in each.definition.spans(each.through, each.through)), None)
     before = f"publication {each.number - 1}"
     sheets = {
         "Summary": (
             release.summary,
-            f"Returns to {each.through}. Those over more than a year are annualised.",
+            f"Returns to {each.through}. Those over more than a year are annualised."
+            + (f" Values are in {currency}." if currency else ""),
         ),
         "History": (release.history, f"Every published {each.definition.frequency} to {each.through}."),
         "Revisions": (
@@ -77,7 +79,7 @@ def _method(release: Release) -> Iterator[tuple[str, str]]:
         words += map(described, query.apply)
         yield f"Method from {query.start or 'the start'}", "; ".join(words)
     if definition.measures:
-        yield "Measures", f"{', '.join(definition.measures)}. A growth links; the others are as at the end."
+        yield "Measures", f"{', '.join(definition.measures)}. A growth links, and a ratio is as at the end."
     yield "Linking", "Income and capital returns are each linked on their own, so they need not add up."
     yield "Engine", f"version {each.engine}"
     yield "To reproduce", f'propledger reproduce "{each.series}" --publication {each.number}'
