@@ -152,6 +152,9 @@ def _report_trial(summary: "ImportSummary", series: str | None) -> None:
             if len(sizes) or not effect.height
             else ""
         )
+        frozen = effect.filter(effect_bp=0)["unfrozen_effect_bp"].drop_nulls()
+        if restated := max(frozen, key=abs, default=0):
+            largest += f" A restatement would move a frozen period by {restated:+,.2f} bp."
         say(f"It touches {counted(effect.height, 'period')} of '{series}'.{largest}")
 
 

@@ -110,3 +110,11 @@ def test_a_dry_run_leaves_out_withheld_periods_that_it_does_not_touch():
     ledger = defined(by="sector", min_constituents=2)
     effect = ledger.import_files(events("Mill 2024-Q1 valuation 1070"), dry_run=True, series="s").effect
     assert effect.select("sector", "proposed_return").rows() == [("office", None)]
+
+
+def test_a_dry_run_says_what_a_restatement_would_do(cli):
+    defined(location="propledger.db").publish("s", "2023-Q4")
+    write("late.csv", "entity,date,type,amount\nMill,2023-12-31,net_income,40\n")
+    assert (
+        "move a frozen period by +100.00 bp" in cli("import late.csv --dry-run --series s --format csv").err
+    )
