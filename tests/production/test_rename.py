@@ -120,3 +120,18 @@ def test_a_rename_does_not_lift_the_guard_against_subtraction():
     ledger.define(SERIES | {"where": {"fund": "F"}, "by": "sector", "min_constituents": 2})
     ledger.rename("F", "Fir", reason="rebranded")
     assert totals(ledger.series("s")) == [None, None]
+
+
+def test_undoing_a_rename_names_what_stays_under_the_new_name(notices):
+    ledger = ledger_of("Depot 2023-12 valuation 1000")
+    renamed = ledger.rename("Depot", "Yard", reason="rebranded")
+    ledger.import_files(events("Depot 2024-01 valuation 1010"))
+    notices.clear()
+    ledger.undo(renamed.commit, reason="a mistake")
+    assert "Yard valuation 2024-01-31 (commit 3)" in notices.text
+    assert "2023-12-31" not in notices.text
+
+
+def test_a_pair_cannot_become_its_inverse():
+    with pytest.raises(LedgerError, match="upside down"):
+        ledger_of("GBP/EUR 2023-12-31 fx_rate 1.15").rename("GBP/EUR", "EUR/GBP", reason="usual order")

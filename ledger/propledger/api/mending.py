@@ -15,6 +15,7 @@ class MendingMethods(Session):
         """Retract what a commit added and reinstate what it replaced. Earlier cuts keep it."""
         self._before_mending(reason)
         with drafting(self._database) as draft:
+            renaming.report_left_behind(Snapshot(draft.history, draft.cut), commit, self.registry.types)
             return undoing.undo(draft, commit, reason, self.author)
 
     def rename(self, old: str, new: str, *, reason: str) -> Renamed:

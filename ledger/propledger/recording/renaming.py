@@ -84,6 +84,11 @@ def rename(
         )
     if FX_RATE in facts["type"] and not re.fullmatch("[A-Z]{3}/[A-Z]{3}", change.new):
         raise LedgerError(f"'{change.old}' holds exchange rates. Name it as a pair, such as EUR/USD.")
+    if FX_RATE in facts["type"] and change.new.split("/") == change.old.split("/")[::-1]:
+        raise LedgerError(
+            f"that would turn every rate upside down, in later files that say {change.old} too. If the pair "
+            "was the wrong way round, undo its import and import it under the right name."
+        )
     _refuse_clashes(live, staying, change, types)
     if shared := of_facts(live, staying).n_unique(IDENTITY):
         notice(f"both names had {counted(shared, 'fact')} alike. Each now counts once.")
@@ -98,6 +103,26 @@ def rename(
     return Renamed(
         commit, change.old, change.new, bool(others.height), facts.height, live.height - facts.height
     )
+
+
+def report_left_behind(today: Snapshot, undone: int, types: Types) -> None:
+    """Undoing a rename takes back what it moved, and not what has come in under the new name since."""
+    amendments = Amendments(today.documents("amendment"))
+    for change in amendments.renames:
+        if change.commit != amendments.origin(undone):
+            continue
+        versions = pl.concat([today.versions(None, [change.new]), today.versions([ATTRIBUTE, *_keys(types)])])
+        since = versions.filter(latest()).filter(
+            _names(change.new, change, types),
+            pl.col("commit") > change.commit,
+            ~pl.col("commit").is_in(amendments.void),
+        )
+        since = since.drop_nulls("amount").unique(IDENTITY).sort("commit", *IDENTITY)
+        if facts := [f"{describe(row)} (commit {row['commit']})" for row in since.iter_rows(named=True)]:
+            notice(
+                f"what came in after the rename stays with '{change.new}', even if its file said "
+                f"'{change.old}': {listed(facts)}. To move it, undo that commit and import its file again."
+            )
 
 
 def _keys(types: Types) -> dict[str, str]:
