@@ -118,3 +118,7 @@ def test_a_contributor_is_told_that_its_own_data_is_lacking():
     ledger = published()
     assert "had not reported" in page_for(ledger, "Cedarfund")
     assert "had not reported" not in page_for(ledger)
+
+
+def test_the_page_says_how_the_returns_are_weighted():
+    assert "equal weighting; in local currency" in page_for(published(weighting="equal"))

@@ -13,6 +13,7 @@ from propledger.core.notices import muted, notice
 from propledger.core.text import clean_name
 from propledger.facts.snapshot import Snapshot
 from propledger.output import charts
+from propledger.output.methods import methods_in_words
 from propledger.output.pages import rows_of, sub_indexes, with_segments, write_page
 from propledger.output.report import Report, to_headline
 from propledger.returns.replay import NO_VALUE
@@ -79,6 +80,9 @@ class ContributorPage:
             title=f"{self.name} against {definition.title or definition.name}",
             contributor=self.name,
             views=views,
+            methods=list(
+                methods_in_words(definition, max(view["periods"]["period_end"][-1] for view in views))
+            ),
             cut=provenance["cut"],
             hash=provenance["hash"],
         )

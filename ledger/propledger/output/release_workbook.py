@@ -12,9 +12,8 @@ from propledger.analysis.release import Release
 from propledger.core import clock
 from propledger.core.files import replacing
 from propledger.output.columns import is_percentage
-from propledger.returns.applied import described
+from propledger.output.methods import methods_in_words
 from propledger.series import sign_off
-from propledger.series.definition import Borrowing
 
 _NAVY, _HEADING_ROW = "#1f3a5f", 3
 _WIDTHS = {"note": 44, "item": 24, "detail": 100}
@@ -71,13 +70,7 @@ def _method(release: Release) -> Iterator[tuple[str, str]]:
         "History",
         definition.history + (", catching up on late data" * (definition.late_data == "catch_up")),
     )
-    for query in definition.spans(to=each.through):
-        settings = [f"{name} = {value}" for name, value in query.params.items() if value is not None]
-        money = f"in {query.currency} at {query.fx} rates" if query.currency else "in local currency"
-        words = [query.method, *settings, f"{query.weighting} weighting", money]
-        words = [f"the series {query.series}"] if isinstance(query, Borrowing) else words
-        words += map(described, query.apply)
-        yield f"Method from {query.start or 'the start'}", "; ".join(words)
+    yield from methods_in_words(definition, each.through)
     if definition.measures:
         yield "Measures", f"{', '.join(definition.measures)}. A growth links, and a ratio is as at the end."
     yield "Linking", "Income and capital returns are each linked on their own, so they need not add up."
