@@ -151,7 +151,14 @@ ERRATA = (
         20,
         2,
         ("unitized",),
-        "A fund that was wound up and launched again was measured straight through, a distribution after a "
-        "wind-up was dropped, and a write-off in mid-month stayed out of indexes.",
+        "A fund that was wound up and launched again was measured straight through, a payout after a "
+        "wind-up was dropped, and a wind-up or write-off in mid-month stayed out of indexes.",
+    ),
+    Erratum(
+        21,
+        2,
+        ("dietz", "gips"),
+        "The aggregate method pooled the flows of a relaunch in the month of a wind-up, and dropped a payout "
+        "dated in a later month than the wind-up.",
     ),
 )

@@ -52,8 +52,11 @@ def internal_rate(days: Ints, amounts: Floats) -> Solution:
     rates = _from_pyxirr(years, amounts) or roots.continuous_rates(years, amounts)
     if not rates:
         return Solution(note="no rate brings the net present value to zero")
-    best, *others = sorted(rates, key=lambda rate: abs(math.expm1(min(rate, 700))))
-    others = [rate for rate in others if math.log1p(PLAUSIBLE[0]) < rate < math.log1p(PLAUSIBLE[1])]
+    low, high = map(math.log1p, PLAUSIBLE)
+    # A last small payment adds a root next to -100%, which is nearer zero than any gain of over 100% a year.
+    gained = math.fsum(amounts) > 0
+    best, *others = sorted(rates, key=lambda rate: (gained and rate <= low, abs(math.expm1(min(rate, 700)))))
+    others = [rate for rate in others if low < rate < high]
     horizon = min(span / YEAR_DAYS, 1)
     note = "other rates also solve it: " + ", ".join(
         f"{math.expm1(min(rate * horizon, 700)):.4%}" for rate in others

@@ -119,7 +119,7 @@ def pooled_events(replay: Replay, members: pl.DataFrame) -> pl.DataFrame:
     flows = [type for type in method.reads if replay.registry.types[type].kind == "flow"]
     facts = ordered(replay.snapshot.facts([value, *flows], members["entity"].unique().to_list()))
     in_months = _by_month(members.select("entity", "pool", "rate", "period_start", date="period_end"))
-    pieces = _by_month(facts).join(
+    pieces = _by_month(as_measured(replay, facts)).join(
         in_months.select("entity", "pool", "rate", "month"), on=["entity", "month"], maintain_order="left"
     )
     pieces = pieces.with_columns(value=pl.col("value") * pl.col("rate") / pl.col("months"))
@@ -130,6 +130,39 @@ def pooled_events(replay: Replay, members: pl.DataFrame) -> pl.DataFrame:
         ],
         how="diagonal_relaxed",
     )
+
+
+@correctable
+def as_measured(replay: Replay, facts: pl.DataFrame) -> pl.DataFrame:
+    """The events as the members' own periods count them. A relaunch is not yet in the pool, and a payout
+    after a wind-up belongs to the final period."""
+    periods = replay.periods.select(
+        "entity", _first="period_start", _last="period_end", _counts="in_index", _left="closing_value"
+    )
+    rows = (
+        facts.with_row_index("_row")
+        .sort("entity", "date")
+        .join_asof(
+            periods.sort("entity", "_first"),
+            left_on="date",
+            right_on="_first",
+            by="entity",
+            check_sortedness=False,
+        )
+    )
+    day, type = pl.col("date"), pl.col("type")
+    dated, after = pl.col("period_start").is_null(), day > pl.col("_last")
+    reopened = day.filter(after & (type == "contribution")).min().over("entity", "_first")
+    late = (
+        dated
+        & type.is_in(["redemption", "distribution"])
+        & (pl.col("_left") == 0)
+        & (day > pl.col("_last").dt.month_end())
+        & (day < reopened).fill_null(True)
+    )
+    outside = (dated & ~after & ~pl.col("_counts")).fill_null(False)
+    rows = rows.with_columns(date=pl.when(late).then("_last").otherwise(day), _outside=outside)
+    return rows.filter(~pl.col("_outside")).sort("_row").select(facts.columns)
 
 
 def as_portfolios(

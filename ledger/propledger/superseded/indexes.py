@@ -33,3 +33,8 @@ def within_each_sub_index(replay: Replay, rows: pl.DataFrame, market: Sequence[s
 @before(15, pooling.pool_returns)
 def fees_of_the_pooled_events(replay: Replay, members: pl.DataFrame) -> pl.DataFrame:
     return pooling.as_portfolios(replay, pooling.pooled_events(replay, members), replay.query.params)
+
+
+@before(21, pooling.as_measured)
+def by_their_own_dates(replay: Replay, facts: pl.DataFrame) -> pl.DataFrame:
+    return facts

@@ -84,10 +84,16 @@ class UnitMonths(EstimatedMonths):
         spells, paid = grid.spells, paid[paid.amount != 0]
         early = changes(spells.entity) & (paid.position_at(spells.entity, spells.since - 1) >= 0)
         closed = entity_day(paid.entity, day := self._closed_on(paid))[day > FAR_PAST]
+        late = _late_redemptions(self.facts)
+        redeemed = np.isin(
+            entity_day(self.entity, month_end(month_of(grid.until))),
+            entity_day(late.entity, month_end(month_of(late.day))),
+        )
         return {
             "distributions before the first price are not measured": grid.first_reported
             & grid.of_spells(early),
-            MOVED: np.isin(entity_day(self.entity, grid.until), closed),
+            MOVED: np.isin(entity_day(self.entity, grid.until), closed)
+            | (redeemed & grid.last & grid.of_spells(spells.to_zero)),
         }
 
     @cached_property
@@ -228,7 +234,9 @@ def lives(facts: Facts, counts: Amounts, prices: Amounts) -> Spells:
     """A wind-up ends a life, and the next price starts another: the two lives' units are not comparable."""
     final = final_prices(facts, counts, prices)
     prices = prices.merged(final)
-    closes = np.isin(prices.key, final.key) | (ends(prices.entity) & (prices.amount == 0))
+    paid_off = np.isin(prices.key, final.key) | (ends(prices.entity) & (prices.amount == 0))
+    closes = paid_off | np.isin(prices.key, _priced_wind_ups(facts, prices))
+    prices = replace(prices, amount=prices.amount + _redeemed_late(facts, counts, prices) * paid_off)
     runs = Runs(changes(prices.entity) | np.roll(closes, 1))
     spells, closed = Spells.of_values(replace(prices, entity=runs.ids)), closes[runs.last]
     entity = prices.entity[runs.first]
@@ -244,9 +252,9 @@ def lives(facts: Facts, counts: Amounts, prices: Amounts) -> Spells:
 @correctable
 def final_prices(facts: Facts, counts: Amounts, prices: Amounts) -> Amounts:
     """Where a NAV falls to zero in a month with no price: what the units were redeemed for, if that is
-    known. It stands at that month's end."""
+    known."""
     zeros = facts.amounts("nav")[facts.amounts("nav").amount == 0]
-    end = month_end(month_of(zeros.day))
+    end = _last_pricing_day(facts, zeros)
     since = prices.last_day(zeros.entity, end)
     unpriced = (month_of(zeros.day) > month_of(since)) & (prices.at(zeros.entity, end) > 0)
     first = np.flatnonzero(unpriced)[changes(entity_day(zeros.entity, since)[unpriced])]
@@ -257,6 +265,39 @@ def final_prices(facts: Facts, counts: Amounts, prices: Amounts) -> Amounts:
     only_out = (redeemed > 0) & (facts.amounts("contribution").last_day(final.entity, final.day) <= since)
     price = np.where(only_out, redeemed / counts.at(final.entity, since), np.nan)
     return Amounts(final.entity, end, end, price)
+
+
+def _last_pricing_day(facts: Facts, zeros: Amounts) -> Ints:
+    """The end of each zero NAV's month, or its own day if the fund is launched again in that month."""
+    end = month_end(month_of(zeros.day))
+    return np.where(facts.amounts("contribution").last_day(zeros.entity, end) > zeros.day, zeros.day, end)
+
+
+def _priced_wind_ups(facts: Facts, prices: Amounts) -> Ints:
+    """The keys of the last prices of funds whose NAV falls to zero in a month that has a price."""
+    navs = facts.amounts("nav")
+    zeros = navs[(navs.amount == 0) & (navs.at(navs.entity, navs.day - 1) > 0)]
+    day = prices.last_day(zeros.entity, _last_pricing_day(facts, zeros))
+    priced = month_of(day) == month_of(zeros.day)
+    return entity_day(zeros.entity[priced], day[priced])
+
+
+def _late_redemptions(facts: Facts) -> Amounts:
+    """Those paid after a NAV fell to zero and before any new contribution, dated at that NAV."""
+    navs, paid = facts.amounts("nav"), facts.amounts("redemption")
+    falls = navs[(navs.amount == 0) & (navs.at(navs.entity, navs.day - 1) != 0)]
+    day = falls.last_day(paid.entity, paid.day - 1)
+    reopened = navs[navs.amount != 0].merged(facts.amounts("contribution")).last_day(paid.entity, paid.day)
+    return replace(paid, day=day, first_day=day)[(day > FAR_PAST) & (reopened <= day) & (paid.amount != 0)]
+
+
+def _redeemed_late(facts: Facts, counts: Amounts, prices: Amounts) -> Floats:
+    """For each price, the late redemptions per unit of the wind-up in its month."""
+    late = _late_redemptions(facts)
+    row = prices.position_at(late.entity, _last_pricing_day(facts, late))
+    per_unit = late.amount / counts[counts.amount != 0].at(late.entity, late.day)
+    known = (row >= 0) & np.isfinite(per_unit)
+    return total(row[known], per_unit[known], len(prices))
 
 
 def _dealing(facts: Facts) -> Amounts:

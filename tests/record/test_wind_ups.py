@@ -1,0 +1,56 @@
+"""What is paid, priced or launched around a fund's end. Each expected figure is worked by hand."""
+
+import pytest
+
+from helpers import ledger_of, near, totals
+
+FUND = "F 2024-01-31 nav 1000; F 2024-01-31 units 10; "
+REDEEMED = "F 2024-02-10 redemption 1050; F 2024-02-10 nav 0; "
+RELAUNCH = "F 2024-02-20 contribution 500; F 2024-02-29 nav 500; F 2024-03-31 nav 510; "
+OTHER = "G 2024-01-31 nav 1000; G 2024-02-29 nav 1010; G 2024-03-31 nav 1010"
+
+
+def test_a_small_last_payment_does_not_turn_a_gain_into_a_near_total_loss():
+    text = "A 2024-01-31 valuation 100; A 2024-02-10 sale 110; A 2024-03-10 sale_cost 5"
+    growth = 1 + ledger_of(text).irr()["cumulative"][0]
+    assert growth > 1
+    assert 110 / growth ** (10 / 39) - 5 / growth == near(100)
+
+
+@pytest.mark.parametrize("price", ["", "F 2024-02-10 unit_nav 105; "])
+def test_a_relaunch_in_the_month_of_a_wind_up_has_new_units(price):
+    ledger = ledger_of(
+        FUND + REDEEMED + price + RELAUNCH + "F 2024-02-29 unit_nav 1; F 2024-03-31 unit_nav 1.02"
+    )
+    assert totals(ledger.index("unitized")) == near([0.05, 0.02])
+
+
+def test_a_wind_up_at_a_stated_price_in_mid_month_is_in_the_index():
+    assert totals(ledger_of(FUND + REDEEMED + "F 2024-02-10 unit_nav 105").index("unitized")) == near([0.05])
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (REDEEMED + "F 2024-02-20 redemption 30", 0.08),
+        (REDEEMED + "F 2024-03-10 redemption 30", 0.08),
+        ("F 2024-02-26 nav 0; F 2024-02-28 redemption 1050", 0.05),
+        ("F 2024-02-29 nav 0; F 2024-03-05 redemption 1050", 0.05),
+        ("F 2024-02-29 nav 0; F 2024-02-29 unit_nav 105; F 2024-03-05 redemption 1050", 0.05),
+    ],
+)
+def test_a_redemption_after_the_zero_nav_counts_once_in_the_last_price(text, expected):
+    returns = ledger_of(FUND + text).returns("unitized")
+    assert totals(returns) == near([expected])
+    assert "outside the fund's life" in returns["note"][0]
+
+
+@pytest.mark.parametrize("method", ["dietz", "gips"])
+@pytest.mark.parametrize(
+    ("after", "paid"),
+    [(RELAUNCH, 1050), ("F 2024-03-15 distribution 30; ", 1080)],
+    ids=["relaunch", "payout"],
+)
+def test_the_aggregate_pools_the_flows_of_the_life_that_ended(method, after, paid):
+    index = ledger_of(FUND + REDEEMED + after + OTHER).index(method, weighting="aggregate")
+    assert totals(index)[0] == near((1010 - 2000 + paid) / (2000 - paid * 19 / 29))
