@@ -259,3 +259,8 @@ def test_a_splice_warns_where_a_price_was_interpolated_and_the_nav_held(notices)
     ledger.define({"name": "s", "history": "unfrozen", "frequency": "half", "segment": segments})
     ledger.series("s")
     assert "between two valuations of A" in notices.text
+
+
+def test_income_that_began_before_the_first_valuation_gets_a_note():
+    ledger = ledger_of("A 2024-01 valuation 100; A 2024-Q1 net_income 9; A 2024-03 valuation 100")
+    assert "before the first valuation" in ledger.returns("ipd")["note"][0]

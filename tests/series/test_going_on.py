@@ -188,3 +188,12 @@ def test_check_needs_no_rate_for_a_joiners_frozen_months():
     correct(ledger, ";".join(f"U {month} nav {nav} currency=USD" for month, nav in navs.items()))
     correct(ledger, "EUR/USD 2021-02 fx_rate 1.1; EUR/USD 2021-03 fx_rate 1.1")
     assert "U" in ledger.check("s")["entity"].to_list()
+
+
+def test_late_data_for_a_sub_index_that_has_ended_is_named(notices):
+    text = "A 2020-12 nav 100; A 2021-01 nav 110; A 2021-02 nav 121; B 2020-12 nav 50; B 2021-01 nav 0"
+    ledger = ledger_of(text, "A sector=office; B sector=retail")
+    define(ledger, late_data="catch_up", by="sector").publish("s", "2021-01")
+    ledger.record("B", "redemption", "2021-01-31", 40)
+    ledger.series("s")
+    assert "late data for retail is not caught up" in notices.text

@@ -12,6 +12,7 @@ from propledger.analysis.status import Status, status
 from propledger.api.base import CutOptions, Day, Known, Session
 from propledger.api.options import as_defined, honouring
 from propledger.core.calendar import span
+from propledger.core.errors import LedgerError
 from propledger.core.models import read_toml
 from propledger.core.notices import notice, once_each
 from propledger.series.definition import Definition, as_named_at
@@ -36,6 +37,8 @@ class ProductionMethods(Session):
     ) -> pl.DataFrame:
         """Each sub-index over 3 months to 10 years, from the latest publication or the one with a number.
         With a `path`, also write the workbook."""
+        if path and Path(path).suffix.lower() in (".csv", ".json", ".parquet"):
+            raise LedgerError(f"`release` writes a workbook, so name it .xlsx and not {Path(path).name}.")
         view = self._view(name, cut)
         run = up_to(view.run, name, publication)
         report_back_dating(view.snapshot, run[-1:])

@@ -1,7 +1,7 @@
 """When each asset was owned, from its purchases, valuations and sales. docs/record.md gives the rules."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,10 +56,13 @@ class AssetRecord:
         ]
 
     def has_earlier(self, flows: Iterable[Amounts]) -> Bools:
-        """For each spell that opens on a valuation, whether the asset has amounts dated before it."""
+        """For each spell that opens on a valuation, whether the asset has amounts from before it."""
         spells, found = self.spells, np.zeros(len(self.spells.entity), bool)
         for amounts in flows:
-            found |= amounts.firsts().position_at(spells.entity, spells.since - 1) >= 0
+            firsts = amounts.firsts()
+            found |= firsts.position_at(spells.entity, spells.since - 1) >= 0
+            begun = replace(firsts, day=firsts.first_day).position_at(spells.entity, spells.since) >= 0
+            found |= begun & (firsts.position_at(spells.entity, spells.since) < 0)
         return found & ~spells.from_zero
 
 

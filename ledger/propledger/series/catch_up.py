@@ -84,10 +84,23 @@ class _FrozenPeriods:
         # A sub-index that one side lacks has not grown there.
         both = now.join(then, keys, "full", coalesce=True, suffix="_frozen")
         both = both.with_columns(pl.exclude(keys).fill_null(1.0))
+        _report_ended(both.join(rows, keys, "anti"), groups)
         rows = caught_up(rows, both, keys)
         if "fixed_rate_return" in rows.columns:
             rows = rows.with_columns(pl.col("fixed_rate_return") + pl.col("catch_up").fill_null(0))
         return rows
+
+
+def _report_ended(growths: pl.DataFrame, groups: list[str]) -> None:
+    """Late data for a sub-index with no open period has nowhere to go."""
+    moved = growths.filter(
+        (pl.col("total_return_growth") / pl.col("total_return_growth_frozen") - 1).abs() > 1e-12
+    )
+    if names := sorted(", ".join(row) for row in moved.drop_nans().select(groups).rows()):
+        notice(
+            f"late data for {listed(names)} is not caught up, as there is no open period to put it in. "
+            "`publish --restate` takes it in."
+        )
 
 
 def _disclosable(figures: pl.DataFrame, standing: pl.DataFrame, groups: list[str]) -> pl.DataFrame:

@@ -19,7 +19,7 @@ from propledger.core.calendar import (
     numbers_of,
 )
 from propledger.core.engine import correctable
-from propledger.core.errors import listed
+from propledger.core.errors import counted, listed
 from propledger.core.notices import notice
 from propledger.core.sums import Groups, floats, total
 from propledger.facts.amounts import Amounts
@@ -164,8 +164,8 @@ def _with_funds(facts: Facts, held: pl.DataFrame, attribute: str) -> pl.DataFram
     held = held.with_columns(fund=names.cast(facts.names.dtype, strict=False))
     if strays := held.filter(pl.col("fund").is_null())["entity"].unique().sort().cast(pl.String).to_list():
         notice(
-            f"{len(strays)} assets are in no fund's return, as their '{attribute}' attribute is missing or "
-            f"names no entity in the ledger: {', '.join(strays[:8])}."
+            f"{counted(len(strays), 'asset')} in no fund's return, as the '{attribute}' attribute is missing "
+            f"or names no entity in the ledger: {listed(strays, 8)}."
         )
     return held.drop_nulls("fund")
 
