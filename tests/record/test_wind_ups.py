@@ -54,3 +54,22 @@ def test_a_redemption_after_the_zero_nav_counts_once_in_the_last_price(text, exp
 def test_the_aggregate_pools_the_flows_of_the_life_that_ended(method, after, paid):
     index = ledger_of(FUND + REDEEMED + after + OTHER).index(method, weighting="aggregate")
     assert totals(index)[0] == near((1010 - 2000 + paid) / (2000 - paid * 19 / 29))
+
+
+@pytest.mark.parametrize("beside", ["", "F 2024-02-29 units 10", "F 2024-02-29 unit_nav 0"])
+def test_a_fund_that_was_paid_out_has_not_lost_everything(beside):
+    returns = ledger_of(FUND + "F 2024-02-10 redemption 1050; F 2024-02-29 nav 0; " + beside).returns(
+        "unitized"
+    )
+    assert returns.select("total_return", "closing_value").row(0) == near([0.05, 0])
+
+
+def test_the_units_left_after_a_redemption_can_still_be_lost():
+    text = FUND + "F 2024-02-10 redemption 600; F 2024-02-29 nav 0; F 2024-02-29 units 4"
+    assert totals(ledger_of(text).returns("unitized")) == near([-1])
+
+
+def test_variable_rates_stop_at_the_redemption():
+    rates = "GBP/EUR 2024-01-31 fx_rate 1; GBP/EUR 2024-02-10 fx_rate 1.01; GBP/EUR 2024-02-29 fx_rate 1.03"
+    ledger = ledger_of(FUND + "F 2024-02-10 redemption 1050; F 2024-02-29 nav 0; " + rates, "F currency=GBP")
+    assert totals(ledger.returns("unitized", currency="EUR", fx="variable")) == near([1.05 * 1.01 - 1])

@@ -152,7 +152,8 @@ ERRATA = (
         2,
         ("unitized",),
         "A fund that was wound up and launched again was measured straight through, a payout after a "
-        "wind-up was dropped, and a wind-up or write-off in mid-month stayed out of indexes.",
+        "wind-up was dropped, a zero price after the units were redeemed counted as a total loss, a closed "
+        "fund kept a closing value, and a wind-up or write-off in mid-month stayed out of indexes.",
     ),
     Erratum(
         21,

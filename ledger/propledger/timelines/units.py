@@ -15,13 +15,14 @@ from propledger.core.calendar import (
     Bools,
     Floats,
     Ints,
+    dates_of,
     month_end,
     month_of,
     month_start,
 )
 from propledger.core.engine import correctable
 from propledger.core.sums import total
-from propledger.core.thresholds import SAME_PAYMENT, STALE_UNITS
+from propledger.core.thresholds import SAME_PAYMENT, STALE_UNITS, WIND_UP_SHARE
 from propledger.facts.amounts import Amounts, entity_day
 from propledger.facts.facts import Facts
 from propledger.kernels.months import MonthGrid, Pieces
@@ -46,7 +47,7 @@ class UnitMonths(EstimatedMonths):
         "contribution",
         "redemption",
     )
-    COLUMNS = ("estimated", "doubtful", "cross_held")
+    COLUMNS = ("estimated", "doubtful", "cross_held", "held_to")
 
     def __init__(self, facts: Facts) -> None:
         splits = facts.amounts("unit_split")
@@ -139,8 +140,17 @@ class UnitMonths(EstimatedMonths):
 
     @quantity("last")
     def closing_original_units(self) -> Floats:
-        """Those in issue at its end."""
-        return self.units.at(self.entity, self.grid.until)
+        """Those in issue at its end. There are none after a wind-up."""
+        return np.where(self.grid.closes_to_zero, 0.0, self.units.at(self.entity, self.grid.until))
+
+    @quantity("last", internal=True)
+    def held_to(self) -> pl.Series:
+        """A fund that is wound up holds its currency until its last redemption in that month."""
+        grid = self.grid
+        day, last = grid.until.copy(), np.flatnonzero(grid.closes_to_zero)
+        paid = self.facts.amounts("redemption").last_day(self.entity[last], day[last])
+        day[last] = np.where(paid > grid.since[last], paid, day[last])
+        return dates_of(day)
 
     @quantity("first", internal=True)
     def cross_held(
@@ -232,6 +242,7 @@ def units_entitled(facts: Facts, counts: Amounts, paid: Amounts) -> Amounts:
 @correctable
 def lives(facts: Facts, counts: Amounts, prices: Amounts) -> Spells:
     """A wind-up ends a life, and the next price starts another: the two lives' units are not comparable."""
+    prices = prices[~_nil_because_redeemed(facts, counts, prices)]
     final = final_prices(facts, counts, prices)
     prices = prices.merged(final)
     paid_off = np.isin(prices.key, final.key) | (ends(prices.entity) & (prices.amount == 0))
@@ -265,6 +276,19 @@ def final_prices(facts: Facts, counts: Amounts, prices: Amounts) -> Amounts:
     only_out = (redeemed > 0) & (facts.amounts("contribution").last_day(final.entity, final.day) <= since)
     price = np.where(only_out, redeemed / counts.at(final.entity, since), np.nan)
     return Amounts(final.entity, end, end, price)
+
+
+def _nil_because_redeemed(facts: Facts, counts: Amounts, prices: Amounts) -> Bools:
+    """Zero prices that only say that the fund has been paid out. If some units are left, they were lost."""
+    nil, priced = prices.amount == 0, prices[prices.amount != 0]
+    if not nil.any():
+        return np.asarray(nil)
+    final = final_prices(facts, counts, priced)
+    since, left = priced.last_day(final.entity, final.day), counts.at(final.entity, final.day)
+    some_left = (left > 0) & (left < counts.at(final.entity, since))
+    paid_out = final[(final.amount >= WIND_UP_SHARE * priced.at(final.entity, since)) & ~some_left]
+    closed = paid_out.last_day(prices.entity, month_end(month_of(prices.day)))
+    return np.asarray(nil & (closed > priced.last_day(prices.entity, prices.day)))
 
 
 def _last_pricing_day(facts: Facts, zeros: Amounts) -> Ints:
