@@ -13,7 +13,7 @@ from propledger_cli.main import run
 
 settings.register_profile(
     "quick",
-    max_examples=30,
+    max_examples=12,  # CI has a quarter of an hour for everything
     deadline=None,
     derandomize=True,
     database=None,

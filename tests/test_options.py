@@ -186,6 +186,7 @@ READING = ["sheet", "encoding", "delimiter", "decimal", "date_order", "signs"]
 
 # Each of these must change the result of one of the method's calls. The others lack the data that it acts on.
 FOR_SOME_DATA = {
+    "apply",
     "verify",
     "restate",
     "reinstate",

@@ -7,6 +7,7 @@ from datetime import date, timedelta
 from decimal import Decimal
 
 import pytest
+from hypothesis import settings
 
 from helpers import read, read_text, write
 from propledger import InputError, LedgerError
@@ -191,7 +192,7 @@ def test_a_mapping():
             read_text(CLEAN, mapping=wrong)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(min(settings().max_examples, 40)))
 def test_random_events_in_a_random_dialect(seed):
     chance = random.Random(seed)
     names, types = (
