@@ -166,7 +166,7 @@ def _says_the_same(query: Query, option: str, value: Any) -> bool:
         other = Query.of(query, **{option: value})
     except LedgerError:
         return False
-    return other == query or option in _idle(dict(other))
+    return dict(other) == dict(query) or option in _idle(dict(other))
 
 
 def _idle(options: Arguments) -> dict[str, str]:
