@@ -23,7 +23,7 @@ PAGES = [
     ROOT / "CONTRIBUTING.md",
     ROOT / "CHANGELOG.md",
 ]
-WALKS = ["first-hour", "production", "reproducing", "tutorial"]
+WALKS = ["first-hour", "reproducing", "tutorial"]
 
 
 @pytest.fixture
@@ -64,14 +64,18 @@ def shell(tmp_path):
     return run
 
 
+def slowly(name):
+    return pytest.param([f"docs/{name}.md"], marks=pytest.mark.slow)
+
+
 def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
 
 
 @pytest.mark.parametrize(
     "pages",
-    [["README.md", "docs/python.md"], *([f"docs/{name}.md"] for name in WALKS)],
-    ids=["README", *WALKS],
+    [["README.md", "docs/python.md"], ["docs/production.md"], *map(slowly, WALKS)],
+    ids=["README", "production", *WALKS],
 )
 def test_the_commands_run_and_print_what_is_shown(shell, pages):
     printed = ""

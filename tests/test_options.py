@@ -401,6 +401,7 @@ def is_faulty(name, option, outcomes):
 
 
 @pytest.mark.parametrize("name", [name for name, method in public_methods().items() if options_of(method)])
+@pytest.mark.slow
 def test_each_option_of_each_method(name, ledger, original, monkeypatch):
     trials = Trials(name, original, monkeypatch)
     usuals = [trials.result(call) for call in CALLS[name]]

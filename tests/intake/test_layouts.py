@@ -193,6 +193,7 @@ def test_a_mapping():
 
 
 @pytest.mark.parametrize("seed", range(min(settings().max_examples, 40)))
+@pytest.mark.slow
 def test_random_events_in_a_random_dialect(seed):
     chance = random.Random(seed)
     names, types = (

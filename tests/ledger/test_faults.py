@@ -38,6 +38,7 @@ for number in range(10_000):
 
 
 @pytest.mark.parametrize("action", ["import", "publish"])
+@pytest.mark.slow
 def test_a_killed_writer_leaves_each_commit_whole_or_absent(stored, location, action):
     file = many_funds(200, 3)
     stored.import_files(file)
@@ -87,6 +88,7 @@ def at_once(location, *jobs):
         return list(pool.map(attempt, jobs))
 
 
+@pytest.mark.slow
 def test_eight_writers_lose_nothing_and_readers_see_whole_commits(stored, location):
     program = (
         "import sys, polars as pl; from propledger import Ledger\nfor n in range(3): "

@@ -8,6 +8,7 @@ BUILT_IN = [label for label in REGISTRY.versioned if REGISTRY.source(label).buil
 
 
 @pytest.mark.parametrize("label", [*BUILT_IN, "ncreif"])
+@pytest.mark.slow
 def test_examples_and_laws(label):
     assert REGISTRY.named(label).examples.is_file()
     assert_methodology(label, histories=settings().max_examples // 2)

@@ -344,6 +344,7 @@ def test_a_function_for_each_entity():
     assert ledger.returns("mine", entity="C").height == 0
 
 
+@pytest.mark.slow
 def test_a_formula_that_is_not_what_ran_is_found():
     file = write_rule(
         "months.with_columns(capital_employed=pl.col('opening_value') + pl.col('expenditure') / 2)"
@@ -359,6 +360,7 @@ def test_a_formula_that_is_not_what_ran_is_found():
     assert any("is not what ran" in text and "gives 1,100" in text for text in said)
 
 
+@pytest.mark.slow
 def test_a_last_digit_difference_shows_both_numbers():
     file = write_rule("months.with_columns(pl.col('gain') * (1 + 1e-15 * len(facts.names)))")
     (failure,) = [each for each in check_methodology("mine", plugins=[file], histories=10) if not each.passed]
