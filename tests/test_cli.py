@@ -59,6 +59,7 @@ def demo(tmp_path_factory):
 
 
 @pytest.mark.parametrize("query", QUERIES)
+@pytest.mark.slow
 def test_every_query_as_a_table_and_a_workbook(cli, demo, query):
     assert cli(f"--ledger {demo} {query}").out.count("\n") > 2
     assert cli(f"--ledger {demo} {query} --output out.xlsx").out == ""

@@ -530,6 +530,7 @@ def library(monkeypatch):
 
 
 @pytest.mark.parametrize("name", commands(ROOT))
+@pytest.mark.slow
 def test_each_flag_of_each_command(name, ledger, library, capsysbinary):
     def run(words):
         try:
