@@ -1,6 +1,6 @@
 """Time whole processes on the seeded universe, check that they agree, and print a Markdown table.
 
-Usage: python benchmarks/run.py ASSETS... [--data FOLDER] [--repeat N]
+Usage: python benchmarks/run.py ASSETS... [--data FOLDER] [--repeat N] [--postgres URL]
 """
 
 import argparse
@@ -9,13 +9,14 @@ import io
 import multiprocessing
 import shutil
 import statistics
-import subprocess
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
+from publications import ten_times_the_publications
+from servers import on_postgresql
+from timing import in_turns, product, ratio, timed, typical
 from universe import AS_OF, FUND_TYPES, QUARTERS, UNIT_TYPES, universe
 
 from propledger import Ledger
@@ -23,64 +24,21 @@ from propledger import Ledger
 HERE = Path(__file__).parent
 COLUMNS = ["entity", "date", "type", "amount", "currency", "period_start", "known_at"]
 CORRECTIONS = 2_000
+SMALL = 8_000  # assets, up to which the slower comparisons are run
+QUARTER = "2020-Q1"
 CAP = 3  # times the average weight
-# A child starts with its parent's peak memory, so a small process stands between us and what we time.
-TIMER = """
-import os, subprocess, sys, time
-start = time.perf_counter()
-_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:]).pid, 0)
-print(time.perf_counter() - start, usage.ru_maxrss * 1024, file=sys.stderr)
-sys.exit(os.waitstatus_to_exitcode(status))
-"""
-
-
-@dataclass(frozen=True)
-class Timing:
-    seconds: float
-    peak_bytes: int
-    output: bytes
-
-
-def timed(arguments: Sequence[object]) -> Timing:
-    done = subprocess.run(
-        [sys.executable, "-c", TIMER, sys.executable, *map(str, arguments)], capture_output=True
-    )
-    if done.returncode:
-        sys.exit(done.stderr.decode())
-    seconds, peak = done.stderr.split()[-2:]
-    return Timing(float(seconds), int(peak), done.stdout)
-
-
-def in_turns(commands: dict[str, list[object]], repeat: int) -> dict[str, list[Timing]]:
-    """A machine's speed drifts, so the commands take turns and are compared within each round."""
-    rounds = [{name: timed(arguments) for name, arguments in commands.items()} for _ in range(repeat)]
-    return {name: [each[name] for each in rounds] for name in commands}
-
-
-def typical(runs: Sequence[Timing]) -> str:
-    """The median time and the largest peak."""
-    seconds, peak = statistics.median(run.seconds for run in runs), max(run.peak_bytes for run in runs)
-    return f"{seconds:.2f} s, {peak / 1e9:.2f} GB"
-
-
-def ratio(runs: Sequence[Timing], others: Sequence[Timing]) -> str:
-    """The median of the rounds' ratios, and their range."""
-    ratios = [run.seconds / other.seconds for run, other in zip(runs, others, strict=True)]
-    return f"{statistics.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
-
-
-def product(ledger: Path, *arguments: object) -> list[object]:
-    return ["-m", "propledger_cli", "--ledger", ledger, *arguments]
 
 
 def prepare(assets: int, folder: Path) -> None:
-    """The input files, and the ledger that arrives in pieces."""
+    """The input files, and the ledgers whose import is not timed."""
     everything = universe(assets, QUARTERS + 1)
     events = everything.filter(pl.col("quarter") <= QUARTERS)
     everything.filter(pl.col("quarter") > QUARTERS).select(COLUMNS).write_csv(folder / "next.csv")
     events.select(COLUMNS).write_parquet(folder / "events.parquet")
     for name, types in {"assets": {}, "funds": FUND_TYPES, "units": UNIT_TYPES}.items():
         events.select(COLUMNS).with_columns(pl.col("type").replace(types)).write_csv(folder / f"{name}.csv")
+    for name in ("funds", "units"):
+        Ledger(folder / f"{name}.db").import_files(folder / f"{name}.csv")
     events = events.with_row_index()
     singles = events.filter("restatement").sample(min(CORRECTIONS, events["restatement"].sum()), seed=1)
     in_bulk, ledger = events.join(singles, on="index", how="anti"), Ledger(folder / "pieces.db")
@@ -117,21 +75,21 @@ def build(assets: int, folder: Path) -> None:
         sys.exit("could not build the universe")
 
 
-def imports(folder: Path, repeat: int) -> dict[str, str]:
+def imports(assets: int, folder: Path, repeat: int) -> dict[str, str]:
     events = pl.scan_parquet(folder / "events.parquet").select(pl.len()).collect().item()
-    runs = [
-        timed(product(folder / f"{name}.db", "import", folder / f"{name}.csv"))
-        for name in ("assets", "funds", "units")
-    ]
-    rate = events / statistics.median(run.seconds for run in runs)
-    results = {"Events": f"{events:,}", "`import` of one CSV": f"{typical(runs)}, {rate:,.0f} events/s"}
-    if events < 2_000_000:  # the bare reader holds the whole file in memory
-        full, bare, file = [], [], folder / "assets.csv"
+    file, results = folder / "assets.csv", {}
+    runs = [timed(product(folder / "assets.db", "import", file))]
+    if assets <= SMALL:  # the bare reader holds the whole file in memory
+        runs, bare = [], []
         for number in range(repeat):
-            full.append(timed(product(folder / f"full-{number}.db", "import", file)))
+            runs.append(timed(product(folder / f"full-{number}.db", "import", file)))
             bare.append(timed([HERE / "bare_import.py", folder / f"bare-{number}.db", file]))
-        results["The same, over an import with no dialect detection"] = ratio(full, bare)
-    return results
+        results["The same, over an import with no dialect detection"] = ratio(runs, bare)
+    rate = events / statistics.median(run.seconds for run in runs)
+    return {
+        "Events": f"{events:,}",
+        "`import` of one CSV": f"{typical(runs)}, {rate:,.0f} events/s",
+    } | results
 
 
 def indexes(assets: int, folder: Path, repeat: int) -> dict[str, str]:
@@ -157,24 +115,35 @@ def indexes(assets: int, folder: Path, repeat: int) -> dict[str, str]:
     others = {f"`index --method {method}`": index(ledger, method) for method, ledger in ledgers.items()}
     capped = "`index --method inrev --apply cap`"
     others = {capped: [*index("assets", "inrev"), "--apply", f"cap max_weight={CAP / assets}"]} | others
-    runs = in_turns(same | others, repeat)
+    quarter = {
+        "`index` of one quarter": [*index("assets", "inrev"), "--from", QUARTER, "--to", QUARTER],
+        "`explain` of the index's quarter": product(
+            folder / "assets.db", "explain", "--method", "inrev", "--period", QUARTER
+        ),
+    }
+    runs = in_turns(same | quarter | others, repeat)
     check_agreement({name: runs[name][0].output for name in same})
-    ours, in_pieces, pandas, _ = (runs[name] for name in same)
+    window, whole = (pl.read_csv(runs[name][0].output) for name in (next(iter(quarter)), next(iter(same))))
+    figures = window.drop("index_level")
+    if window.height != 3 or not figures.equals(whole.join(window, "period_end", "semi").drop("index_level")):
+        sys.exit("one quarter's index disagrees with the whole")
+    ours, in_pieces, pandas, duckdb = (runs[name] for name in same)
     if len({run.output for run in [*ours, *in_pieces]}) > 1:
         sys.exit("propledger gave different bytes for the same events")
     return {name: typical(each) for name, each in runs.items()} | {
         "`inrev` over pandas": ratio(ours, pandas),
         "`inrev` in pieces over pandas": ratio(in_pieces, pandas),
+        "`inrev` over DuckDB": ratio(ours, duckdb),
+        **{f"{name}, over DuckDB's whole index": ratio(runs[name], duckdb) for name in quarter},
         "Capped over plain": ratio(runs[capped], ours),
     }
 
 
 def small_jobs(folder: Path, repeat: int) -> dict[str, str]:
-    large, quarter = folder / "pieces.db", ["--method", "inrev", "--period", "2020-Q1"]
+    large, quarter = folder / "pieces.db", ["--method", "inrev", "--period", QUARTER]
     queries = {
         "`returns` of one entity": product(large, "returns", "--method", "inrev", "--entity", "A000123"),
         "`explain` of one entity's quarter": product(large, "explain", *quarter, "--entity", "A000123"),
-        "`explain` of the index's quarter": product(large, "explain", *quarter),
         "`--help`": ["-m", "propledger_cli", "--help"],
     }
     runs = in_turns(queries, repeat)
@@ -185,9 +154,17 @@ def small_jobs(folder: Path, repeat: int) -> dict[str, str]:
     return {name: typical(each) for name, each in runs.items()}
 
 
-def measure(assets: int, folder: Path, repeat: int) -> dict[str, str]:
+def measure(assets: int, folder: Path, repeat: int, server: str | None) -> dict[str, str]:
     build(assets, folder)
-    return imports(folder, repeat) | indexes(assets, folder, repeat) | small_jobs(folder, repeat)
+    results = imports(assets, folder, repeat) | indexes(assets, folder, repeat) | small_jobs(folder, repeat)
+    return results | (on_postgresql(server, folder, repeat) if server and assets <= SMALL else {})
+
+
+def show(headings: Sequence[str], columns: Sequence[dict[str, str]]) -> None:
+    print(f"| | {' | '.join(headings)} |\n|---|{'---|' * len(columns)}")
+    for name in {name: None for column in columns for name in column}:
+        print(f"| {name} | " + " | ".join(column.get(name, "") for column in columns) + " |")
+    print(flush=True)
 
 
 def main() -> None:
@@ -195,20 +172,16 @@ def main() -> None:
     parser.add_argument("assets", nargs="+", type=int)
     parser.add_argument("--data", type=Path, default=HERE / "data")
     parser.add_argument("--repeat", type=int, default=5)
+    parser.add_argument("--postgres", metavar="URL", help="a role that may create databases")
     options = parser.parse_args()
     for package in ("ledger", "plugins", "cli"):  # as pip does for pandas, but not for an editable install
         compileall.compile_dir(HERE.parent / package, quiet=1)
     columns = [
-        measure(assets, options.data / f"universe-{assets}", options.repeat) for assets in options.assets
+        measure(assets, options.data / f"universe-{assets}", options.repeat, options.postgres)
+        for assets in options.assets
     ]
-    print(
-        "| | "
-        + " | ".join(f"{assets:,} assets" for assets in options.assets)
-        + " |\n|---|"
-        + "---|" * len(columns)
-    )
-    for name in columns[0]:
-        print(f"| {name} | " + " | ".join(column.get(name, "") for column in columns) + " |")
+    show([f"{assets:,} assets" for assets in options.assets], columns)
+    show(*ten_times_the_publications(options.data / "publications", options.repeat))
 
 
 if __name__ == "__main__":
