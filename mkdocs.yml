@@ -16,6 +16,7 @@ nav:
   - first-hour.md
   - glossary.md
   - How to:
+      - slicing.md
       - production.md
       - reproducing.md
       - tutorial.md

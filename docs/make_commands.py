@@ -17,18 +17,21 @@ Generated from the command line by `docs/make_commands.py`.
 `--ledger`, `--plugin` and `--author` go before or after the command. Data goes to standard output, and
 everything else to standard error. The exit code is 0 for success, 1 for a refusal or a failed check, and 2
 for a malformed command line. An option that has no bearing on a command gets a note, and one that the command
-cannot honour is refused.
+cannot honour is refused. If an option that takes one value is repeated with another, or a key of `--set` or
+the like is, the last counts and a note says so.
 
 Tables show returns as percentages and leave out empty columns; other formats have every column, and unrounded
-fractions. On a terminal, a table fits the window and says under it which columns it left out. `--full` shows
-them all. Files and pipes are written in UTF-8. To open a CSV in Excel with names such as Łódź intact, use
+fractions. On a terminal, a table fits the window and says under it which columns it left out. A piped table
+keeps them. Either shows at most 60 rows, and says so. `--full` shows every row and column.
+
+Files and pipes are written in UTF-8. To open a CSV in Excel with names such as Łódź intact, use
 `--format excel-csv`.
 
 `propledger --install-completion` makes the Tab key complete commands and options, in bash, zsh, fish and
-PowerShell. On Windows, `~`, `%NAME%` and wildcards are expanded only in arguments that name files. That is
-tested by simulation, and has not run on Windows itself.
+PowerShell. On Windows, `~`, `%NAME%` and wildcards are expanded only in arguments that name files. See
+[Windows](operations.md#windows) for how that is tested.
 """
-SHARED_FROM = 4  # an option that this many commands have is described once
+SHARED_FROM = 4  # an option that this many commands have is described once, except where it is required
 
 
 def rows(command: Any) -> list[tuple[str, str]]:
@@ -53,7 +56,7 @@ def reference() -> Iterator[str]:
         name: [row for row in rows(each) if row not in rows(root)] for name, each in commands(root).items()
     }
     uses = Counter(row for each in own.values() for row in each if row[0].startswith("--"))
-    shared = [row for row, count in uses.items() if count >= SHARED_FROM]
+    shared = [row for row, count in uses.items() if count >= SHARED_FROM and "[required]" not in row[1]]
     yield from (
         INTRODUCTION,
         "## Global options\n",

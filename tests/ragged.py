@@ -52,7 +52,10 @@ def _value_days(draw):
     months = range(month, draw(st.sampled_from([MONTHS, MONTHS, 12, 8])) + 1, step)
     kept = [each for each in months if each == month or not draw(_sometimes(7))]
     early = st.sampled_from([0] * 8 + [2, 6, 17])  # a last business day, a quarter day, or mid-month
-    return [(each, last_day(each) - timedelta(draw(early))) for each in kept]
+    days = [(each, last_day(each) - timedelta(draw(early))) for each in kept]
+    if draw(_sometimes(4)):  # it trails off in mid-month, so no whole period follows the half month
+        days += [(each, last_day(each) - timedelta(15)) for each in (kept[-1] + 1, kept[-1] + 2)]
+    return days
 
 
 @st.composite

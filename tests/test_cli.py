@@ -10,7 +10,8 @@ import openpyxl
 import polars as pl
 import pytest
 
-from helpers import csv_rows, ledger_of, many_funds, near, write
+from helpers import REGISTRY, csv_rows, ledger_of, many_funds, near, write
+from propledger import Ledger
 from propledger.demo import run_demo
 
 ODD = "=cmd|[class a]"
@@ -98,6 +99,12 @@ def test_a_table_cuts_nothing_and_shows_percentages(cli, funds):
         "0.00%",
         "-3.33%",
         "3,000,000,000",
+        "3,000,000,000",
+        "2,900,000,000",
+        "0.00",
+        "0.00",
+        "0.00",
+        "0.00%",
     ]
     assert "B 2021-04-30" in said.err
 
@@ -228,6 +235,16 @@ def test_help_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", program], text=True).endswith("[]\n")
 
 
+def test_a_query_of_a_file_loads_no_database_toolkit():
+    Ledger("ledger.db", REGISTRY).import_files(many_funds(2))
+    program = (
+        "import sys; from propledger_cli.main import run\n"
+        "try: run(['--ledger', 'ledger.db', 'index', '--method', 'dietz'])\n"
+        "finally: print(sorted({'sqlalchemy', 'alembic', 'polars'} & set(sys.modules)))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).endswith("['polars']\n")
+
+
 def test_a_long_import_shows_progress_on_a_terminal():
     many_funds(2200).write_csv("big.csv")
     ours, theirs = pty.openpty()
@@ -245,3 +262,22 @@ def test_a_long_import_shows_progress_on_a_terminal():
             pass
     assert b"storing" in shown
     assert b"Commit 1" in shown
+
+
+def test_a_query_loads_nothing_that_only_other_commands_use():
+    ledger_of("A 2020-01 nav 100; A 2020-02 nav 101", location="propledger.db")
+    arguments = ["-X", "importtime", "-m", "propledger_cli", "index", "--method", "dietz", "--format", "csv"]
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, check=True)
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    others = {
+        "alembic",
+        "hypothesis",
+        "jinja2",
+        "leather",
+        "pendulum",
+        "pyxirr",
+        "python_calamine",
+        "xlsxwriter",
+    }
+    assert "polars" in loaded
+    assert not loaded & {*others, "propledger.analysis", "propledger.recording", "propledger.series.evidence"}

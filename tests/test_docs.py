@@ -23,7 +23,7 @@ PAGES = [
     ROOT / "CONTRIBUTING.md",
     ROOT / "CHANGELOG.md",
 ]
-WALKS = ["first-hour", "reproducing", "tutorial"]
+WALKS = ["first-hour", "reproducing", "slicing", "tutorial"]
 
 
 @pytest.fixture
@@ -46,6 +46,7 @@ def shell(tmp_path):
     pip.chmod(0o755)
     (tmp_path / "work").mkdir()
     environment = os.environ | {"PATH": f"{tmp_path / 'env/bin'}{os.pathsep}{os.defpath}"}
+    environment.pop("PYTHONPATH", None)  # it would put the checkout before the wheel
 
     def run(*command):
         done = subprocess.run(

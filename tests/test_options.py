@@ -120,6 +120,7 @@ VALUES = {
     "errata.as_of": "2021-02-01",
     "errata.commit": 4,
     "engine": 1,
+    "largest": 1,
     "params": {"interpolation": "hold"},
     "entity": ["A", "C"],
     "where": {"sector": "retail"},
@@ -508,7 +509,7 @@ def library(monkeypatch):
         def watched(*arguments, **keywords):
             if state.inside:
                 return real(*arguments, **keywords)
-            opened = [arguments[0].author, arguments[0]._plugins] if owner is Ledger else []
+            opened = [arguments[0].author, arguments[0]._plugins] if owner in Ledger.__mro__ else []
             asked = repr([name, opened, arguments, keywords | {"progress": None, "say": None}])
             if asked not in answers:
                 if not state.learning:
@@ -522,7 +523,7 @@ def library(monkeypatch):
 
     for name, method in public_methods().items():
         if "self" in inspect.signature(method).parameters:
-            watch(Ledger, name, method)
+            watch(next(part for part in Ledger.__mro__ if name in vars(part)), name, method)
     watch(propledger.demo, "run_demo", lambda **_: None)
     watch(propledger.testing, "new_plugin", propledger.testing.new_plugin)
     watch(propledger.testing, "check_methodology", lambda *_, **__: [])

@@ -130,3 +130,47 @@ def test_csv_for_excel_differs_only_by_its_mark(cli, funds):
     cli("export --format excel-csv --output excel.csv")
     assert Path("excel.csv").read_bytes() == b"\xef\xbb\xbf" + cli("export").out.encode()
     assert read("excel.csv")["entity"].to_list() == ["Łódź"] * 2
+
+
+def test_a_pipe_keeps_the_minor_columns_and_a_narrow_terminal_names_them():
+    minor = ["period_start", "capital_employed"]
+    assert table(FIGURES, minor=minor).splitlines()[3].split()[6:9] == [
+        "ipd@1",
+        "2021-01-01",
+        "1,500,000,000,000",
+    ]
+    shown = " ".join(table(FIGURES, minor=minor, width=100).split())
+    assert "Not shown: period start, capital employed." in shown
+
+
+def test_an_unchanging_coverage_gives_way_before_a_return():
+    shown = table(FIGURES.drop("note").with_columns(coverage=1.0), width=80)
+    assert "coverage 100.00%" in shown
+    assert "income" in shown.splitlines()[0]
+
+
+def test_a_file_named_like_another_format_is_said_to_hold_text(cli, funds):
+    assert "plain text" in cli("index --method dietz --output index.xls").err
+    assert "plain text" not in cli("index --method dietz --output index.txt").err
+
+
+@pytest.mark.parametrize("command", ["returns --method dietz", "irr"])
+def test_amounts_in_several_currencies_get_a_note(cli, command):
+    text = "A 2021-03 nav 100 currency=GBP; A 2021-04 nav 110 currency=GBP;"
+    ledger_of(text + text.replace("A", "B").replace("GBP", "EUR"), location="propledger.db")
+    assert "do not add them: A is in GBP, B is in EUR" in cli(command).err
+    assert "do not add them" not in cli(f"{command} --entity A").err
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ('[[segment]]\nmethod = "dietz"\nby = ["sector"]', "Move it above"),
+        ('method = "dietz"', "Move it under"),
+        ('[segment]\nmethod = "dietz"', "[[segment]]"),
+        ("title = Funds", "needs quotes"),
+    ],
+)
+def test_a_slip_in_a_definition_gets_its_next_step(cli, funds, text, advice):
+    write("s.toml", f'name = "s"\nhistory = "frozen"\nfrequency = "month"\n{text}')
+    assert advice in cli("define s.toml", 1).err

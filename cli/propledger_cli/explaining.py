@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 _LARGEST = 8
+_HOW_TO_SEE = " (--full shows them; --entity NAME explains one)"
 
 
 @command(
@@ -51,7 +52,9 @@ def explain(
     """Show how one figure was made. With --entity, this goes down to the formula and events."""
     from propledger.output.files import json_text
 
-    tree = call.ledger.explain(period, series=name, method=method, **call.options)
+    abridged = call.output.chosen() == "table" and not call.output.everything
+    largest = _LARGEST if abridged and len(call.options.get("entity") or ()) != 1 else None
+    tree = call.explaining.explain(period, series=name, method=method, largest=largest, **call.options)
     if call.output.chosen() == "table":
         call.output.text("\n".join(_branches(tree, "", call.output.everything)))
     elif call.output.chosen() == "json":
@@ -61,21 +64,16 @@ def explain(
 
 
 def _branches(node: "Explanation", indent: str, everything: bool) -> Iterator[str]:
-    yield indent + node.text.replace("\n", " ")
+    yield indent + node.text.replace("\n", " ") + (_HOW_TO_SEE if node.kind == "more" else "")
     for kind, children in groupby(node.children, lambda child: child.kind):
         alike = list(children)
         limit = (
-            _LARGEST
-            if kind in ("constituent", "left_out", "measured", "not_measured") and not everything
-            else len(alike)
+            _LARGEST if kind in ("left_out", "measured", "not_measured") and not everything else len(alike)
         )
         for child in alike[:limit]:
             yield from _branches(child, indent + "  ", everything)
         if len(alike) > limit:
-            yield (
-                f"{indent}  ... and {len(alike) - limit:,} more (--full shows them; "
-                "--entity NAME explains one)"
-            )
+            yield f"{indent}  ... and {len(alike) - limit:,} more{_HOW_TO_SEE}"
 
 
 @command(app, *INDEX, options.measures, *QUERY)
@@ -93,7 +91,7 @@ def diff(
     ] = False,
 ) -> None:
     """Show what changed, by period, entity and event."""
-    table = call.ledger.diff(
+    table = call.explaining.diff(
         name,
         method=method,
         since=since,
@@ -165,7 +163,7 @@ def compare(
 ) -> None:
     """Run two methods or parameter sets side by side."""
     call.output.frame(
-        call.ledger.compare(
+        call.explaining.compare(
             method,
             against,
             against_params=pairs(against_set, "--against-set"),

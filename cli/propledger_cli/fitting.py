@@ -1,5 +1,6 @@
 """Making a table fit a terminal, by the steps that lose least. A figure is never cut."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -64,15 +65,17 @@ class Column:
         return self if self.right else replace(self, limit=_NARROWEST_PROSE)
 
 
-def fitted(columns: list[Column], width: int) -> tuple[list[Column], list[str]]:
-    """The columns that fit, and the lines to show under them."""
+def fitted(columns: list[Column], width: int, minor: Sequence[str]) -> tuple[list[Column], list[str]]:
+    """The columns that fit, and the lines to show under them. The `minor` ones go together, and first."""
     under: list[str] = []
+    spared = [each for each in columns if each.name in minor] if _width(columns) > width else []
+    columns = [each for each in columns if each not in spared]
     for step in (_shorter_headings, _constants_moved, _notes_moved):
         if _width(columns) > width:
             columns, said = step(columns)
             under += said
     columns, dropped = _most_important(columns, width)
-    if dropped:
+    if dropped := [*dropped, *map(_spelt_out, spared)]:
         under.append(f"Not shown: {', '.join(dropped)}. Add --full, or widen the window.")
     return _with_text_wrapped(columns, width), [line for text in under for line in wrapped(text, width)]
 

@@ -4,6 +4,8 @@ from typing import Any
 
 from typer.core import TyperGroup
 
+from propledger_cli.repeats import report_repeats
+
 EXAMPLES = {
     "Record": {
         "import": "import valuations.xlsx --dry-run",
@@ -61,7 +63,7 @@ EXAMPLES = {
         "log": "log",
         "verify": "verify",
         "copy": "copy backup.db",
-        "export": "export --publication europe --output evidence.zip",
+        "export": "export --publication europe --output europe.evidence",
     },
 }
 EXAMPLE_OF = {name: f"propledger {line}" for job in EXAMPLES.values() for name, line in job.items()}
@@ -81,6 +83,11 @@ class ByJob(TyperGroup):
         for name, command in commands(self).items():
             if name in EXAMPLE_OF:
                 command.epilog = f"\b\nExample:\n  {EXAMPLE_OF[name]}"  # \b keeps it on one line
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        if not ctx.resilient_parsing:
+            report_repeats(self, args)
+        return super().parse_args(ctx, args)
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         summaries = {name: summary(each) for name, each in commands(self).items() if not each.hidden}

@@ -3,6 +3,8 @@
 import gc
 import logging
 import sys
+from collections.abc import Sequence
+from copy import copy
 from typing import Annotated
 
 import typer
@@ -79,6 +81,20 @@ class _Notices(logging.Handler):
         say(f"note: {record.getMessage()}")
 
 
+def _app_for(arguments: Sequence[str]) -> typer.Typer:
+    """With only the command that is asked for, since building them all would slow every one."""
+    words = list(arguments)
+    while words[:1] in (["--ledger"], ["--plugin"], ["--author"]):
+        del words[:2]
+    for group in app.registered_groups:
+        for command in group.typer_instance.registered_commands if group.typer_instance else ():
+            if words[:1] == [command.name]:
+                alone = copy(app)
+                alone.registered_groups, alone.registered_commands = [], [command]
+                return alone
+    return app
+
+
 def run(arguments: list[str] | None = None) -> None:
     """Run one command. It always ends by raising SystemExit."""
     logger, handler = logging.getLogger("propledger"), _Notices()
@@ -86,7 +102,8 @@ def run(arguments: list[str] | None = None) -> None:
     use_utf8_when_redirected()
     try:
         with once_each():
-            app(arguments, prog_name="propledger", windows_expand_args=False)
+            chosen = _app_for(sys.argv[1:] if arguments is None else arguments)
+            chosen(arguments, prog_name="propledger", windows_expand_args=False)
     except LedgerError as error:
         say(f"error: {error}")
         sys.exit(1)

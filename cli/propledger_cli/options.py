@@ -6,17 +6,22 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 import typer
 
 from propledger.core.errors import LedgerError
 from propledger_cli.paths import with_files_expanded
+from propledger_cli.repeats import NotingRepeats, last_of
 from propledger_cli.terminal import Format, Output, no_bearing
 
 if TYPE_CHECKING:
     from propledger import Ledger
+    from propledger.api.base import Session
+    from propledger.api.explaining import ExplainMethods
+    from propledger.api.returns import ReturnMethods
 
+Part = TypeVar("Part", bound="Session")
 Group = Callable[..., dict[str, Any]]
 Frequency = Literal["month", "quarter", "half", "year", "all"]
 
@@ -32,9 +37,7 @@ def flag(name: str, help: str) -> Any:
 Method = Annotated[str, text("NAME[@V]", "The methodology. See `propledger methods`.", "--method")]
 OptionalMethod = Annotated[str | None, text("NAME[@V]", "A methodology, in place of a series.", "--method")]
 SeriesName = Annotated[str, typer.Argument(metavar="NAME", help="The series.")]
-OptionalSeries = Annotated[
-    str | None, typer.Argument(metavar="[NAME]", help="The series.", show_default=False)
-]
+OptionalSeries = Annotated[str | None, typer.Argument(metavar="NAME", help="The series.", show_default=False)]
 KnownAt = Annotated[str | None, text("TIME", "When this became known. Default: now.")]
 Reason = Annotated[str | None, text("TEXT", "Why, for the log.")]
 DryRun = Annotated[bool, flag("--dry-run", "Show what would happen, and store nothing.")]
@@ -42,13 +45,14 @@ Workers = Annotated[int, typer.Option(min=1, metavar="N", help="Replay on this m
 Scheduler = Annotated[str | None, text("ADDRESS", "Replay on this Dask cluster.")]
 Pairs = list[str] | None
 LedgerLocation = Annotated[
-    str | None, text("PATH|URL", "Else PROPLEDGER_LEDGER, else propledger.db.", "--ledger")
+    str | None, text("PATH|URL", "The ledger. Default: PROPLEDGER_LEDGER, else propledger.db.", "--ledger")
 ]
 PluginFiles = Annotated[
     list[Path] | None, text("FILE.py", "Load a plugin from a file. Repeatable.", "--plugin")
 ]
 Author = Annotated[
-    str | None, text("NAME", "For the log. Else PROPLEDGER_AUTHOR, else your login.", "--author")
+    str | None,
+    text("NAME", "Your name, for the log. Default: PROPLEDGER_AUTHOR, else your login.", "--author"),
 ]
 
 
@@ -85,7 +89,27 @@ class Call:
     def ledger(self) -> "Ledger":
         from propledger import Ledger
 
-        return Ledger(self.globals.ledger, self.plugins, self.globals.author)
+        return self._opened(Ledger)
+
+    @property
+    def calculating(self) -> "ReturnMethods":
+        """The everyday queries take only their part of `Ledger`, which loads sooner."""
+        from propledger.api.returns import ReturnMethods
+
+        return self._opened(ReturnMethods)
+
+    @property
+    def explaining(self) -> "ExplainMethods":
+        from propledger.api.explaining import ExplainMethods
+
+        return self._opened(ExplainMethods)
+
+    def _opened(self, part: type[Part]) -> Part:
+        return part(self.location, self.plugins, self.globals.author)
+
+    @cached_property
+    def location(self) -> str | None:
+        return self.globals.ledger
 
     @property
     def installed(self) -> "Ledger":
@@ -103,7 +127,7 @@ class Call:
 
     def report_unused(self, own: Mapping[str, Any]) -> None:
         """Call once the command has run, with its `own` options."""
-        if self.globals.ledger and ("ledger" not in vars(self) or own.get("evidence")):
+        if self.globals.ledger and ("location" not in vars(self) or own.get("evidence")):
             no_bearing("--ledger", "this command does not use that ledger")
         if self.globals.plugins and "plugins" not in vars(self):
             no_bearing("--plugin", "this command loads no plugin file")
@@ -112,7 +136,7 @@ class Call:
 
 
 def pairs(given: Pairs, option: str) -> dict[str, str]:
-    return {key: values[-1] for key, values in lists(given, option).items()}
+    return {key: last_of(values, f"{option} {key}") for key, values in lists(given, option).items()}
 
 
 def lists(given: Pairs, option: str) -> dict[str, list[str]]:
@@ -233,7 +257,7 @@ def grouping(
 def weights(
     weighting: Annotated[
         Literal["capital", "opening", "closing", "equal", "aggregate"] | None,
-        typer.Option(help="Default: capital.", show_default=False),
+        typer.Option(help="What weights each return. Default: capital.", show_default=False),
     ] = None,
     reweight: Annotated[
         Path | None, text("FILE.csv", "Market sizes: attribute columns, size, and optionally valid_from.")
@@ -319,6 +343,6 @@ def command(
         every = [context, *own, *(parameter for names in shared.values() for parameter in names.values())]
         run.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in every])  # type: ignore[attr-defined]
         run.__annotations__ = {each.name: each.annotation for each in every}
-        app.command(name, **settings)(run)
+        app.command(name or function.__name__.replace("_", "-"), cls=NotingRepeats, **settings)(run)
 
     return register

@@ -17,14 +17,16 @@ if TYPE_CHECKING:
     from propledger.steps.step import Step
 
 app = typer.Typer()
-plugin = typer.Typer(help="Start a new rule, and test it.", no_args_is_help=True)
+plugin = typer.Typer(
+    help="Start a new rule, test one, or restore one from a publication.", no_args_is_help=True
+)
 
 
 @command(app, options.output)
 def methods(
     call: Call,
     name: Annotated[
-        str | None, typer.Argument(metavar="[NAME]", help="Show this one in full.", show_default=False)
+        str | None, typer.Argument(metavar="NAME", help="Show this one in full.", show_default=False)
     ] = None,
     types: Annotated[bool, flag("--types", "List the event types instead.")] = False,
     checks: Annotated[bool, flag("--checks", "List the data checks instead.")] = False,

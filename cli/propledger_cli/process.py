@@ -19,3 +19,10 @@ def tune() -> None:
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         for option, size in {_M_TRIM_THRESHOLD: 2**29, _M_TOP_PAD: 2**26, _M_MMAP_THRESHOLD: 2**25}.items():
             mallopt(option, size)
+
+
+def make_room_for_batches() -> None:
+    """Call before polars loads. An index's batches already have a thread for each core, so as many again
+    for polars would only take turns with them."""
+    if "polars" not in sys.modules:
+        os.environ.setdefault("POLARS_MAX_THREADS", str(max((os.cpu_count() or 1) // 2, 1)))

@@ -61,7 +61,7 @@ def import_files(
         bool, flag("--suggest-map", "Print a mapping for the file to start from, and store nothing.")
     ] = False,
     sheet: Annotated[str | None, text("NAME", "The worksheet, by name or number; * for all.")] = None,
-    encoding: Annotated[str | None, text("NAME", "Such as cp1250.")] = None,
+    encoding: Annotated[str | None, text("NAME", "A text file's encoding, such as cp1250.")] = None,
     delimiter: Annotated[str | None, text("CHAR", "The character between cells.")] = None,
     decimal: Annotated[Literal[".", ","] | None, text("CHAR", "The decimal mark: . or ,")] = None,
     date_order: Annotated[

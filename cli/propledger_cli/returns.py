@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from propledger_cli import options
+from propledger_cli import options, process
 from propledger_cli.options import (
     INDEX,
     QUERY,
@@ -22,7 +22,7 @@ from propledger_cli.options import (
 
 app = typer.Typer()
 
-# Columns that a table leaves to --full, so that it fits a terminal.
+# The first columns that a table gives up, to fit a terminal.
 MINOR = (
     "opening_value",
     "closing_value",
@@ -39,25 +39,26 @@ MINOR = (
 @command(app, *RETURNS, options.measures, *QUERY)
 def returns(call: Call, method: Method) -> None:
     """Compute a row for each entity and period."""
-    call.output.frame(call.ledger.returns(method, **call.options), minor=MINOR)
+    call.output.frame(call.calculating.returns(method, **call.options), minor=MINOR)
 
 
 @command(app, *INDEX, options.measures, *QUERY)
 def index(call: Call, method: Method) -> None:
     """Compute the aggregate, or sub-indexes."""
-    call.output.frame(call.ledger.index(method, **call.options), minor=MINOR)
+    process.make_room_for_batches()
+    call.output.frame(call.calculating.index(method, **call.options), minor=MINOR)
 
 
 @command(app, *INDEX, *QUERY)
 def ranks(call: Call, method: Method) -> None:
     """Rank entities, or the groups of --by, by return. This also gives percentiles and quartiles."""
-    call.output.frame(call.ledger.ranks(method, **call.options))
+    call.output.frame(call.calculating.ranks(method, **call.options))
 
 
 @command(app, *INDEX, *QUERY)
 def activity(call: Call, method: Method) -> None:
     """Split an index by activity. Assets are standing, purchased, sold or developed."""
-    call.output.frame(call.ledger.activity(method, **call.options))
+    call.output.frame(call.calculating.activity(method, **call.options))
 
 
 @command(
@@ -83,7 +84,7 @@ def trailing(
 ) -> None:
     """Compute trailing returns and risk. They cover 1, 3, 5 and 10 years, and since inception."""
     call.output.frame(
-        call.ledger.trailing(method, series=name, entities=entities, benchmark=benchmark, **call.options)
+        call.calculating.trailing(method, series=name, entities=entities, benchmark=benchmark, **call.options)
     )
 
 
@@ -97,7 +98,7 @@ def irr(
 ) -> None:
     """Compute money-weighted returns and multiples."""
     call.output.frame(
-        call.ledger.irr(method, pooled=pooled, **call.options), minor=["paid_out", "residual_value"]
+        call.calculating.irr(method, pooled=pooled, **call.options), minor=["paid_out", "residual_value"]
     )
 
 
@@ -111,7 +112,7 @@ def vintages(
     scheduler: Scheduler = None,
 ) -> None:
     """Compute one index as of several times."""
-    table = call.ledger.vintages(
+    table = call.calculating.vintages(
         method, as_of, workers=workers, scheduler=scheduler, commit=commit, **call.options
     )
     call.output.frame(table, minor=MINOR)

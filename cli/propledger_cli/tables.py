@@ -1,5 +1,6 @@
 """Tables for people: figures aligned, nothing cut short, and text shown as it is."""
 
+from collections.abc import Sequence
 from itertools import zip_longest
 
 import polars as pl
@@ -11,10 +12,16 @@ from propledger_cli.fitting import GAP, Column, fitted
 
 ROWS = 60
 _TAIL = 20
+_ABOUT_FIGURES = ("coverage", "estimated_share")
 
 
 def table(
-    frame: pl.DataFrame, *, everything: bool = False, ranked: bool = False, width: int | None = None
+    frame: pl.DataFrame,
+    *,
+    minor: Sequence[str] = (),
+    everything: bool = False,
+    ranked: bool = False,
+    width: int | None = None,
 ) -> str:
     """With a `width`, the table is made to fit it."""
     if not frame.height:
@@ -25,7 +32,9 @@ def table(
     frame = pl.concat([frame.head(head), frame.tail(ROWS - head)]) if hidden else frame
     columns = [_column(each, constant=whole[each.name].n_unique() == 1) for each in frame]
     columns = [each for each in columns if any(each.cells) or each.name == "total_return"]
-    columns, under = fitted(columns, width) if width else (columns, [])
+    if minor:
+        columns.sort(key=lambda each: (each.name == "note", each.name in minor))
+    columns, under = fitted(columns, width, minor) if width else (columns, [])
     rows = [_lines(columns, [each.lines(row) for each in columns]) for row in range(frame.height)]
     if hidden:
         rows.insert(head, [f"... {hidden:,} more rows ..."])
@@ -39,7 +48,7 @@ def _column(values: pl.Series, *, constant: bool) -> Column:
     cells = [printable(shown(values.name, value)).replace("\n", " ") for value in values]
     right = values.dtype.is_numeric() or values.name == "amount"
     heading = printable(values.name).replace("_", " ")
-    figure = values.dtype.is_float() or values.name == "amount"
+    figure = (values.dtype.is_float() and values.name not in _ABOUT_FIGURES) or values.name == "amount"
     return Column(values.name, heading, cells, right, constant and not figure and len(cells) > 1)
 
 

@@ -106,8 +106,8 @@ class Output:
         minor: Sequence[str] = (),
         ranked: bool = False,
     ) -> None:
-        """A table leaves the `minor` columns to --full. One that is `ranked` shows its head rather than
-        both ends."""
+        """A table has the `minor` columns last, and gives them up first. One that is `ranked` shows its
+        head rather than both ends."""
         from propledger.core.files import replacing
         from propledger_cli.tables import ROWS, table
 
@@ -115,9 +115,11 @@ class Output:
         if self.full and format != "table":
             no_bearing("--full", f"{format} always has every row and column")
         if format == "table":
+            self._report_misleading_name()
             self.text(
                 table(
-                    frame if self.full else frame.drop(minor, strict=False),
+                    frame,
+                    minor=() if self.full else minor,
                     everything=self.everything,
                     ranked=ranked,
                     width=None if self.everything else width_of(sys.stdout),
@@ -138,6 +140,13 @@ class Output:
             with _until_closed(sys.stdout):
                 _write(frame, sys.stdout.buffer, format)
                 sys.stdout.buffer.flush()
+
+    def _report_misleading_name(self) -> None:
+        if self.path and not self.format and self.path.suffix.lower() not in ("", ".txt"):
+            say(
+                f"note: {self.path} gets a table in plain text. "
+                f"For another format, end its name with one of {', '.join(_BY_SUFFIX)}."
+            )
 
     def text(self, text: str, *, wrap: bool = True) -> None:
         from propledger.core.files import replacing

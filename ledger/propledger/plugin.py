@@ -30,6 +30,7 @@ from propledger.extension.index_rule import IndexRule, NoFigure, total_by
 from propledger.extension.measure import Measure
 from propledger.extension.methodology import Methodology
 from propledger.extension.parameters import Parameters
+from propledger.extension.reach import Reach
 from propledger.extension.reader import Reader, ReadOptions, Sheet
 from propledger.facts.amounts import Amounts, entity_day
 from propledger.facts.facts import Facts
@@ -84,6 +85,7 @@ __all__ = [
     "Parameters",
     "Pieces",
     "PortfolioMonths",
+    "Reach",
     "ReadOptions",
     "Reader",
     "ReportedPeriods",

@@ -128,7 +128,7 @@ RETURN = (
 )
 ESTIMATION = (estimated_value, expected_change)
 STANDING = (in_universe, standing, major_works, developed)
-FORMULA = "\n".join(map(repr, (gain, capital_employed, total_return)))
+FORMULA = "\n".join(map(repr, (gain, capital_employed, total_return)))  # for plugins that use `asset_return`
 
 
 def asset_return(months: pl.DataFrame) -> pl.DataFrame:

@@ -6,7 +6,7 @@ Not for portfolios that must be revalued at large flows: use `gips` for those.
 from collections.abc import Callable
 from typing import Literal
 
-from propledger.plugin import Field, FundMonths, Methodology, Parameters, hookimpl, step
+from propledger.plugin import Field, FundMonths, Methodology, Parameters, Reach, hookimpl, step
 from propledger_methods import EXAMPLES, fees, funds
 
 _FORMULA, _ESTIMATES, _OURS = (
@@ -158,6 +158,7 @@ DIETZ = Methodology(
     amounts=["contributions", "redemptions", "distributions"],
     yields={"distribution_yield": "distributions"},
     pooled_value="nav",
+    reach=Reach(["nav"], days=366),
     usual_for="nav",
     bridge_role="monthly_fund",
     examples=EXAMPLES / "dietz.toml",

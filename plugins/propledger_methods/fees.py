@@ -6,9 +6,9 @@ _OURS = "Our convention"
 
 
 @step(_OURS)
-def fees(fee: float, unrecorded_fee: float) -> float:
-    """The fee as recorded, or as the two incomes imply."""
-    return fee + unrecorded_fee
+def fees(fee: float, unrecorded_fee: float, fee_for_other_months: float) -> float:
+    """The fee as recorded, or as the two incomes imply, with no part counted twice."""
+    return fee + unrecorded_fee - fee_for_other_months
 
 
 @step(_OURS, monthly=True)
@@ -39,11 +39,17 @@ def has_both_incomes(has_net_income: bool, has_gross_income: bool) -> bool:
 
 @step(_OURS, monthly=True, note="the fee is less than gross_income minus net_income: correct one of them")
 def fee_in_doubt(
-    gross_income: float, net_income: float, fee: float, has_both_incomes: bool, has_fee: bool
+    gross_income: float,
+    net_income: float,
+    fee: float,
+    has_both_incomes: bool,
+    has_fee: bool,
+    fee_suffices: bool,
 ) -> bool:
     """The three figures contradict each other."""
     excess = gross_income - net_income - fee
-    return has_both_incomes and has_fee and excess > 1e-9 * (abs(gross_income) + abs(net_income))
+    falls_short = excess > 1e-9 * (abs(gross_income) + abs(net_income))
+    return has_both_incomes and has_fee and falls_short and not fee_suffices
 
 
 @step(_OURS, monthly=True, note="no fee or net_income is recorded: gross_income is taken as net")
@@ -64,13 +70,26 @@ def misses_a_distribution(paid_per_unit_only: bool) -> bool:
     return paid_per_unit_only
 
 
+@step(_OURS, note="an income or fee with only a date is taken to cover other months too")
+def counted_once(covers_other_months: bool) -> bool:
+    """The months without the dated amount would otherwise derive it again."""
+    return covers_other_months
+
+
+@step(_OURS, note="it is unclear which months an income or fee covers: give it a period")
+def may_count_twice(cover_is_unclear: bool) -> bool:
+    """A month without the dated amount derives its own, which the dated one may or may not include."""
+    return cover_is_unclear
+
+
 @step(_OURS)
-def doubtful(fee_in_doubt: bool, misses_a_distribution: bool) -> bool:
+def doubtful(fee_in_doubt: bool, misses_a_distribution: bool, may_count_twice: bool) -> bool:
     """Whether the period is worth a warning."""
-    return fee_in_doubt or misses_a_distribution
+    return fee_in_doubt or misses_a_distribution or may_count_twice
 
 
 STEPS = (
     *(fees, unrecorded_fee, income_after_fees, unrecorded_net_income, has_both_incomes),
-    *(fee_in_doubt, only_gross_income, lacks_fee, misses_a_distribution, doubtful),
+    *(fee_in_doubt, only_gross_income, lacks_fee, misses_a_distribution),
+    *(counted_once, may_count_twice, doubtful),
 )

@@ -7,7 +7,17 @@ each sub-period, and also give the whole period its capital employed.
 from collections.abc import Callable
 from typing import Literal
 
-from propledger.plugin import EventType, Field, Methodology, ValuedPeriods, hookimpl, linked, missing, step
+from propledger.plugin import (
+    EventType,
+    Field,
+    Methodology,
+    Reach,
+    ValuedPeriods,
+    hookimpl,
+    linked,
+    missing,
+    step,
+)
 from propledger_methods import EXAMPLES, fees, funds
 from propledger_methods.large_flows import LargeFlowPolicy, large
 
@@ -159,6 +169,7 @@ GIPS = Methodology(
     parameters=GipsParameters,
     columns=["net_flow", "costs_added_back", "linked_sub_periods", "estimated_cost"],
     pooled_value="nav",
+    reach=Reach(["nav"], days=366, whole=["transaction_cost", "bundled_fee"]),
     check_families=["gips"],
     examples=EXAMPLES / "gips.toml",
 )

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import polars as pl
 
-from propledger.plugin import AssetMonths, Facts, Methodology, hookimpl, step
+from propledger.plugin import AssetMonths, Facts, Methodology, Reach, hookimpl, step
 from propledger_methods import EXAMPLES, assets
 
 
@@ -39,6 +39,7 @@ INREV = Methodology(
     parameters=assets.AssetParameters,
     columns=assets.COLUMNS,
     amounts=assets.AMOUNTS,
+    reach=Reach(["valuation"]),
     fixed_rate_day="first_day",
     examples=EXAMPLES / "inrev.toml",
 )

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import polars as pl
 
-from propledger.plugin import AssetMonths, Facts, Field, LedgerError, Methodology, hookimpl, step
+from propledger.plugin import AssetMonths, Facts, Field, LedgerError, Methodology, Reach, hookimpl, step
 from propledger_methods import EXAMPLES, assets
 
 
@@ -52,6 +52,7 @@ IPD = Methodology(
     parameters=IpdParameters,
     columns=assets.COLUMNS,
     amounts=assets.AMOUNTS,
+    reach=Reach(["valuation"]),
     usual_for="valuation",
     bridge_role="asset",
     examples=EXAMPLES / "ipd.toml",

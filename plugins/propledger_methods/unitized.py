@@ -6,7 +6,17 @@ It needs no dated flows, but it is only as right as the unit splits are recorded
 from collections.abc import Callable
 from typing import Literal
 
-from propledger.plugin import NO_CAPITAL, Field, Methodology, Parameters, UnitMonths, hookimpl, missing, step
+from propledger.plugin import (
+    NO_CAPITAL,
+    Field,
+    Methodology,
+    Parameters,
+    Reach,
+    UnitMonths,
+    hookimpl,
+    missing,
+    step,
+)
 from propledger_methods import EXAMPLES
 
 _PAPER, _OURS = "MSCI 2019, appendix", "Our convention"
@@ -141,6 +151,7 @@ UNITIZED = Methodology(
     ],
     parameters=UnitizedParameters,
     columns=["opening_unit_nav", "closing_unit_nav", "unit_distribution"],
+    reach=Reach(["unit_nav", "units"]),
     usual_for="unit_nav",
     examples=EXAMPLES / "unitized.toml",
 )

@@ -203,3 +203,33 @@ def test_months_without_a_portfolio_are_named(notices):
     table = ledger.attribution("ipd", portfolio={"side": "p"}, benchmark={"side": "b"}, by="sector")
     assert set(table["note"]) == {"some months are not measured"}
     assert "no return then: 2024-02-01 to 2024-02-29" in notices.text
+
+
+def test_the_benchmarks_months_beyond_the_portfolios_are_named_without_a_window(notices):
+    text = (
+        "P 2024-03 valuation 100; P 2024-06 valuation 102; M 2023-12 valuation 100; M 2024-09 valuation 110"
+    )
+    ledger = ledger_of(text, "P sector=office side=p; M sector=office side=b")
+    ledger.attribution("ipd", **SIDES, by="sector")
+    assert "2024-01-01 to 2024-03-31" in notices.text
+    assert "2024-07-01 to 2024-09-30" in notices.text
+
+
+def test_a_holding_across_segments_is_named_as_part_of_the_structure_score():
+    text = """
+        A 2023-12 nav 100; A 2024-01 nav 110; A 2023-12 cross_held_value 50 holder=C
+        B 2023-12 nav 100; B 2024-01 nav 100; C 2023-12 nav 100; C 2024-01 nav 105
+        M 2023-12 nav 100; M 2024-01 nav 101
+    """
+    described = "A style=core side=p; B style=core side=p; C style=value side=p; M style=core side=b"
+    table = ledger_of(text, described).attribution(
+        "dietz", **SIDES, by="style", params={"cross_holdings": "deduct"}
+    )
+    assert table["portfolio_return"].to_list() == near([10 / 200, 5 / 100, (5 + 5) / 250])
+    assert "holdings across segments" in table["note"][0]
+
+
+def test_changes_in_value_say_that_they_deduct_no_holding(notices):
+    ledger = ledger_of("A 2023-12 nav 100; A 2024-01 nav 110; A 2023-12 cross_held_value 50")
+    assert ledger.value_changes("dietz", params={"cross_holdings": "deduct"})["closing_value"][0] == 110
+    assert "deduct has no bearing" in notices.text

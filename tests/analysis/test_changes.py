@@ -197,3 +197,14 @@ def test_any_plugin_is_explained():
 def test_an_entity_of_an_unfrozen_series_is_explained_on_todays_data():
     tree = published(year_end=1, frequency="month").explain("2021-01-15", series="s", entity="A")
     assert tree.values["total_return"] == near(0.02)
+
+
+@pytest.mark.parametrize(("choice", "listed"), [("ignore", False), ("deduct", True)])
+def test_a_cross_holding_is_listed_only_where_it_counts(choice, listed):
+    ledger = published(segment=[{"method": "dietz", "set": {"cross_holdings": choice}}])
+    ledger.import_files(
+        events("A 2021-03 nav 110; A 2021-02 cross_held_value 20 holder=B"), restate=True, reason="audit"
+    )
+    assert any("cross_held_value" in event for event in ledger.diff("s")["event"].drop_nulls()) == listed
+    explained = ledger.explain("2021-03", method="dietz", entity="A", params={"cross_holdings": choice})
+    assert ("cross_held_value" in str(explained)) == listed

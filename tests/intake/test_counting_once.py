@@ -125,7 +125,7 @@ def test_sections_and_page_breaks_are_one_table():
 
 
 def test_a_price_on_every_row_is_refused_and_instalments_are_not():
-    with pytest.raises(InputError, match="each would be a purchase"):
+    with pytest.raises(InputError, match="each would be stored as another purchase"):
         read_text("Asset,Type,Quarter,Amount\n" + "".join(f"A,Purchase price,2022-Q{n},7\n" for n in "123"))
     header = "Asset,Date,Purchase price,Market value\n"
     with pytest.raises(InputError, match="'Purchase price' is 700 on each of 2 rows of A"):

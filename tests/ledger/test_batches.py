@@ -12,11 +12,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from propledger.core.clock import Cut
+from propledger.core.errors import LedgerError
 from propledger.core.events import VERSION
-from propledger.facts import coded
+from propledger.facts import batches, coded
 from propledger.facts.batches import Batches
 from propledger.facts.snapshot import Snapshot
-from propledger.store.history import MemoryHistory
+from propledger.store.history import MemoryHistory, Run
 
 TYPES = [f"type_{number}" for number in range(10)]
 IDENTITY = ("entity", "type", "date", "period_start", "ref")
@@ -56,7 +57,7 @@ def histories(draw):
 @dataclass(frozen=True)
 class InPieces(MemoryHistory):
     def scan(self, scan):
-        return (piece.lazy().filter(scan.predicate()) for piece in self.versions.iter_slices(20))
+        return (Run(piece.lazy().filter(scan.predicate())) for piece in self.versions.iter_slices(20))
 
 
 def in_force(rows, history):
@@ -91,3 +92,39 @@ def test_versions_sort_stably_by_type_entity_and_date(spread):
     rows = list(zip(*columns, strict=True))
     assert order.tolist() == sorted(range(len(rows)), key=rows.__getitem__)
     assert (key[1:] == key[:-1]).tolist() == [rows[a] == rows[b] for a, b in pairwise(order)]
+
+
+@dataclass(frozen=True)
+class ByEntity(MemoryHistory):
+    """Commit 3 comes first, as small commits do. The others come in runs that may split an entity."""
+
+    def scan(self, scan):
+        yield Run(self.versions.lazy().filter(commit=3))
+        for piece in self.versions.filter(pl.col("commit") < 3).sort("entity").iter_slices(3):
+            yield Run(piece.lazy(), piece["entity"][0])
+
+
+@given(histories())
+def test_batches_made_while_later_runs_load_hold_each_entity_whole(rows):
+    snapshot = Snapshot(ByEntity(pl.DataFrame(rows, VERSION)), Cut(datetime(2022, 1, 1, tzinfo=UTC), 3))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(batches, "BATCH_EVENTS", 1)
+        loaded = Batches(snapshot, TYPES)
+        first, again = (list(loaded.map(lambda facts: facts.events.select(SHOWN).rows())) for _ in range(2))
+    assert first == again
+    assert Counter(row for batch in first for row in batch) == Counter(in_force(rows, MemoryHistory))
+
+
+def test_a_run_that_comes_too_late_is_refused():
+    class Late(MemoryHistory):
+        def scan(self, scan):
+            yield Run(self.versions.lazy(), "B")
+
+    row = {
+        "type": TYPES[0],
+        "date": date(2020, 3, 31),
+        "known_at": datetime(2021, 1, 1, tzinfo=UTC),
+        "commit": 1,
+    }
+    with pytest.raises(LedgerError, match="verify --rebuild"):
+        in_force([row | {"entity": name} for name in "AB"], Late)

@@ -213,6 +213,13 @@ def test_a_file_that_is_no_ledger_is_left_alone():
         assert Path(name).read_bytes() == before
 
 
+def test_a_folder_is_not_taken_for_a_failing_disk():
+    os.mkdir("ledgers")
+    for attempt in (Ledger.log, Ledger.verify, lambda each: each.record("F", "nav", "2020-01-31", 1)):
+        with pytest.raises(LedgerError, match="ledgers is a folder"):
+            attempt(Ledger("ledgers", REGISTRY))
+
+
 def test_a_newer_format_is_refused(stored, location):
     stored.record("F", "nav", "2020-01-31", 1)
     sql(location, "UPDATE ledger_format SET version_num = '99'")

@@ -9,7 +9,7 @@ from sqlalchemy import make_url
 
 from helpers import REGISTRY, ROOT, near, sql, totals
 from propledger import Ledger
-from propledger.store import tables
+from propledger.store import formats, tables
 
 FIXTURES = ROOT / "tests/fixtures"
 INTO_SEALED = (
@@ -60,7 +60,7 @@ def test_a_publication_in_format_2_still_gives_evidence_that_its_hash_proves():
 def roles(postgres, monkeypatch):
     """The URLs of the documented reader and writer, for a server's ledger in format 1."""
     with monkeypatch.context() as released:
-        released.setattr(tables, "FORMAT", "1")
+        released.setattr(formats, "FORMAT", "1")
         Ledger(shutil.copy(FIXTURES / "format_1.db", "."), REGISTRY).copy(postgres)
     reader, writer = (f"{role}_{uuid.uuid4().hex}" for role in ("reader", "writer"))
     sql(

@@ -67,7 +67,7 @@ def test_a_ref_records_a_second_payment(stored):
 
 
 def test_a_ref_does_not_make_a_second_value(stored):
-    with pytest.raises(InputError, match="one value at a time"):
+    with pytest.raises(InputError, match="Only one of the two can be right"):
         stored.import_files(events("F 2021-04-30 nav 1 ref=a; F 2021-04-30 nav 2 ref=b"))
 
 

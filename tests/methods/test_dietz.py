@@ -235,3 +235,79 @@ def test_monthly_returns_match_the_formula_at_any_scale(months, method, scale):
         opening = closing
     ledger = ledger_of(pl.DataFrame(rows, ["entity", "date", "type", "amount"], orient="row"))
     assert totals(ledger.returns(method)) == near(expected, 1e-12)
+
+
+FLAT = "".join(f"F {month} nav 1000;" for month in ("2023-12", "2024-01", "2024-02", "2024-03"))
+GROSS, NET = "F 2024-Q1 gross_income 21;", "F 2024-Q1 net_income 15;"
+
+
+def monthly(type, *amounts):
+    return "".join(f"F 2024-{month:02} {type} {amount};" for month, amount in enumerate(amounts, 1))
+
+
+EVEN = monthly("gross_income", 7, 7, 7) + monthly("net_income", 5, 5, 5)
+
+
+@pytest.mark.parametrize("method", ["dietz", "gips"])
+@pytest.mark.parametrize(
+    ("amounts", "fees"),
+    [
+        (GROSS + NET + "F 2024-03-31 fee 6", [2, 2, 2]),
+        (GROSS + NET + "F 2024-01-01 fee 6", [2, 2, 2]),
+        (GROSS + NET + "F 2024-03-31 fee 9", [2, 2, 5]),
+        (GROSS + NET + "F 2024-03-31 fee 2", [2, 2, 2]),
+        (EVEN + "F 2024-03-31 fee 6", [2, 2, 2]),
+        (GROSS + "F 2024-03-31 net_income 15", [2, 2, 2]),
+        (NET + "F 2024-03-31 gross_income 21", [2, 2, 2]),
+        ("F 2024-03-31 gross_income 21; F 2024-03-31 net_income 15; F 2024-Q1 fee 6", [2, 2, 2]),
+        (monthly("gross_income", 6, 7, 8) + NET + "F 2024-Q1 fee 6", [2, 2, 2]),
+        (GROSS + NET + monthly("fee", 1, 2, 3), [1, 2, 3]),
+    ],
+)
+def test_income_and_fee_for_different_months_count_once(method, amounts, fees, notices):
+    ledger = ledger_of(FLAT + amounts)
+    assert totals(ledger.returns(method, params={"basis": "gross"})) == near([fee / 1000 for fee in fees])
+    assert ledger.returns(method)["income_return"].to_list() == near([0.005] * 3)
+    assert "doubt" not in notices.text
+
+
+@pytest.mark.parametrize(
+    "amounts",
+    [
+        EVEN + "F 2024-03-31 fee 4",
+        EVEN + "F 2024-01-01 fee 6",
+        monthly("gross_income", 7, 7, 7) + "F 2024-03-31 net_income 15",
+        monthly("fee", 2, 2, 2) + "F 2024-03-31 gross_income 21",
+    ],
+)
+def test_an_amount_whose_months_are_unclear_is_in_doubt(amounts, notices):
+    ledger_of(FLAT + amounts).index("dietz", params={"basis": "gross"})
+    assert "unclear which months" in notices.text
+
+
+def test_a_fee_for_months_before_the_first_nav_is_not_measured():
+    ledger = ledger_of("F 2024-02 nav 1000; F 2024-03 nav 1000;" + GROSS + NET + "F 2024-03-31 fee 6")
+    assert totals(ledger.returns("dietz", params={"basis": "gross"})) == near([0.002])
+
+
+def test_a_fee_pays_for_the_months_before_a_relaunch():
+    lives = """
+        F 2023 nav 1000; F 2024-01-31 redemption 1000; F 2024-01 nav 0
+        F 2024-02-01 contribution 1000; F 2024-02 nav 1000; F 2024-03 nav 1000
+    """
+    ledger = ledger_of(lives + GROSS + NET + "F 2024-03-31 fee 6")
+    assert totals(ledger.returns("dietz", params={"basis": "gross"})) == near([0.002] * 3)
+
+
+def test_a_fee_from_before_the_launch_is_in_doubt(notices):
+    text = "F 2023-12-31 fee 1; F 2024-01-05 contribution 1000; F 2024-03 nav 1000; F 2024-03-31 fee 6;"
+    ledger_of(text + GROSS + NET).returns("dietz")
+    assert "unclear which months" in notices.text
+
+
+def test_a_window_sees_the_months_that_a_yearly_fee_pays_for():
+    navs = "".join(f"F {year}-{month:02} nav 1000;" for year in (2023, 2024) for month in range(1, 13))
+    incomes = monthly("gross_income", *[7] * 12) + monthly("net_income", *[5] * 12)
+    ledger, gross = ledger_of(navs + incomes + "F 2024-12-31 fee 24"), {"basis": "gross"}
+    assert totals(ledger.returns("dietz", params=gross, start="2024-12")) == near([0.002])
+    assert totals(ledger.returns("dietz", params=gross, start="2024-12", engine=1)) == near([0.024])

@@ -67,6 +67,21 @@ def test_cross_held_units_are_deducted():
     assert totals(ledger.index("unitized", entity=["A", "B"], params=DEDUCT)) == near([0.066666666667])
 
 
+@pytest.mark.parametrize(("later", "held"), [("", 40), ("A 2024-01-31 cross_held_units 140", 140)])
+def test_the_closing_value_loses_the_units_held_at_the_close(later, held):
+    ledger = ledger_of(
+        "A 2023-12-31 nav 1000; A 2023-12-31 units 100; A 2023-12-31 cross_held_units 40;"
+        "A 2024-01-31 nav 2200; A 2024-01-31 units 200;"
+        "B 2023-12-31 nav 1000; B 2023-12-31 units 100; B 2024-01-31 nav 1000;" + later
+    )
+    index, outside = ledger.index("unitized", params=DEDUCT, weighting="closing"), (200 - held) * 11
+    assert index["closing_value"].to_list() == near([outside + 1000])
+    assert totals(index) == near([0.1 * outside / (outside + 1000)])
+    assert totals(ledger.index("unitized", params=DEDUCT)) == near([60 / 1600])
+    released = ledger.index("unitized", params=DEDUCT, weighting="closing", engine=1)
+    assert totals(released) == near([132 / 2320])
+
+
 def test_a_holding_counts_only_where_its_holder_is():
     holdings = "B 2021-03-31 cross_held_units 50 holder=A; B 2021-03-31 cross_held_units 20 holder=C"
     ledger = ledger_of(HELD + holdings, "A side=x; B side=y; C side=y")
@@ -119,3 +134,29 @@ def test_a_fund_that_is_paid_out_in_mid_month_counts_in_the_index():
     """)
     assert totals(ledger.index("unitized")) == near([0.05])
     assert "before the first price are not measured" in ledger.returns("unitized")["note"][0]
+
+
+TRIPLED = """
+    F 2022-12 unit_nav 10; F 2022-12 units 100; F 2023-03 unit_nav 10; F 2023-03 units 300
+    F 2023-01-03 contribution 1990;
+"""
+
+
+def test_a_quarters_distribution_goes_to_the_units_issued_in_it():
+    ledger = ledger_of(TRIPLED + "F 2023-01-04 contribution 10; F 2023-Q1 distribution 30")
+    assert totals(ledger.returns("unitized")) == near([10 / 300 / 10] * 3)
+
+
+@pytest.mark.parametrize(("more", "doubted"), [("", True), ("F 2023-02-10 unit_distribution 0.1", False)])
+def test_a_distribution_over_a_stale_count_is_doubted(more, doubted):
+    ledger = ledger_of(TRIPLED + f"F 2023-02-10 distribution 29.9; F 2023-03-15 contribution 10; {more}")
+    said = ["later dealing" in (note or "") for note in ledger.returns("unitized")["note"]]
+    assert said == [False, doubted, False]
+    assert ("doubt" in (ledger.index("unitized")["note"][1] or "")) == doubted
+
+
+def test_a_fund_with_no_units_carries_its_nav_at_the_price():
+    text = "F 2022-12 nav 1000; F 2023-03 nav 1300; F 2022-12 unit_nav 10;"
+    ledger = ledger_of(text + "F 2023-01 unit_nav 11; F 2023-02 unit_nav 12; F 2023-03 unit_nav 13")
+    assert ledger.returns("unitized")["capital_employed"].to_list() == near([1000, 1100, 1200])
+    assert ledger.value_changes("unitized")["net_investment"][0] == near(0)

@@ -108,3 +108,15 @@ def test_a_catch_up_is_noted_and_the_currency_named():
         "includes late data for earlier periods",
     )
     assert "Values are in EUR" in cells("release.xlsx")["Summary"][1][0]
+
+
+def test_a_measure_that_leaves_out_constituents_says_so_without_names():
+    rents = growing("Mill", 50, 0.01).replace("valuation", "market_rent")
+    ledger = published(
+        f"{growing('Mill', 1000, 0)}; {growing('Yard', 1000, 0)}; {rents}",
+        measures=["reversionary_yield", "rental_growth"],
+    )
+    remark = "reversionary_yield leaves out some constituents; rental_growth leaves out some constituents"
+    assert ledger.release("s", "release.xlsx")["note"][1] == remark
+    assert cells("release.xlsx")["History"][-1][-1] == remark
+    assert "Yard" not in str(cells("release.xlsx"))

@@ -87,12 +87,12 @@ def test_on_postgresql_the_identity_is_the_role(postgres):
     Ledger(postgres, REGISTRY, "Ann").publish("s", "2024-01")
     with pytest.raises(LedgerError, match="their own role"):
         Ledger(postgres, REGISTRY, "Bob").approve("s")
-    role, password = f"reviewer_{uuid.uuid4().hex}", uuid.uuid4().hex
+    role, password = f"approver_{uuid.uuid4().hex}", uuid.uuid4().hex
     grant = f"GRANT SELECT, INSERT ON ALL TABLES IN SCHEMA public TO {role}"
     sql(postgres, f"CREATE ROLE {role} LOGIN PASSWORD '{password}'", grant)
     try:
-        reviewer = Ledger(f"postgresql://{role}:{password}@{postgres.rpartition('@')[2]}", REGISTRY, "Ann")
-        assert reviewer.approve("s").in_effect
-        assert reviewer.publications()["approved_by"].to_list() == [role]
+        approver = Ledger(f"postgresql://{role}:{password}@{postgres.rpartition('@')[2]}", REGISTRY, "Ann")
+        assert approver.approve("s").in_effect
+        assert approver.publications()["approved_by"].to_list() == [role]
     finally:
         sql(postgres, f"DROP OWNED BY {role}", f"DROP ROLE {role}")

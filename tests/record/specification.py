@@ -74,7 +74,8 @@ def closing_day(last_nav, zero_day, paid_out):
         day = payments[-1][0]
         if (day.year, day.month) == (zero_day.year, zero_day.month) or paid(payments, day) >= last_nav[1] / 2:
             return day
-    return stands_for(zero_day)
+    is_paid_after = any(amount > 0 and zero_day < day <= stands_for(zero_day) for day, amount in paid_out)
+    return zero_day if is_paid_after else stands_for(zero_day)
 
 
 def fund_lives(events):

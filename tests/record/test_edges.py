@@ -252,15 +252,75 @@ def test_coverage_goes_by_market_sizes():
     )
 
 
-def test_a_splice_warns_where_a_price_was_interpolated_and_the_nav_held(notices):
-    ledger = ledger_of("A 2022 nav 1000; A 2022 unit_nav 10; A 2023 nav 1240; A 2023 unit_nav 12.4")
+@pytest.mark.parametrize(
+    ("priced", "said"),
+    [("2022-12-28", "between two valuations of A"), ("2022", "A doubles growth of 120.00")],
+)
+def test_a_splice_warns_where_a_price_was_interpolated_and_the_nav_held(notices, priced, said):
+    ledger = ledger_of(f"A 2022 nav 1000; A {priced} unit_nav 10; A 2023 nav 1240; A 2023 unit_nav 12.4")
     by_price = {"method": "unitized", "set": {"interpolation": "linear"}}
     segments = [by_price, {"from": "2023-07-01", "method": "dietz"}]
     ledger.define({"name": "s", "history": "unfrozen", "frequency": "half", "segment": segments})
     ledger.series("s")
-    assert "between two valuations of A" in notices.text
+    assert said in notices.text
 
 
 def test_income_that_began_before_the_first_valuation_gets_a_note():
     ledger = ledger_of("A 2024-01 valuation 100; A 2024-Q1 net_income 9; A 2024-03 valuation 100")
     assert "before the first valuation" in ledger.returns("ipd")["note"][0]
+
+
+@pytest.mark.parametrize(
+    ("close", "runs_on"),
+    [("2024-03-25 valuation", False), ("2024-03-15 sale", False), ("2024-02-29 valuation", True)],
+)
+def test_irr_says_at_which_end_income_is_left_out(close, runs_on):
+    note = irr(f"A 2024-01 valuation 100; A 2024-Q1 net_income 9; A {close} 100")["note"]
+    assert "before the first value" in note
+    assert ("after the last value" in note) == runs_on
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "New 2024-11-10 contribution 100; New 2025-03-10 distribution 50; New 2025-03-31 nav 0",
+        "New 2024-12-31 purchase 100; New 2025-12-31 valuation 110",
+    ],
+)
+def test_a_pool_that_opens_before_the_window_names_the_cause(text):
+    assert (
+        "before the window, as it has no value there (New)"
+        in irr(KEPT + text, pooled=True, start="2025")["note"]
+    )
+    assert "window" not in (irr(KEPT + text, pooled=True, start="2024-11-10")["note"] or "")
+
+
+@pytest.mark.parametrize("balance", ["cash", "debt"])
+def test_bottom_up_names_the_asset_that_it_lacks_and_blames_only_a_debt_that_exists(balance):
+    text = f"""A 2024-01 valuation 100; A 2024-03 valuation 110; F 2024-01 {balance} 50
+        B 2024-02 valuation 100; B 2024-03 valuation 100"""
+    result, note = ledger_of(text, "A fund=F; B fund=F").returns("bottom_up")["total_return", "note"].row(0)
+    assert (result, "B, not yet measured" in note, "debt" in note) == (None, True, balance == "debt")
+
+
+@pytest.mark.parametrize("method", ["ipd", "inrev"])
+@pytest.mark.parametrize(
+    ("event", "says", "noted"),
+    [
+        ("2024-01-15 capital_receipt 110", "part sale", 3),
+        ("2024-01-15 capital_receipt 60", "part sale", 0),
+        ("2024-01-15 capital_receipt 110; A 2024-01-15 valuation 38", "part sale", 0),
+        ("2023-12-28 capital_receipt 110", "part sale", 3),
+        ("2024-02-15 purchase 100", "before its purchase", 3),
+        ("2023-12-28 purchase 100", "before its purchase", 3),
+    ],
+)
+def test_every_month_that_an_odd_trade_bears_on_is_in_doubt(method, event, says, noted, notices):
+    ledger = ledger_of(
+        f"A 2023-12-25 valuation 100; A {event}; A 2024-03 valuation 40; A 2024-04 valuation 41"
+    )
+    notes = ledger.returns(method)["note"].fill_null("")
+    assert [says in note for note in notes] == [True] * noted + [False] * (4 - noted)
+    notices.clear()
+    ledger.index(method)
+    assert (says in notices.text) == bool(noted)

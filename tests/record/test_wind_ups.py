@@ -73,3 +73,41 @@ def test_variable_rates_stop_at_the_redemption():
     rates = "GBP/EUR 2024-01-31 fx_rate 1; GBP/EUR 2024-02-10 fx_rate 1.01; GBP/EUR 2024-02-29 fx_rate 1.03"
     ledger = ledger_of(FUND + "F 2024-02-10 redemption 1050; F 2024-02-29 nav 0; " + rates, "F currency=GBP")
     assert totals(ledger.returns("unitized", currency="EUR", fx="variable")) == near([1.05 * 1.01 - 1])
+
+
+@pytest.mark.parametrize("method", ["dietz", "gips"])
+@pytest.mark.parametrize(
+    "paid", ["F 2024-02-28 redemption 1020", "F 2024-02-27 redemption 1000; F 2024-02-29 distribution 20"]
+)
+def test_a_payout_after_a_zero_nav_in_the_last_week_does_not_stretch_the_life(method, paid):
+    returns = ledger_of(FUND + "F 2024-02-26 nav 0; " + paid).returns(method)
+    assert (totals(returns), str(returns["period_end"][0])) == (near([0.02]), "2024-02-26")
+
+
+def test_the_first_engine_ran_on_to_the_months_end():
+    ledger = ledger_of(FUND + "F 2024-02-26 nav 0; F 2024-02-28 redemption 1020")
+    assert totals(ledger.returns("dietz", engine=1)) == near([20 / (1000 - 1020 / 29)])
+
+
+@pytest.mark.parametrize("method", ["dietz", "gips"])
+def test_the_aggregate_shows_the_pools_capital(method):
+    ledger = ledger_of(FUND + REDEEMED + OTHER)
+    shown = [
+        ledger.index(method, weighting="aggregate", engine=each)["capital_employed"][0] for each in (2, 1)
+    ]
+    assert shown == near([2000 - 1050 * 19 / 29, 2000])
+
+
+@pytest.mark.parametrize("method", ["dietz", "gips"])
+@pytest.mark.parametrize("to", [None, "2024-02"])
+def test_a_pool_keeps_a_later_life_s_payout_out_of_a_write_off(method, to):
+    text = "F 2024-02-15 nav 0; F 2024-03-15 nav 1200; F 2024-03-28 redemption 900; F 2024-04-30 nav 300"
+    assert totals(ledger_of(FUND + text).index(method, weighting="aggregate", to=to))[0] == near(-1)
+
+
+@pytest.mark.parametrize("method", ["dietz", "gips"])
+def test_value_that_comes_back_in_the_last_week_of_a_write_off_stops_no_query(method):
+    returns = ledger_of(FUND + "F 2024-02-25 nav 0; F 2024-02-29 nav 900; F 2024-03-31 nav 909").returns(
+        method
+    )
+    assert totals(returns) == [near(-1), None, near(0.01)]

@@ -193,3 +193,42 @@ def test_an_index_says_when_it_is_coarser_than_was_asked(notices):
     assert not notices.text
     assert ledger_of(text).index("gips", frequency="quarter")["note"].to_list() == ["longer than a quarter"]
     assert "shortest periods" in notices.text
+
+
+def test_a_period_across_a_year_end_is_not_called_longer_than_a_year(notices):
+    index = ledger_of(values("A", "nav", "2023-10 2024-01 2024-04", 100)).index("gips", frequency="year")
+    assert "across the end of a year" in index["note"][0]
+    assert "longer" not in index["note"][0] + notices.text
+
+
+def test_missing_capital_in_another_currency_is_not_added(notices):
+    ledger = ledger_of(
+        "Ash 2023-12 nav 100; Ash 2024-01 nav 100; Ash 2024-02 nav 101; Birch 2023-12 nav 100;"
+        "Birch 2024-01 nav 150; GBP/EUR 2024-01-31 fx_rate 2",
+        "Ash currency=EUR kind=x; Birch currency=GBP kind=x",
+    )
+    for by in (None, "kind"):
+        february = ledger.index("dietz", start="2024-02", by=by)
+        assert february.select("total_return", "coverage", "note").row(0) == (
+            near(0.01),
+            None,
+            "missing: Birch",
+        )
+    assert "another currency, of Birch" in notices.text
+    assert ledger.index("dietz", start="2024-02", currency="EUR")["coverage"][0] == near(100 / 400)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "coverage"),
+    [
+        ("", 1 / 2),
+        ("A 2023-12 units 100", None),
+        ("B 2023-12 units 300", None),
+        ("A 2023-12 units 100; B 2023-12 units 300", 1 / 4),
+    ],
+)
+def test_an_unknown_size_is_not_set_against_money(sizes, coverage):
+    text = values("A", "unit_nav", "2023-12 2024-01 2024-02", 10)
+    text += values("B", "unit_nav", "2023-12 2024-01", 10)
+    index = ledger_of(text + sizes).index("unitized", weighting="equal")
+    assert last_row(index) == (coverage, "missing: B")

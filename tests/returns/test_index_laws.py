@@ -1,19 +1,25 @@
 """What must hold for an index over any history."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 
 import polars as pl
-from hypothesis import assume, given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
-from helpers import events, near
+from helpers import events, near, totals
 from propledger import LedgerError
-from ragged import COUNTRIES, MONTHS, first_day, histories, last_day, methods_and_histories
+from ragged import COUNTRIES, MONTHS, History, first_day, histories, last_day, methods_and_histories
 
 FIGURES = ["period_start", "period_end", "total_return", "income_return", "constituents"]
 CASES = methods_and_histories()
 INSIDE_A_MONTH = st.sampled_from([0, 0, 12]).map(timedelta)
+# A's last whole period stops on 15 March. Only B, in another sector, has a period of several months.
+NAVS = [("A", 1, 31), ("A", 2, 28), ("A", 3, 15), ("A", 6, 15), ("B", 1, 31), ("B", 4, 30)]
+HALF_A_MONTH = History(
+    [(name, date(2021, month, day), None, "nav", 100 + month) for name, month, day in NAVS],
+    [("A", "office", "DE"), ("B", "retail", "DE")],
+)
 
 
 def assert_same(first, second, columns=(*FIGURES, "coverage")):
@@ -69,7 +75,14 @@ def test_market_sizes_equal_to_the_samples_are_neutral(method, history):
         assert_same(sized.drop_nulls("total_return"), plain.drop_nulls("total_return"), [*by, *FIGURES])
 
 
+def test_half_a_month_is_not_shown_as_the_month():
+    ledger = HALF_A_MONTH.ledger()
+    assert totals(ledger.index("gips", entity=["A"])) == [near(102 / 101 - 1), None]
+    assert totals(ledger.index("gips", entity=["A"], engine=1)) == near([102 / 101 - 1, 103 / 102 - 1])
+
+
 @given(CASES, st.sampled_from(["month", "quarter"]))
+@example(("gips", HALF_A_MONTH), "month")
 def test_a_sub_index_equals_the_same_selection(case, frequency):
     method, history = case
     ledger = history.ledger()

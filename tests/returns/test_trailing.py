@@ -78,3 +78,24 @@ def test_windows_end_at_the_last_whole_period_and_say_what_is_provisional(entiti
 def test_an_entity_keeps_the_part_period_in_which_it_closed():
     text = "A 2022-12 nav 100; A 2023-12 nav 100; A 2024-01-10 redemption 90; A 2024-01-10 nav 0"
     assert ledger_of(text).trailing("dietz", entities=True)["cumulative"].to_list() == near([-0.1])
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours", "noted"),
+    [
+        ({"currency": "EUR", "fx": "variable"}, {"entity": "UK", "currency": "EUR"}, True),
+        ({"currency": "EUR", "fx": "variable"}, {"entity": "DE"}, False),
+        ({}, {"entity": "DE"}, True),
+        ({}, {"entity": "UK", "currency": "EUR"}, False),
+    ],
+)
+def test_a_benchmark_is_compared_by_the_currency_that_its_returns_are_in(notices, theirs, ours, noted):
+    text = "UK 2023-12 nav 100; UK 2024-01 nav 101; DE 2023-12 nav 100; DE 2024-01 nav 102;"
+    ledger = ledger_of(
+        text + "EUR/GBP 2023-12 fx_rate 0.8; EUR/GBP 2024-01 fx_rate 0.9", "UK currency=GBP; DE currency=EUR"
+    )
+    ledger.define(
+        {"name": "b", "history": "unfrozen", "entity": ["UK"], "segment": [{"method": "dietz"}]} | theirs
+    )
+    ledger.trailing("dietz", benchmark="b", **ours)
+    assert ("compared as they stand" in notices.text) == noted

@@ -135,8 +135,18 @@ def test_a_catch_up_is_no_currency_impact():
     ledger = ledger_of("F 2020-12 nav 100 currency=GBP; F 2021-01 nav 110 currency=GBP;" + rates)
     define(ledger, currency="EUR", fx="variable", late_data="catch_up").publish("s", "2021-01")
     correct(ledger, "F 2021-01 nav 105 currency=GBP; F 2021-02 nav 105 currency=GBP")
-    february = ledger.series("s").select("index_level", "currency_impact").row(1)
-    assert february == near((126, 0.2))
+    february = ledger.series("s").select("index_level", "fixed_rate_return").row(1)
+    assert february == near((126, 105 / 110 - 1))
+
+
+def test_a_corrected_rate_is_caught_up_as_currency_impact():
+    rates = "GBP/EUR 2020-12-31 fx_rate 1; GBP/EUR 2021-01-31 fx_rate 1; GBP/EUR 2021-02-28 fx_rate 1.2"
+    ledger = ledger_of("F 2020-12 nav 100; F 2021-01 nav 110; F 2021-02 nav 121;" + rates, "F currency=GBP")
+    define(ledger, currency="EUR", fx="variable", late_data="catch_up").publish("s", "2021-01")
+    correct(ledger, "GBP/EUR 2021-01-31 fx_rate 1.1")
+    february = ledger.publish("s", "2021-02").figures.select("fixed_rate_return", "currency_impact").row(-1)
+    assert february == near((0.1, 1.1 * 1.2 - 1.1))
+    assert reproduces(ledger)
 
 
 def test_a_sub_index_that_appears_late_catches_up():
@@ -197,3 +207,29 @@ def test_late_data_for_a_sub_index_that_has_ended_is_named(notices):
     ledger.record("B", "redemption", "2021-01-31", 40)
     ledger.series("s")
     assert "late data for retail is not caught up" in notices.text
+
+
+def test_a_frozen_period_with_no_return_does_not_stop_the_catch_up():
+    ledger = ledger_of("A 2021-01-10 purchase 100; A 2021-01 valuation 100; A 2021-02 valuation 110")
+    define(ledger, method="ipd", weighting="opening", late_data="catch_up")
+    ledger.publish("s", "2021-02", allow_missing=True)
+    correct(ledger, "A 2021-02 valuation 121; A 2021-03 valuation 121")
+    assert totals(ledger.publish("s", "2021-03").figures)[-1] == near(121 / 110 - 1)
+    assert reproduces(ledger)
+
+
+def test_late_income_stays_income_after_a_history_of_levels():
+    text = "H 2020-12 market_index 100; H 2021-01 market_index 103;"
+    ledger = ledger_of(text + "A 2021-01 valuation 100; A 2021-02 valuation 100; A 2021-03 valuation 100")
+    segments = [{"method": "levels", "entity": "H"}, {"from": "2021-02-01", "method": "ipd"}]
+    define(ledger, segment=segments, late_data="catch_up").publish("s", "2021-02")
+    correct(ledger, "A 2021-02 net_income 5")
+    assert ledger.series("s").select("income_return", "capital_return").row(-1) == near((0.05, 0))
+
+
+def test_the_catch_up_waits_while_a_published_return_has_gone(notices):
+    ledger = define(ledger_of(RISING), late_data="catch_up")
+    ledger.publish("s", "2021-02")
+    correct(ledger, "A 2020-12 nav -100")
+    assert totals(ledger.series("s"))[-1] == near(0.01)
+    assert "late data for the index is not all caught up yet" in notices.text

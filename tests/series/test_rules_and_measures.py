@@ -230,11 +230,11 @@ def test_a_benchmark_in_another_currency_has_a_note(caplog):
         A 2023-12 valuation 100 currency=EUR; A 2024-01 valuation 102 currency=EUR
         EUR/USD 2023-12-31 fx_rate 1; EUR/USD 2024-01-31 fx_rate 1.1
     """)
-    ledger.define(series(currency="USD", frequency="month"))
-    ledger.trailing("ipd", currency="USD", benchmark="s")
+    ledger.define(series(currency="USD", fx="variable", frequency="month"))
+    ledger.trailing("ipd", currency="USD", fx="variable", benchmark="s")
     assert "compared as they stand" not in caplog.text
     ledger.trailing("ipd", currency="EUR", benchmark="s")
-    assert "defined in USD, and these returns are in EUR" in caplog.text
+    assert "are in USD, and these are in EUR" in caplog.text
 
 
 def test_a_redefinition_cannot_move_published_levels():

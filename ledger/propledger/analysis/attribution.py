@@ -15,7 +15,10 @@ from propledger.returns.replay import ALL, Replay, group_column, restore_names
 
 Relative = Literal["arithmetic", "geometric"]
 SCORES = ("structure_score", "property_score", "currency_score")
-_TIMING = "the structure score includes weights that moved, or entities that were left out, within a period"
+_TIMING = (
+    "the structure score includes weights that moved within a period, entities left out of one, "
+    "or holdings across segments"
+)
 
 
 Stretch = tuple[dict[str, Side], pl.DataFrame]

@@ -14,6 +14,7 @@ from propledger.core.notices import notice
 from propledger.facts.amendments import Amendments
 from propledger.facts.attributes import Attributes
 from propledger.facts.snapshot import Snapshot
+from propledger.kernels.periods import as_note
 from propledger.returns.applied import Applied
 from propledger.returns.query import Query
 from propledger.returns.ranking import ranked
@@ -76,14 +77,12 @@ def against_index(
         "left",
         maintain_order="left",
     )
-    remarks = pl.concat_str(
+    remarks = as_note(
         pl.when(pl.col("coverage") < 1 - 1e-9).then(pl.lit("part of the portfolio had not reported")),
         pl.when("_caught_up").then(pl.lit("the portfolio catches up on late data")),
         pl.when(pl.col("_note").str.contains("catches up on late data")).then(
             pl.lit("the index catches up on late data")
         ),
-        separator="; ",
-        ignore_nulls=True,
     )
     # The index's own notes name entities, so only fixed words go further.
     note = (
@@ -91,7 +90,7 @@ def against_index(
         .then(pl.lit(WITHHELD))
         .when(pl.col("portfolio_return").is_null())
         .then(pl.lit("the portfolio was not measured for this whole period"))
-        .otherwise(remarks.replace("", None))
+        .otherwise(remarks)
     )
     relative = pl.col("portfolio_return") - pl.col("index_return")
     return table.with_columns(relative_return=relative, note=note).drop("_note", "_caught_up")

@@ -1,13 +1,19 @@
 """From a fund's direct property return to the return that it reports, step by step (GPFG 2015)."""
 
+from datetime import timedelta
+
 import polars as pl
 
+from propledger.analysis.sides import listed_spans
 from propledger.core.calendar import period_number
 from propledger.core.errors import LedgerError
+from propledger.core.notices import notice
 from propledger.core.sums import Groups
 from propledger.returns.aggregation import index_periods
+from propledger.returns.contributions import report_missing
 from propledger.returns.linking import MONTHS
 from propledger.returns.replay import Replay
+from propledger.returns.tally import report_doubts
 
 PROPERTY, FUND = "direct property return", "fund return"
 _DATES = ["period_start", "period_end"]
@@ -80,6 +86,8 @@ def bridge(bottom_up: Replay, monthly: Replay, top_down: Replay, benchmark: Repl
     months = bottom_up.periods.filter(
         pl.col("period_end").is_between(reported["period_start"][0], reported["period_end"][-1])
     )
+    _report_unshared(fund, months, pl.concat(each.periods.select(_DATES) for each in (bottom_up, top_down)))
+    report_doubts(months.filter("doubtful"), "in doubt")
     months = months.join(
         monthly.periods.select("period_end", top_down_capital="capital_employed", monthly="total_return"),
         on="period_end",
@@ -89,8 +97,10 @@ def bridge(bottom_up: Replay, monthly: Replay, top_down: Replay, benchmark: Repl
     stages = _stages() | {"monthly": pl.col("monthly")}
     geared = _geared_stages() if benchmark else {}
     if benchmark:
+        market = index_periods(benchmark).join(months, on=_DATES, how="semi", maintain_order="left")
+        report_missing(market, "benchmark")
         months = months.join(
-            index_periods(benchmark).select(*_DATES, benchmark="total_return"),
+            market.select(*_DATES, benchmark="total_return"),
             on=_DATES,
             how="left",
             maintain_order="left",
@@ -132,6 +142,17 @@ def bridge(bottom_up: Replay, monthly: Replay, top_down: Replay, benchmark: Repl
         pl.exclude("geared_benchmark"), "geared_benchmark"
     )
     return steps if benchmark else steps.drop("geared_benchmark")
+
+
+def _report_unshared(fund: str, shared: pl.DataFrame, either: pl.DataFrame) -> None:
+    first, last, day = shared["period_start"][0], shared["period_end"][-1], timedelta(days=1)
+    earliest, latest = either["period_start"].sort()[0], either["period_end"].sort()[-1]
+    edges = [(earliest, first - day), (last + day, latest)]
+    if spans := [(start, end) for start, end in edges if start <= end]:
+        notice(
+            f"the bridge leaves out {listed_spans(spans)}, "
+            f"where the assets of {fund} and its own returns share no whole period."
+        )
 
 
 def _steps(fund: str, linked: dict[str, float], stages: list[str], geared: list[str]) -> list[list[object]]:

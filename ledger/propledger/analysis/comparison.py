@@ -6,6 +6,7 @@ from propledger.analysis.splitting import split_by_entity
 from propledger.core.calendar import period_number
 from propledger.kernels.periods import with_note
 from propledger.returns.applied import refuse_stages
+from propledger.returns.coverage import MISSING
 from propledger.returns.replay import NO_VALUE, Replay, restore_names
 from propledger.returns.tables import finished_index
 from propledger.series.revisions import BASIS_POINTS
@@ -26,6 +27,15 @@ def drivers_of(parts: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
     return large.group_by(keys).agg(drivers=text.head(_DRIVERS).str.join(", "))
 
 
+def _missing() -> pl.Expr:
+    """Whom the two indexes miss: said once if they agree."""
+    first, second = pl.col("missing"), pl.col("missing_b")
+    each = pl.concat_str(
+        "the first is " + first, "the second is " + second, separator="; ", ignore_nulls=True
+    )
+    return pl.when(first.eq_missing(second)).then(first).otherwise(each)
+
+
 def compare(first: Replay, second: Replay, *, entities: bool) -> pl.DataFrame:
     """A row per period with the entities that drive it most, or a row for every entity's part."""
     refuse_stages(first.index_rules, ["series"], "the entities' parts would not add up. Run `index` twice")
@@ -35,14 +45,19 @@ def compare(first: Replay, second: Replay, *, entities: bool) -> pl.DataFrame:
     for replay in (first, second):
         sides.append(
             index_by_period(replay).select(
-                *replay.groups, "period_start", "period_end", "total_return", _period=period
+                *replay.groups,
+                "period_start",
+                "period_end",
+                "total_return",
+                _period=period,
+                missing=pl.col("note").str.extract(f"({MISSING}.*)"),
             )
         )
     both = sides[0].join(sides[1], on=keys, how="full", coalesce=True, suffix="_b").sort(keys)
     unlike = (pl.col("period_start") != pl.col("period_start_b")) | (
         pl.col("period_end") != pl.col("period_end_b")
     )
-    table = both.with_columns(note=pl.lit(None, pl.String)).select(
+    table = both.with_columns(note=_missing()).select(
         *keys,
         with_note("the two measure different dates: try a longer --frequency", unlike),
         period_start=pl.min_horizontal("period_start", "period_start_b"),

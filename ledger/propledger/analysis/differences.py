@@ -223,7 +223,7 @@ def _events(before: Replay, after: Replay, moved: pl.DataFrame, keys: list[str])
     """The changed events behind each entity's part, and changed rates and market series beside them."""
     query, method = before.query, before.rule.method
     judged_by = [each for rule in before.index_rules for each in rule.measures.values()]
-    reads = sorted({type for rule in before.rules for type in rule.method.reads})
+    reads = sorted({type for rule in before.rules for type in rule.uses})
     reads += {type for each in judged_by for type in each.reads} - set(reads)
     names = None if method.related else moved["entity"].unique().to_list()
     old, new = (each.snapshot.versions([*reads, EXCLUSION, ATTRIBUTE], names) for each in (before, after))

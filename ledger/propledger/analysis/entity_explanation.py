@@ -21,6 +21,7 @@ from propledger.facts.batches import Batches
 from propledger.facts.facts import Facts
 from propledger.returns.entity_periods import BoundRule
 from propledger.returns.replay import Replay
+from propledger.returns.spell_rates import BY_SPELL
 from propledger.steps.explaining import Line, lines_of, shown
 from propledger.steps.workings import workings_of
 from propledger.steps.written import disagree, worked_lines
@@ -35,6 +36,7 @@ _HIDDEN = (
     "in_index",
     "excluded",
     "doubtful",
+    "lacks_income",
     "estimated",
     "note",
     "cross_held",
@@ -50,7 +52,7 @@ def explain_entity(replay: Replay, entity: str) -> Explanation:
             ).periods
     methods = {rule.method.label: rule.method for rule in replay.rules}
     versions = replay.snapshot.versions(
-        [*{type for method in methods.values() for type in method.reads}, EXCLUSION], [entity]
+        [*{type for rule in replay.rules for type in rule.uses}, EXCLUSION], [entity]
     )
     facts = as_first_brought(versions).drop_nulls("amount")
     events = bearing_on(
@@ -91,6 +93,7 @@ def explain_entity(replay: Replay, entity: str) -> Explanation:
                 f"{percent(row['total_return'])} in {row['_currency']}, converted to "
                 f"{replay.query.currency} at {' then '.join(map(number_text, rates.values()))}"
             )
+            text += f", but {BY_SPELL}" if BY_SPELL in (converted["note"] or "") else ""
             parts.append(Explanation("currency", text, rates))
         parts += [_event(event) for event in events.filter(_end=row["period_end"]).iter_rows(named=True)]
         text = f"{row['period_start']} to {row['period_end']}: {percent(converted['total_return'])}"

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from propledger.core.errors import LedgerError
+from propledger.core.errors import LedgerError, listed
 from propledger.core.text import percent
 from propledger.returns.aggregation import index_periods
 from propledger.returns.constituents import constituents
@@ -87,12 +87,13 @@ def figure_of(
     )
 
 
-def explain_index(replay: Replay, subject: str) -> Explanation:
-    """The contributions of all months add up to the linked return."""
+def explain_index(replay: Replay, subject: str, largest: int | None = None) -> Explanation:
+    """The contributions of all months add up to the linked return. With `largest`, a month lists only so many
+    constituents, and counts the others."""
     rows = constituents(replay)
     index = index_periods(replay, rows)
-    counted = _with_share_before(shares(rows, [])).sort(
-        -(pl.col("share") * pl.col("total_return")).abs(), "entity"
+    counted = _with_share_before(shares(rows, [])).select(
+        "entity", "share", "total_return", "_was", "period_end"
     )
     unweighed = rows.filter(~counts(rows))
     absent = pl.concat(
@@ -114,21 +115,12 @@ def explain_index(replay: Replay, subject: str) -> Explanation:
             )
             for entity, _, note in absent.filter(within).rows()
         ]
-        for entity, share, result, was in counted.filter(within)[
-            "entity", "share", "total_return", "_was"
-        ].rows():
-            changed = f" ({was:.2%} before {weighing})" if abs(share - was) > 1e-9 else ""
-            contribution = None if grown is None else share * result * grown
-            adds = f"adds {share * result * 1e4:+.2f} bp"
-            text = f"{entity}: weight {share:.2%}{changed} x return {percent(result)} {adds}"
-            parts.append(
-                Explanation(
-                    "constituent",
-                    text,
-                    {"entity": entity, "share": share, "total_return": result, "contribution": contribution},
-                )
-            )
+        if month["missing"]:
+            parts.append(_missing(month))
+        parts += _constituents(counted.filter(within), grown, weighing, largest)
         pooled = ", pooled as one portfolio" if replay.query.weighting == "aggregate" else ""
+        if pooled and month["total_return"] is not None:
+            parts += _pooling(month["total_return"], counted.filter(within), grown)
         text = (
             f"{month['period_start']} to {month['period_end']}: "
             f"{percent(month['total_return'])} from {month['constituents']} constituents{pooled}"
@@ -141,10 +133,40 @@ def explain_index(replay: Replay, subject: str) -> Explanation:
     return figure_of(subject, index, replay, months)
 
 
+def _missing(month: Mapping[str, Any]) -> Explanation:
+    coverage = "" if month["coverage"] is None else f", so coverage is {month['coverage']:.1%}"
+    values = {name: month[name] for name in ("missing", "coverage")}
+    return Explanation("missing", f"missing: {listed(month['missing'])}{coverage}", values)
+
+
+def _pooling(pooled: float, counted: pl.DataFrame, grown: float | None) -> Iterator[Explanation]:
+    """What the pool's return has beyond its members' weighted returns."""
+    effect = pooled - float((counted["share"] * counted["total_return"]).sum())
+    if abs(effect) > 1e-12:
+        values = {"contribution": None if grown is None else effect * grown}
+        yield Explanation("pooling", f"pooling their values and flows adds {effect * 1e4:+.2f} bp", values)
+
+
+def _constituents(
+    counted: pl.DataFrame, grown: float | None, weighing: str, largest: int | None
+) -> Iterator[Explanation]:
+    ranked = counted.sort(-(pl.col("share") * pl.col("total_return")).abs(), "entity")[:largest]
+    for entity, share, result, was, _ in ranked.rows():
+        changed = f" ({was:.2%} before {weighing})" if abs(share - was) > 1e-9 else ""
+        adds = f"adds {share * result * 1e4:+.2f} bp"
+        text = f"{entity}: weight {share:.2%}{changed} x return {percent(result)} {adds}"
+        contribution = None if grown is None else share * result * grown
+        values = {"entity": entity, "share": share, "total_return": result, "contribution": contribution}
+        yield Explanation("constituent", text, values)
+    if more := counted.height - ranked.height:
+        yield Explanation("more", f"... and {more:,} more", {"constituents": more})
+
+
 def _with_share_before(counted: pl.DataFrame) -> pl.DataFrame:
     """Adds the share that each one `_was` given before the index rules."""
-    before = counted.with_columns(weight="_weight_before") if "_weight_before" in counted.columns else counted
-    return counted.with_columns(_was=shares(before, [])["share"])
+    if "_weight_before" not in counted.columns:
+        return counted.with_columns(_was="share")
+    return counted.with_columns(_was=shares(counted.with_columns(weight="_weight_before"), [])["share"])
 
 
 def narrowed(

@@ -54,15 +54,15 @@ def events(
 def entities(snapshot: Snapshot, query: Query, on: date | None) -> pl.DataFrame:
     """A row for each entity known at the cut, with its attributes on a day or at their latest."""
     chosen = selected_entities(snapshot, query)
-    pieces = snapshot.history.scan(
+    runs = snapshot.history.scan(
         snapshot.scan(None, None if chosen is None else snapshot.names.gather(chosen).to_list())
     )
     dated = pl.col("date").filter(pl.col("type") != ATTRIBUTE)
     spans = [
-        piece.group_by("entity")
+        run.versions.group_by("entity")
         .agg(first_date=dated.min(), last_date=dated.max(), versions=dated.len())
         .collect()
-        for piece in pieces
+        for run in runs
     ]
     empty = pl.DataFrame(
         schema={"entity": pl.String, "first_date": pl.Date, "last_date": pl.Date, "versions": pl.UInt32}
@@ -99,8 +99,8 @@ def entities(snapshot: Snapshot, query: Query, on: date | None) -> pl.DataFrame:
 def _emptied(snapshot: Snapshot) -> list[str]:
     """The entities that an undo or a rename has left with no facts."""
     commits = [each.commit for each in snapshot.documents("amendment")]
-    pieces = snapshot.history.scan(snapshot.scan()) if commits else ()
-    touched = (piece.filter(pl.col("commit").is_in(commits)).select("entity").unique() for piece in pieces)
+    runs = snapshot.history.scan(snapshot.scan()) if commits else ()
+    touched = (run.versions.filter(pl.col("commit").is_in(commits)).select("entity").unique() for run in runs)
     names = sorted({name for piece in touched for name in piece.collect()["entity"]})
     return sorted(set(names) - set(snapshot.facts(None, names)["entity"])) if names else []
 

@@ -12,7 +12,10 @@ from propledger.core.sums import Groups
 from propledger.extension.measure import AddsUp
 from propledger.extension.versioned import bare
 from propledger.facts.snapshot import Snapshot
+from propledger.kernels.periods import as_note, says
 from propledger.returns.aggregation import index_periods, linked_index
+from propledger.returns.caveats import window_caveats
+from propledger.returns.entity_periods import RETURNS
 from propledger.returns.linking import MONTHS, UNMEASURED
 from propledger.returns.replay import NO_VALUE, restore_names
 from propledger.returns.tables import COVERAGE, DATES
@@ -24,7 +27,6 @@ from propledger.series.withholding import WITHHELD
 from propledger.series.workings import open_segments
 
 WINDOWS = {"3m": 3, "1y": 12, "3y": 36, "5y": 60, "10y": 120}
-RETURNS = ("total_return", "income_return", "capital_return")
 
 
 @dataclass(frozen=True)
@@ -89,17 +91,21 @@ class Release:
         one_period = months == MONTHS_IN[self.publication.definition.frequency]
         start = pl.lit(end).dt.month_start().dt.offset_by(f"-{months - 1}mo")
         periods = Groups(figures.filter(month_number(pl.col("period_start")) >= month_number(start)), keys)
-        has_gap = pl.col("note").str.contains(UNMEASURED).fill_null(False)
+        has_gap = says(UNMEASURED)
         linked = periods.table(
             {name: periods.linked(name) for name in links}
             | {"_months": periods.sum(MONTHS * ~has_gap), "_withheld": periods.sum("withheld")}
-            | {"_provisional": periods.sum(pl.col("status") == "provisional")}
-            | {"_catching_up": periods.sum(pl.col("note").str.contains("catches up").fill_null(False))}
+            | {"_caveats": window_caveats(periods)}
+            | {f"_partial {name}": periods.sum(_leaves_out(name)) for name in self._adding_up("growth")}
             | {"coverage": -periods.largest(-pl.col("coverage"))}
         )
-        latest = figures.filter(period_end=end).select(*keys, *on_year, *at_end)
+        partial = {f"_partial {name}": _leaves_out(name) for name in self._measures if name not in links}
+        latest = figures.filter(period_end=end).select(*keys, *on_year, *at_end, **partial)
         table = figures.select(keys).unique().join(linked, keys, "left").join(latest, keys, "left")
         whole = pl.col("_months").eq_missing(months)
+        shown = [name for name in self._measures if one_period or name not in on_year]
+        remarks = (_partial_remark(name, pl.col(f"_partial {name}") > 0) for name in shown)
+        table = table.with_columns(as_note("_caveats", *remarks))
 
         def yearly(name: str) -> pl.Expr:
             rate = (1 + pl.col(name)) ** (12 / months) - 1 if months > 12 else pl.col(name)
@@ -131,7 +137,10 @@ class Release:
             "status",
         ]
         columns += ["catch_up"] * ("catch_up" in self._figures.columns)
-        note = pl.when("withheld").then(pl.lit(WITHHELD))
+        remarks = (_partial_remark(name, _leaves_out(name)) for name in self._measures)
+        note = (
+            pl.when("withheld").then(pl.lit(WITHHELD)).otherwise(as_note(pl.lit(None, pl.String), *remarks))
+        )
         return restore_names(self._figures.select(*group_columns(self.view.definition), *columns, note=note))
 
     @property
@@ -145,14 +154,19 @@ class Release:
         return table.filter(pl.col("revision_bp").abs() > 1e-8)
 
 
+def _leaves_out(measure: str) -> pl.Expr:
+    return pl.col("note").str.contains(rf"(^|; ){measure}: \d+ of \d+ left out").fill_null(False)
+
+
+def _partial_remark(measure: str, leaves_out: pl.Expr) -> pl.Expr:
+    return pl.when(leaves_out).then(pl.lit(f"{measure} leaves out some constituents"))
+
+
 def _window_note(whole: pl.Expr, months: int, unlinked: list[str]) -> pl.Expr:
-    remarks = pl.concat_str(
+    remarks = as_note(
         pl.lit("annualised" if months > 12 else None, pl.String),
-        pl.when(pl.col("_provisional") > 0).then(pl.lit("includes provisional periods")),
-        pl.when(pl.col("_catching_up") > 0).then(pl.lit("includes late data for earlier periods")),
+        "_caveats",
         pl.lit(f"no {listed(unlinked)}: it does not link over periods" if unlinked else None, pl.String),
-        separator="; ",
-        ignore_nulls=True,
     )
     return (
         pl.when(~whole)
@@ -161,5 +175,5 @@ def _window_note(whole: pl.Expr, months: int, unlinked: list[str]) -> pl.Expr:
         .then(pl.lit(WITHHELD))
         .when(pl.col("total_return").is_null())
         .then(pl.lit("a period has no return"))
-        .otherwise(remarks.replace("", None))
+        .otherwise(remarks)
     )

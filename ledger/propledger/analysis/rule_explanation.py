@@ -21,10 +21,14 @@ from propledger.returns.tables import measured_periods, with_lead_in
 
 
 def explain_figure(
-    replay: Replay, subject: str, entity: str | None, history: pl.DataFrame | None = None
+    replay: Replay,
+    subject: str,
+    entity: str | None,
+    history: pl.DataFrame | None = None,
+    largest: int | None = None,
 ) -> Explanation:
     """`history` is what the rules for the series are given, if it is not the replay's own past."""
-    tree = explain_entity(replay, entity) if entity else explain_index(replay, subject)
+    tree = explain_entity(replay, entity) if entity else explain_index(replay, subject, largest)
     basis, *periods = tree.children
     cited = [_cited(each) for each in replay.index_rules if each.rule.stage != "series"]
     measures = [_measure(replay, replay.measure_inputs[each.label], entity) for each in replay.measures]

@@ -21,6 +21,7 @@ from propledger.extension.registry import Registry, cause
 from propledger.facts.batches import Batches
 from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
+from propledger.record.funds import FUND_FLOWS
 from propledger.returns.query import Query
 from propledger.returns.replay import Replay, selected_entities
 from propledger.returns.reporting import Lack
@@ -32,25 +33,38 @@ FINDINGS = schema_of(
     | {"period_start": pl.Date, "period_end": pl.Date}
 )
 _FIRST_CHOICES = ("unit_nav", "nav", "valuation")  # for an entity that has several types of value
+_FLOWS_OF = {
+    "valuation": [
+        "purchase",
+        "sale",
+        "capex",
+        "development",
+        "capital_receipt",
+        "purchase_cost",
+        "sale_cost",
+    ],
+    "nav": [*FUND_FLOWS, "net_income", "gross_income", "fee", "unit_distribution"],
+}
 
 
 def usual_replays(snapshot: Snapshot, registry: Registry, scope: Query) -> list[Replay]:
     """With no method named, each entity is screened under the first that fits its data."""
-    chosen, replays = selected_entities(snapshot, scope), []
-    taken = np.empty(0, np.int64)
-    usual = registry.declaring("usual_for")
-    for type in filter(usual.__contains__, dict.fromkeys([*_FIRST_CHOICES, *sorted(usual)])):
-        having = np.setdiff1d(Batches(snapshot, [type], chosen).entities, taken)
-        taken = np.union1d(taken, having)
-        if len(having):
-            replays.append(
-                Replay(
-                    snapshot,
-                    registry,
-                    scope.but(method=usual[type], entity=snapshot.names.gather(having).to_list()),
-                )
-            )
-    return replays
+    chosen, usual = selected_entities(snapshot, scope), registry.declaring("usual_for")
+    types = list(filter(usual.__contains__, dict.fromkeys([*_FIRST_CHOICES, *sorted(usual)])))
+    signs = [(usual[type], [type]) for type in types]
+    # With no value to go by, flows tell an asset from a fund.
+    signs += [(usual[type], flows) for type, flows in _FLOWS_OF.items() if type in usual]
+    left = np.arange(len(snapshot.names)) if chosen is None else chosen
+    members: dict[str, list[str]] = {}
+    for method, sign in signs:
+        among = None if len(left) == len(snapshot.names) else left
+        if len(left) and len(having := Batches(snapshot, sign, among).entities):
+            members.setdefault(method, []).extend(snapshot.names.gather(having))
+            left = np.setdiff1d(left, having)
+    return [
+        Replay(snapshot, registry, scope.but(method=method, entity=sorted(names)))
+        for method, names in members.items()
+    ]
 
 
 def chosen_checks(

@@ -9,7 +9,7 @@ import polars as pl
 
 from propledger.analysis.explanation import Explanation, narrowed
 from propledger.analysis.rule_explanation import explain_figure, with_rules
-from propledger.core.calendar import MONTHS_IN, months_span
+from propledger.core.calendar import whole_period
 from propledger.core.errors import LedgerError
 from propledger.core.notices import muted
 from propledger.core.text import percent
@@ -23,14 +23,16 @@ from propledger.series.view import TOLERANCE, Basis, SeriesView
 
 
 def explain_series(
-    view: SeriesView, first: date, last: date, entity: str | None, group: Mapping[str, Sequence[str]]
+    view: SeriesView,
+    first: date,
+    last: date,
+    entity: str | None,
+    group: Mapping[str, Sequence[str]],
+    largest: int | None = None,
 ) -> Explanation:
     """The figure of the one period that holds these days."""
-    definition, months = view.definition, MONTHS_IN[view.definition.frequency]
-    year, month = divmod(
-        first.year * 12 + first.month - 1 - (first.month - 1 - definition.year_end) % months, 12
-    )
-    start, end = months_span(year, month + 1, months)
+    definition = view.definition
+    start, end = whole_period(first, definition.frequency, definition.year_end)
     frozen = bool(view.run) and end <= (view.run[-1].frozen_through or date.min)
     if entity and not frozen and last <= end:  # this needs no replay of the other entities
         for replay in view.replays(view.today(start, end)):
@@ -47,7 +49,7 @@ def explain_series(
             f"See `propledger series {view.name}`."
         )
     row = figure.row(0, named=True)
-    tree = _tree(view, next(view.bases(figure)), row, entity, group)
+    tree = _tree(view, next(view.bases(figure)), row, entity, group, largest)
     about = [_status(row, None if entity else tree.values["total_return"])]
     if row["withheld"]:
         about.append(Explanation("withheld", "withheld for confidentiality: do not pass this on"))
@@ -70,6 +72,7 @@ def _tree(
     row: Mapping[str, Any],
     entity: str | None,
     group: Mapping[str, Sequence[str]],
+    largest: int | None,
 ) -> Explanation:
     start, end, snapshot = row["period_start"], row["period_end"], view.at(basis.cut)
     span, history = next(basis.definition.spans(start, end)), None
@@ -78,7 +81,7 @@ def _tree(
             history = _of_group(before_rules(snapshot, view.registry, basis.definition, end), group)
     if not isinstance(span, Borrowing):
         replay = narrowed(view.replays(basis)[0], start, end, entity, group)
-        return explain_figure(replay, view.name, entity, history)
+        return explain_figure(replay, view.name, entity, history, largest)
     if entity:
         raise LedgerError(f"this period is read from the series '{span.series}'. Explain {entity} there.")
     return with_rules(

@@ -13,7 +13,7 @@ from propledger.core.sums import Groups, sum_by
 from propledger.returns.aggregation import index_periods
 from propledger.returns.applied import refuse_stages
 from propledger.returns.constituents import constituents, stands_alone
-from propledger.returns.contributions import growth_before, shares
+from propledger.returns.contributions import growth_before, report_missing, shares
 from propledger.returns.linking import MONTHS
 from propledger.returns.replay import NO_VALUE, Replay, report_unclassified
 from propledger.returns.windows import dated, months_of, shared_periods, with_months
@@ -33,7 +33,7 @@ class Side:
     def of(cls, replay: Replay, segments: list[str], name: str) -> "Side":
         refuse_stages(replay.index_rules, ["series"], "its return has no segments. Use `index`")
         rows = constituents(replay)
-        _report_missing(index_periods(replay, rows), name)
+        report_missing(index_periods(replay, rows), name)
         if not rows["weight"].count():
             raise LedgerError(f"the {name} has no returns: {replay.why_empty()}")
         report_unclassified(rows.drop_nulls("weight"), segments)
@@ -85,12 +85,6 @@ class Side:
         return bool(self.replay.applied("weights")) or stands_alone(with_months(self.replay.periods))
 
 
-def _report_missing(index: pl.DataFrame, name: str) -> None:
-    short = index.drop_nulls("missing").sort("coverage", "period_end")
-    for end, missing in short.select("period_end", "missing").head(1).rows():
-        notice(f"the {name}'s coverage is lowest in the period to {end}, which misses {listed(missing)}.")
-
-
 def _parts(rows: pl.DataFrame, segments: list[str]) -> pl.DataFrame:
     local = "fixed_rate_return" if "fixed_rate_return" in rows.columns else "total_return"
     rows = rows.with_columns(
@@ -122,25 +116,21 @@ def common_blocks(portfolio: Side, benchmark: Side) -> pl.DataFrame:
     lacking = wanted.join(covered.filter(whole, side=1), on="_start", how="anti", maintain_order="left")
     if lacking.height:
         raise LedgerError(
-            f"the benchmark does not cover {_spans(lacking.select('_start', '_end').rows())}. "
+            f"the benchmark does not cover {listed_spans(lacking.select('_start', '_end').rows())}. "
             "Import it, or narrow --from and --to."
         )
     if partial := wanted.filter(~whole).select("_start", "_end").rows():
         raise LedgerError(
-            f"the portfolio covers only part of the benchmark's period {_spans(partial[:1])}. "
+            f"the portfolio covers only part of the benchmark's period {listed_spans(partial[:1])}. "
             "Narrow --from and --to to whole ones."
         )
-    _report_skipped(wanted, covered, portfolio.replay)
+    _report_skipped(wanted, covered)
     return wanted.select("_start", "_end", "_whole")
 
 
-def _report_skipped(blocks: pl.DataFrame, everything: pl.DataFrame, portfolio: Replay) -> None:
-    """Gaps between the blocks, and the benchmark's months between them and --from or --to."""
-    query, day = portfolio.query, pl.duration(days=1)
-    first, last = (
-        (everything if query.start else blocks)["_start"],
-        (everything if query.to else blocks)["_end"],
-    )
+def _report_skipped(blocks: pl.DataFrame, everything: pl.DataFrame) -> None:
+    """Gaps between the blocks, and the benchmark's months before and after them."""
+    first, last, day = everything["_start"], everything["_end"], pl.duration(days=1)
     gaps = pl.DataFrame(
         {
             "start": pl.concat([first.head(1), blocks.select(pl.col("_end") + day).to_series()]),
@@ -150,9 +140,9 @@ def _report_skipped(blocks: pl.DataFrame, everything: pl.DataFrame, portfolio: R
     if skipped := gaps.filter(pl.col("start") <= pl.col("end")).rows():
         notice(
             "these dates are not measured for the portfolio or the benchmark, "
-            f"since the portfolio has no return then: {_spans(skipped)}."
+            f"since the portfolio has no return then: {listed_spans(skipped)}."
         )
 
 
-def _spans(spans: list[tuple[date, date]]) -> str:
+def listed_spans(spans: list[tuple[date, date]]) -> str:
     return listed([f"{start} to {end}" for start, end in spans], 3)

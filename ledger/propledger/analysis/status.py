@@ -1,13 +1,13 @@
 """Who has reported for one period of a series, who has not, and whether it could be published."""
 
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 import polars as pl
 
 from propledger.analysis import screening
-from propledger.core.calendar import MONTHS_IN, day_of, ends_period, months_span
+from propledger.core.calendar import day_of, whole_period
 from propledger.core.errors import LedgerError
 from propledger.core.notices import muted, notice
 from propledger.core.sums import Groups
@@ -18,9 +18,9 @@ from propledger.returns.coverage import absentees, capital_of, lacking_rows
 from propledger.returns.replay import NO_VALUE, Replay, group_column, restore_names
 from propledger.returns.windows import with_months
 from propledger.series import freezing, sign_off, splicing
-from propledger.series.definition import Definition
 from propledger.series.preparation import Request, prepare
 from propledger.series.proposed_figures import prepared_again
+from propledger.series.publication import Plan
 from propledger.series.view import SeriesView
 
 
@@ -44,11 +44,13 @@ class Status:
 
 def status(view: SeriesView, first: date, last: date) -> Status:
     """For the series' periods that hold these days, taken together."""
-    first, last = _period_of(first, view.definition)[0], _period_of(last, view.definition)[1]
+    unit = view.definition.frequency, view.definition.year_end
+    first, last = whole_period(first, *unit)[0], whole_period(last, *unit)[1]
     open_from = freezing.day_after(view.frozen_through)
-    start = open_from if open_from and open_from <= first else None  # as `publish` would replay it
+    start = open_from and min(open_from, first)  # as `publish` would replay it
     snapshot = Snapshot(view.snapshot.history, view.snapshot.cut, view.frozen_through)
-    segments = splicing.replays(snapshot, view.registry, view.definition, last, start)
+    published = Plan.after(view.run, view.definition, start, last).published
+    segments = splicing.replays(snapshot, view.registry, view.definition, last, start, published)
     for span in view.definition.borrowings(first, last):
         raise LedgerError(
             f"for this period '{view.name}' reads '{span.series}'. Ask for the status of that series."
@@ -67,13 +69,6 @@ def status(view: SeriesView, first: date, last: date) -> Status:
     if not entities.height:
         notice(f"nobody is expected in this period: {segments[-1].why_empty()}")
     return Status(first, last, _by_contributor(entities, view, segments[-1], first, last), *verdict)
-
-
-def _period_of(day: date, definition: Definition) -> tuple[date, date]:
-    start = day.replace(day=1)
-    while not ends_period(start - timedelta(1), definition.frequency, definition.year_end):
-        start = (start - timedelta(1)).replace(day=1)
-    return months_span(start.year, start.month, MONTHS_IN[definition.frequency])
 
 
 def _expected(replay: Replay, first: date, last: date) -> pl.DataFrame:
@@ -98,7 +93,8 @@ def _expected(replay: Replay, first: date, last: date) -> pl.DataFrame:
 def _lapsed(replay: Replay, rows: pl.DataFrame, first: date, last: date) -> pl.DataFrame:
     """The absentees of months that the index has not reached, as before the first file arrives."""
     period = with_months(pl.DataFrame({"period_start": [first], "period_end": [last]}))
-    sums = pl.concat([rows.select(replay.groups).clear(), period], how="diagonal").with_columns(_reported=0.0)
+    sums = pl.concat([rows.select(replay.groups).clear(), period], how="diagonal")
+    sums = sums.with_columns(_reported=0.0, constituents=0.0, _unsized=0.0)
     return absentees(replay, sums, lacking_rows(with_months(rows.clear()), replay.groups), None)
 
 

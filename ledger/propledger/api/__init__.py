@@ -1,29 +1,17 @@
-"""The Python interface. Everything that the command line does is one call on `Ledger`."""
+"""The Python interface. Everything that the command line does is one call on `Ledger`, or on a part of it."""
 
-from propledger.api.funds import FundMethods
-from propledger.api.lasting import LastingMethods
-from propledger.api.mending import MendingMethods
-from propledger.api.production import ProductionMethods
-from propledger.api.recording import RecordingMethods
-from propledger.api.reporting import ReportMethods
-from propledger.api.returns import ReturnMethods
-from propledger.api.series import SeriesMethods
-from propledger.api.signing import SigningMethods
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from propledger.api.ledger import Ledger
+
+__all__ = ["Ledger"]
 
 
-class Ledger(
-    RecordingMethods,
-    MendingMethods,
-    ReturnMethods,
-    SeriesMethods,
-    SigningMethods,
-    ProductionMethods,
-    FundMethods,
-    ReportMethods,
-    LastingMethods,
-):
-    """A ledger in a SQLite file, at a PostgreSQL URL, or in ":memory:". Only methods that write create it.
+def __getattr__(name: str) -> object:
+    """Loaded on first use, so that a command imports only its own part."""
+    if name != "Ledger":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from propledger.api.ledger import Ledger
 
-    Every query takes the cut as `as_of` and `commit`. Refusals are `LedgerError`s, and notices go to
-    the `propledger` logger.
-    """
+    return Ledger

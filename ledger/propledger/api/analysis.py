@@ -1,8 +1,6 @@
-"""Explaining, comparing and checking."""
+"""Checking the data, and analysing a portfolio's return."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from datetime import date
 from typing import Any, Unpack
 
 import numpy as np
@@ -11,13 +9,8 @@ import polars as pl
 from propledger.analysis import screening
 from propledger.analysis.attribution import Relative, attribution
 from propledger.analysis.bridge import bridge
-from propledger.analysis.comparison import compare
-from propledger.analysis.differences import Side, differences
-from propledger.analysis.explanation import Explanation, narrowed
-from propledger.analysis.rule_explanation import explain_figure
-from propledger.analysis.series_explanation import explain_series
 from propledger.analysis.value_changes import value_changes
-from propledger.api.base import CutOptions, Day, Session, Where
+from propledger.api.base import CutOptions, Session, Where
 from propledger.api.options import (
     Arguments,
     Currency,
@@ -25,41 +18,28 @@ from propledger.api.options import (
     EntityReturns,
     Grouping,
     IndexOptions,
-    MeasuredIndex,
-    Measures,
     Parameters,
     Periods,
-    Rules,
-    Selection,
-    SubIndex,
-    Weights,
     given,
     hold_to,
     honouring,
     names,
     no_bearing,
     noted,
+    only,
     refusal,
     refused,
+    series_or_method,
 )
-from propledger.core.calendar import MONTHS_IN, span
-from propledger.core.clock import Moment
 from propledger.core.errors import LedgerError, counted, listed
 from propledger.core.notices import muted, notice, once_each
 from propledger.facts.batches import Batches
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.query import Query
 from propledger.returns.replay import Replay
-from propledger.series.publication import up_to
-from propledger.series.selection import chosen_rows, sub_indexes_named
-from propledger.series.view import SeriesView
 from propledger.series.withholding import WITHHELD
 
 _ONE_FUND = refused("a bridge follows one whole fund. Leave it out, or choose the assets with --benchmark")
-
-
-class ExplainOptions(EntityReturns, Grouping, Weights, Rules, Measures, total=False):
-    pass
 
 
 class CheckOptions(EntityReturns, Dates, total=False):
@@ -72,11 +52,6 @@ class BridgeOptions(CutOptions, Parameters, Dates, Periods, Currency, total=Fals
 
 class ValueOptions(EntityReturns, Dates, Periods, Grouping, total=False):
     pass
-
-
-def _one_of(series: str | None, method: object) -> None:
-    if (series is None) == (method is None):
-        raise LedgerError("give either the name of a series or --method.")
 
 
 def _names_the_fund(ledger: Session, arguments: Arguments, option: str) -> None:
@@ -97,157 +72,7 @@ def _keep_to_own_currency(bottom_up: Replay, options: Arguments) -> None:
         no_bearing(option, "a bridge is in the fund's own currency")
 
 
-def _frequency_of(first: date, last: date) -> str:
-    """A rule for the series compares the period with others of its length."""
-    return next(name for name, months in MONTHS_IN.items() if months == last.month - first.month + 1)
-
-
-def _only(options: Arguments, *groups: type) -> dict[str, Any]:
-    return {name: options[name] for name in given(options, names(*groups))}
-
-
 class AnalysisMethods(Session):
-    @honouring(noted("--period gives the dates"))
-    def explain(
-        self,
-        period: Day,
-        *,
-        series: str | None = None,
-        method: str | Query | None = None,
-        **options: Unpack[ExplainOptions],
-    ) -> Explanation:
-        """One figure as a tree: an index's, or with one `entity`, that entity's. A day stands for its
-        period."""
-        _one_of(series, method)
-        first, last = span(period)
-        asked = self._query("", _only(options, Selection))
-        entity = asked.entity[0] if len(asked.entity) == 1 else None
-        if series:
-            view = self._view(series, options)
-            hold_to(view.definition, options, names(Selection) if entity else ["where"])
-            group = sub_indexes_named(view.definition, asked.where)
-            if not entity and any(len(set(values)) > 1 for values in group.values()):
-                raise refusal("where", "each sub-index has a figure of its own. Give one value")
-            return explain_series(view, first, last, entity, group)
-        if first == last:
-            first, last = first.replace(day=1), span(f"{last:%Y-%m}")[1]
-        whole = self._replay(method or "", options, frequency=_frequency_of(first, last))
-        replay = narrowed(whole, first, last, entity, asked.where)
-        for option in given(options, names(Grouping, Weights) if entity else names(Grouping)):
-            no_bearing(option, "this explains the one figure that --entity and --where choose")
-        return explain_figure(replay, "index", entity)
-
-    @honouring()
-    def diff(
-        self,
-        series: str | None = None,
-        *,
-        method: str | Query | None = None,
-        since: Moment | None = None,
-        since_commit: int | None = None,
-        publications: Sequence[int] = (),
-        unfrozen: bool = False,
-        **options: Unpack[MeasuredIndex],
-    ) -> pl.DataFrame:
-        """What changed since an earlier cut, or between publications. `unfrozen` compares with the
-        unfrozen twin."""
-        _one_of(series, method)
-        now, part = self._snapshot(options), self._query("", _only(options, SubIndex))
-        if unfrozen and len(publications) == 2:
-            raise refusal("unfrozen", "two publications are the two sides. Give one --publication")
-        earlier = since is not None or since_commit is not None
-        if (
-            not (earlier or series)
-            or (earlier and publications)
-            or len(publications) > 2
-            or (method and (publications or unfrozen))
-        ):
-            raise LedgerError(
-                "say what to compare with: "
-                "--since TIME or --since-commit N, or for a series, one or two --publication numbers."
-            )
-        then = Snapshot.at(
-            self._history,
-            since or now.cut.as_of,
-            now.cut.commit if since_commit is None else since_commit,
-            now.engine.version,
-        )
-        if series:
-            definition = self._view(series, options).definition
-            hold_to(definition, options, names(SubIndex))
-            with muted():
-                before, after = self._series_sides(
-                    series, then if earlier else None, now, publications, unfrozen
-                )
-            either = pl.concat([before.figures, after.figures], how="diagonal_relaxed")
-            chosen_rows(definition, either, part)  # refuses a sub-index that neither side has
-            part = part.but(where=sub_indexes_named(definition, part.where))
-        else:
-            with muted():
-                before, after = (
-                    Side.of_query(Replay(each, self.registry, self._query(method or "", options)))
-                    for each in (then, now)
-                )
-        table = differences(
-            self._history, self.registry, before, after, part if series else part.but(where={})
-        )
-        if not table.height:
-            hint = (
-                " Frozen figures move only by restatement: add --unfrozen to see what today's data gives."
-                if series and not unfrozen
-                else ""
-            )
-            notice(
-                f"none of the {counted(before.figures['period_end'].n_unique(), 'earlier period')} "
-                f"has changed.{hint}"
-            )
-        return table
-
-    def _series_sides(
-        self, name: str, then: Snapshot | None, now: Snapshot, numbers: Sequence[int], unfrozen: bool
-    ) -> tuple[Side, Side]:
-        today = SeriesView(now, self.registry, name)
-
-        def as_published(number: int | None) -> Side:
-            view = SeriesView(
-                Snapshot(self._history, replace(now.cut, commit=up_to(today.run, name, number)[-1].commit)),
-                self.registry,
-                name,
-            )
-            return Side.of_series(view, view.published)
-
-        if then:
-            view = SeriesView(then, self.registry, name)
-            before = Side.of_series(view, view.figures)
-        else:
-            before = as_published(numbers[0] if numbers else None)
-        return before, as_published(numbers[1]) if len(numbers) == 2 else Side.of_series(
-            today, today.unfrozen if unfrozen else today.figures
-        )
-
-    @honouring()
-    def compare(
-        self,
-        method: str | Query,
-        against: str | None = None,
-        *,
-        against_params: Mapping[str, Any] | None = None,
-        entities: bool = False,
-        **options: Unpack[IndexOptions],
-    ) -> pl.DataFrame:
-        """Two methods, or two sets of parameters, over the same data."""
-        if not against and not against_params:
-            raise LedgerError("say what to compare with: --against METHOD, or --against-set KEY=VALUE.")
-        first = self._replay(method, options)
-        params = {**({} if against else first.query.params), **(against_params or {})}
-        second = Replay(
-            first.snapshot,
-            self.registry,
-            first.query.but(method=against or first.query.method, params=params),
-        )
-        with once_each():
-            return compare(first, second, entities=entities)
-
     @honouring(noted("each entity's own periods are checked, and ranked by their capital employed"))
     def check(
         self,
@@ -265,8 +90,8 @@ class AnalysisMethods(Session):
         if gips and rules:
             no_bearing("gips", "--rule names the checks to run")
         if series:
-            _one_of(series, method)
-            view, dates = self._view(series, options), self._query("", _only(options, Dates))
+            series_or_method(series, method)
+            view, dates = self._view(series, options), self._query("", only(options, Dates))
             definition = view.definition
             hold_to(definition, options, names(Dates))
             snapshot = view.at(snapshot.cut)
@@ -425,7 +250,7 @@ class AnalysisMethods(Session):
 def _report_unassigned(portfolio: Replay, attributes: Sequence[str]) -> None:
     snapshot, reads = portfolio.snapshot, portfolio.rule.method.reads
     batches = Batches(snapshot, ["valuation", "purchase"] if "valuation" in reads else reads)
-    assets = np.concatenate([batches.entities[:0], *batches.map(lambda facts: facts.numbers_in_force)])
+    assets = np.concatenate([np.empty(0, np.int64), *batches.map(lambda facts: facts.numbers_in_force)])
     for name in attributes:
         has_one = snapshot.attributes.ever_matching({name: snapshot.attributes.values(name)})
         if names := snapshot.names.gather(np.setdiff1d(assets, has_one)).to_list():

@@ -68,10 +68,16 @@ class FundMethods(AnalysisMethods):
                 to=last,
             )
             held = {query.params.get("fund_attribute", "fund"): query.entity}
-            own["local"] = index_table(replay(assets.but(where=held)))
+            own["local"] = index_table(replay(assets.but(where=held)).without_exclusions())
             market = Query.of(assets, where=benchmark)
             converted = market.but(fx="variable") if market.currency else market
-            others = {"local": index_table(replay(market)), "property": index_table(replay(converted))}
+            others = {
+                "local": fund_review.benchmark_periods(replay(market)),
+                "property": index_table(replay(converted)),
+            }
+            if assets.currency:
+                like_market = index_table(replay(assets.but(where=held, fx="variable")).without_exclusions())
+                fund_review.report_trade_rates(own["property"], like_market)
             pinned: FundOptions = {
                 **options,
                 "as_of": cut.as_of,

@@ -3,6 +3,7 @@ itself."""
 
 import multiprocessing
 import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager
@@ -17,6 +18,7 @@ from propledger.extension.registry import Registry
 from propledger.store.database import MEMORY, Database
 from propledger.store.history import History
 from propledger.store.reader import DatabaseHistory
+from propledger.store.remembering import RememberingHistory
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -36,7 +38,9 @@ def run(
     elif scheduler:
         report_unused(workers, None, "the cluster has its own workers")
     if database.location == MEMORY or (not scheduler and min(workers, len(items)) <= 1):
-        return [job(DatabaseHistory(database.reading), registry, item) for item in items]
+        history = DatabaseHistory(database.querying)
+        history = RememberingHistory(history, history.head()) if len(items) > 1 else history
+        return [job(history, registry, item) for item in items]
     location = str(database.path.resolve()) if database.path else database.location
     task = _Task(partial(_elsewhere, job, location, registry.files))
     if scheduler:
@@ -49,7 +53,7 @@ def _on_processes(task: "_Task", items: Sequence[Any], workers: int) -> list[Any
     spawn, others = multiprocessing.get_context("spawn"), set(multiprocessing.active_children())
     with ProcessPoolExecutor(workers, spawn, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
         try:
-            with _holding_back_ctrl_c():
+            with _postponing_ctrl_c(), _holding_back_ctrl_c():
                 futures = [pool.submit(task, item) for item in items]
             return [future.result() for future in futures]
         except BrokenExecutor:
@@ -60,6 +64,23 @@ def _on_processes(task: "_Task", items: Sequence[Any], workers: int) -> list[Any
             for worker in set(multiprocessing.active_children()) - others:
                 worker.terminate()
             raise
+
+
+@contextmanager
+def _postponing_ctrl_c() -> Iterator[None]:
+    """A worker that we leave half started dies with a traceback. Blocking the signal does not prevent
+    that, because one of polars' threads then takes it for us."""
+    if threading.current_thread() is not threading.main_thread() or not signal.getsignal(signal.SIGINT):
+        yield
+        return
+    pressed = []
+    before = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+    if pressed:
+        signal.raise_signal(signal.SIGINT)
 
 
 @contextmanager
@@ -94,7 +115,7 @@ class _Task:
 
 def _elsewhere(job: Job[Item, Result], location: str, plugins: Sequence[Path], item: Item) -> Result:
     with muted():
-        return job(DatabaseHistory(Database(location).reading), Registry(plugins), item)
+        return job(DatabaseHistory(Database(location).querying), Registry(plugins), item)
 
 
 def _on_dask(task: _Task, items: Sequence[Any], scheduler: str) -> list[Any]:

@@ -236,3 +236,12 @@ def _with_query_spread(arguments: dict[str, Any]) -> dict[str, Any]:
     own = {name: value for name, value in query if value != getattr(plain, name)}
     beside = {name: value for name, value in arguments.items() if value is not None or name not in own}
     return own | beside | {"method": query.method}
+
+
+def series_or_method(series: str | None, method: object) -> None:
+    if (series is None) == (method is None):
+        raise LedgerError("give either the name of a series or --method.")
+
+
+def only(options: Arguments, *groups: type) -> dict[str, Any]:
+    return {name: options[name] for name in given(options, names(*groups))}

@@ -15,16 +15,18 @@ from propledger.core.calendar import span
 from propledger.core.errors import LedgerError
 from propledger.core.models import read_toml
 from propledger.core.notices import notice, once_each
+from propledger.facts.snapshot import Snapshot
 from propledger.series.definition import Definition, as_named_at
 from propledger.series.publication import up_to
-from propledger.series.view import report_back_dating
+from propledger.series.view import SeriesView, report_back_dating
 
 
 class ProductionMethods(Session):
     @honouring(as_defined)
     def status(self, name: str, period: Day, **cut: Unpack[Known]) -> Status:
         """Who has reported for a period, by contributor, and whether it could be published."""
-        return status(self._view(name, cut), *span(period))
+        snapshot = Snapshot.at(self._remembering(cut), **cut)
+        return status(SeriesView(snapshot, self.registry, name), *span(period))
 
     @honouring(as_defined)
     def release(

@@ -1,12 +1,12 @@
 """Returns, indexes and money-weighted returns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import partial
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import polars as pl
 
-from propledger.api import jobs
 from propledger.api.base import CutOptions, Session
 from propledger.api.options import (
     Arguments,
@@ -36,6 +36,7 @@ from propledger.core.events import TIME
 from propledger.core.notices import muted, notice
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
+from propledger.kernels.periods import with_note
 from propledger.returns.aggregation import index_periods
 from propledger.returns.contributions import by_activity
 from propledger.returns.money_weighted import money_weighted
@@ -44,10 +45,10 @@ from propledger.returns.ranking import ranks_table
 from propledger.returns.replay import Replay, restore_names
 from propledger.returns.tables import entity_periods, finished_index, index_table, returns_table
 from propledger.returns.trailing import trailing
-from propledger.series.selection import chosen_rows, constituent_returns
-from propledger.series.splicing import group_columns
-from propledger.series.view import SeriesView
 from propledger.store.history import History
+
+if TYPE_CHECKING:  # a query of a method loads nothing of series
+    from propledger.series.view import SeriesView
 
 _PER_ENTITY = "each entity has a row of its own, so nothing is grouped or weighted"
 
@@ -121,24 +122,31 @@ class ReturnMethods(Session):
             raise LedgerError("give either a series or --method.")
         against = self._benchmark_periods(benchmark, options) if benchmark else None
         if series:
-            view = self._view(series, options)
+            view = self._view_to(series, options)
             periods = self._series_periods(view, options, entities=entities)
             frequency, year_end = view.definition.frequency, view.definition.year_end
-            currencies = _currencies(view)
+            snapshot, spans = view.snapshot, list(view.definition.spans())
         else:
             replay, frequency, year_end = self._replay(method or "", options), "month", 12
-            currencies = {replay.query.currency}
+            snapshot, spans = replay.snapshot, [replay.query]
             for option in given(options, names(Grouping, Weights, Rules)) if entities else ():
                 no_bearing(option, _PER_ENTITY)
                 replay = self._replay(method or "", {**options, "apply": None})
             periods = entity_periods(replay) if entities else _shortest_periods(replay)
         if benchmark:
-            _report_other_currency(benchmark, _currencies(self._view(benchmark, options)), currencies)
+            theirs = self._view(benchmark, options).definition.spans()
+            _report_other_currency(
+                benchmark, *(_currencies(snapshot, self.registry, each) for each in (theirs, spans))
+            )
         keys = ["entity"] if entities else [name for name in periods.columns if name.startswith("by:")]
-        return restore_names(trailing(periods, keys, against, frequency, year_end))
+        table = trailing(periods, keys, against, frequency, year_end)
+        if options.get("start"):
+            note = "since --from: any earlier periods are left out"
+            table = table.with_columns(with_note(note, pl.col("window") == "inception"))
+        return restore_names(table)
 
     def _benchmark_periods(self, name: str, options: Arguments) -> pl.DataFrame:
-        view = self._view(name, options)
+        view = self._view_to(name, options)
         if view.definition.by:
             raise LedgerError(
                 f"the benchmark '{name}' has sub-indexes. Define a series for the one that you want."
@@ -146,7 +154,9 @@ class ReturnMethods(Session):
         with muted():
             return _with_estimates(view)
 
-    def _series_periods(self, view: SeriesView, options: Arguments, *, entities: bool) -> pl.DataFrame:
+    def _series_periods(self, view: "SeriesView", options: Arguments, *, entities: bool) -> pl.DataFrame:
+        from propledger.series.selection import chosen_rows, constituent_returns
+
         honoured = names(Dates, Selection) if entities else names(SubIndex)
         hold_to(view.definition, options, honoured)
         part = self._query("", {name: options.get(name) for name in honoured})
@@ -181,6 +191,8 @@ class ReturnMethods(Session):
         **options: Unpack[MeasuredIndex],
     ) -> pl.DataFrame:
         """The index as of each of several times, on local processes or a Dask cluster."""
+        from propledger.api import jobs
+
         if not cuts:
             raise LedgerError("give at least one --as-of.")
         if options.get("as_of") is not None:
@@ -200,21 +212,33 @@ def _shortest_periods(replay: Replay) -> pl.DataFrame:
     return periods
 
 
-def _currencies(view: SeriesView) -> set[str | None]:
-    return {span.currency for span in view.definition.spans()}
+def _currencies(snapshot: Snapshot, registry: Registry, spans: Iterable[Query]) -> set[str]:
+    """Those that the returns are in. Fixed rates leave each entity's return in its own."""
+    found: set[str] = set()
+    for span in spans:
+        own: set[str] = set()
+        if not (span.currency and span.fx == "variable") and span.method:
+            local = span.but(currency=None, fx="fixed", apply=[], measures=[])
+            with muted(), suppress(LedgerError):  # published figures outlive data that can be replayed
+                replay = Replay(snapshot, registry, local)
+                own = own.union(*replay.batches(lambda rows: rows["_currency"].drop_nulls().unique()))
+        found |= own or {span.currency or "local currency"}
+    return found
 
 
-def _report_other_currency(benchmark: str, theirs: set[str | None], ours: set[str | None]) -> None:
+def _report_other_currency(benchmark: str, theirs: set[str], ours: set[str]) -> None:
     if theirs != ours:
-        named = [" and ".join(sorted(each or "local currency" for each in side)) for side in (theirs, ours)]
+        named = [" and ".join(sorted(side)) for side in (theirs, ours)]
         notice(
-            f"the benchmark '{benchmark}' is defined in {named[0]}, and these returns are in {named[1]}. "
-            "They are compared as they stand."
+            f"the returns of the benchmark '{benchmark}' are in {named[0]}, and these are in {named[1]}. "
+            "They are compared as they stand. At fixed rates, a return stays in its entity's currency."
         )
 
 
-def _with_estimates(view: SeriesView) -> pl.DataFrame:
+def _with_estimates(view: "SeriesView") -> pl.DataFrame:
     """Engine 1 did not store which values were estimated, so today's data stands in."""
+    from propledger.series.splicing import group_columns
+
     keys = [*group_columns(view.definition), "period_end"]
     today = view.unfrozen.select(*keys, _today="estimated_share")
     figures = view.figures.join(today, keys, "left", maintain_order="left")

@@ -46,10 +46,11 @@ from propledger.series.publication import (
     with_status,
 )
 from propledger.series.reproduction import Job, Recomputed, Reproduction, recomputed, reproduce
-from propledger.series.selection import chosen_rows, constituent_returns
+from propledger.series.selection import chosen_rows, constituent_returns, report_early_end, report_unfilled
 from propledger.series.versioning import define
 from propledger.series.view import report_back_dating
 from propledger.series.withholding import Mask
+from propledger.store.remembering import RememberingHistory
 from propledger.store.verify import verify as verify_ledger
 from propledger.store.writer import drafting
 
@@ -160,14 +161,17 @@ class SeriesMethods(Session):
     ) -> pl.DataFrame:
         """Published periods, then provisional ones; or the unfrozen twin; or each constituent's spliced
         returns. `where` chooses a sub-index."""
-        view, part = self._view(name, options), self._query("", options)
+        view, part = self._view_to(name, options), self._query("", options)
         if part.entity and not constituents:
             raise refusal("entity", "it chooses among a series' constituents. Add --constituents")
         report_back_dating(view.snapshot, view.run)
         with once_each():
             figures = view.unfrozen if unfrozen else view.figures
+            report_early_end(view.definition, figures, part.to)
             if constituents:
                 return constituent_returns(view, figures, part)
+            if not unfrozen:
+                report_unfilled(view, part)
             return chosen_rows(view.definition, view.mask.table(figures), part)
 
     def publish(
@@ -196,14 +200,15 @@ class SeriesMethods(Session):
         )
         self._history.head()  # publishing never creates a ledger
         with drafting(self._database) as draft, once_each():
-            today = Snapshot(draft.history, draft.cut)
+            history = RememberingHistory(draft.history, draft.cut.commit)
+            today = Snapshot(history, draft.cut)
             prepared = preparation.prepare(today, self.registry, request)
             publication = prepared.publication
-            mask = Mask(Snapshot.at(draft.history), self.registry, publication.definition)
+            mask = Mask(Snapshot.at(history), self.registry, publication.definition)
             figures = mask.table(with_status(prepared.shown, publication)).filter(
                 publication=publication.number
             )
-            found = self._open_findings(Snapshot(draft.history, publication.cut), prepared)
+            found = self._open_findings(Snapshot(history, publication.cut), prepared)
             found = mask.findings(found, prepared.shown)
             _report_errors(found)
             if dry_run:
@@ -259,7 +264,7 @@ class SeriesMethods(Session):
         needs no ledger, and is checked against the `expected_hash` of its publication's commit. `verify`
         first checks the ledger's chain and copies."""
         file = evidence.read_evidence(evidence_file) if evidence_file else None
-        history = file.history if file else self._history
+        history = file.history if file else self._remembering(cut)
         snapshot = Snapshot.at(history, **cut)
         if file:
             jobs.report_unused(workers, scheduler, "an evidence file is replayed in this process")

@@ -21,24 +21,28 @@ EARLIEST = date(1900, 1, 1)
 _EPOCH = date(1970, 1, 1)
 _FIRST_MONTH = -12 * 80
 _STARTS = np.arange(_FIRST_MONTH, 12 * 260).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
-_FIRST_DAY = int(_STARTS[0])
-_MONTH_OF_DAY: Ints = np.repeat(np.arange(len(_STARTS) - 1) + _FIRST_MONTH, np.diff(_STARTS))
 FAR_PAST, FAR_FUTURE = int(_STARTS[12]), int(_STARTS[-12])
+# These are rolled so that a day or a month is its own position: those before 1970 count from the end.
+_MONTH_OF_DAY: Ints = np.roll(
+    np.repeat(np.arange(len(_STARTS) - 1) + _FIRST_MONTH, np.diff(_STARTS)), _STARTS[0]
+)
+_FIRST_DAYS: Ints = np.roll(_STARTS, _FIRST_MONTH)
+_LAST_DAYS: Ints = np.roll(_STARTS[1:] - 1, _FIRST_MONTH)
 
 
 def month_of(days: Ints) -> Ints:
     """The month of each day, counting from January 1970."""
-    return np.take(_MONTH_OF_DAY, days - _FIRST_DAY)
+    return np.take(_MONTH_OF_DAY, days)
 
 
 def month_start(months: Ints) -> Ints:
     """The first day of each month."""
-    return np.take(_STARTS, months - _FIRST_MONTH)
+    return np.take(_FIRST_DAYS, months)
 
 
 def month_end(months: Ints) -> Ints:
     """The last day of each month."""
-    return np.take(_STARTS, months + (1 - _FIRST_MONTH)) - 1
+    return np.take(_LAST_DAYS, months)
 
 
 def numbers_of(column: pl.Series) -> Ints:
@@ -75,6 +79,13 @@ def period_number(day: pl.Expr, frequency: Frequency, year_end: int = 12) -> pl.
     if frequency == "all":
         return month_number(day) * 0
     return (month_number(day) - year_end) // MONTHS_IN[frequency]
+
+
+def whole_period(day: date, unit: str, year_end: int = 12) -> tuple[date, date]:
+    """The month, quarter, half or year that holds the day, in years that end with the month `year_end`."""
+    months = MONTHS_IN[unit]
+    year, month = divmod(day.year * 12 + day.month - 1 - (day.month - 1 - year_end) % months, 12)
+    return months_span(year, month + 1, months)
 
 
 def ends_period(day: date, frequency: Frequency, year_end: int = 12) -> bool:

@@ -4,8 +4,6 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time
 
-import pendulum
-
 from propledger.core.engine import TODAY, Engine
 from propledger.core.errors import LedgerError
 
@@ -43,6 +41,8 @@ def moment(value: Moment, *, end_of_day: bool) -> datetime:
 
 
 def _parse(text: str) -> date:
+    import pendulum  # most commands are given no time
+
     try:
         if _ISO.fullmatch(text) and text >= "1900":
             parsed = pendulum.parse(f"{text[:10]}T{text[11:].replace(' ', '')}".rstrip("T"), exact=True)

@@ -63,7 +63,8 @@ ERRATA = (
         2,
         (),
         "Variable exchange rates gave a currency return for the days of a month before an entity's life "
-        "began or after it ended.",
+        "began or after it ended, and for those between a sale and a new purchase. So did bottom_up for a "
+        "foreign asset, before its purchase and after its sale.",
     ),
     Erratum(
         8,
@@ -84,14 +85,16 @@ ERRATA = (
         2,
         ("dietz", "unitized"),
         "A cross-holding was a share of a NAV that lacked its own money, and was nil before the first NAV "
-        "or where the fund had no units.",
+        "or where the fund had no units. Under unitized, a closing value lost the share that was held when "
+        "the month opened.",
     ),
     Erratum(
         11,
         2,
         ("bottom_up",),
-        "The whole of a fund's debt was set against only some of its assets while another asset's record "
-        "had not begun, and --fx-max-age was ignored.",
+        "The whole of a fund's debt or cash was set against only some of its assets while another asset's "
+        "record had not begun, an asset with only one valuation was left out of its fund, and --fx-max-age "
+        "was ignored.",
     ),
     Erratum(
         12,
@@ -116,8 +119,8 @@ ERRATA = (
         15,
         2,
         ("dietz", "gips"),
-        "The aggregate method lost some members' fees, estimated costs and parameters, and let fixed "
-        "exchange rates move within a period.",
+        "The aggregate method lost some members' fees, estimated costs and parameters, let fixed exchange "
+        "rates move within a period, and showed the members' capital employed rather than the pool's.",
     ),
     Erratum(
         16,
@@ -161,5 +164,61 @@ ERRATA = (
         ("dietz", "gips"),
         "The aggregate method pooled the flows of a relaunch in the month of a wind-up, and dropped a payout "
         "dated in a later month than the wind-up.",
+    ),
+    Erratum(
+        22,
+        2,
+        ("dietz", "gips"),
+        "Where a payout followed a zero NAV in a month's last week, the return ran on to the month's end, "
+        "which understated the capital employed.",
+    ),
+    Erratum(
+        23,
+        2,
+        ("dietz", "gips"),
+        "Where gross income, net income and the fee were given for different months, such as a quarter's "
+        "income and a fee on its last day, part of one was counted twice, or they seemed to contradict each "
+        "other.",
+    ),
+    Erratum(
+        24,
+        2,
+        (),
+        "Where an entity passed to another member's method within a period of its old one, the rest of that "
+        "period was counted twice.",
+    ),
+    Erratum(
+        25,
+        2,
+        (),
+        "A return for part of a month, such as one under gips to a NAV on the 15th, counted as the whole "
+        "month's if no constituent of any sub-index had a longer period.",
+    ),
+    Erratum(
+        26,
+        2,
+        (),
+        "A cross-holding was deducted although a market size of 0 or a part of a shared period kept its "
+        "holder out of the index, and only in the last month of a holder's longer period.",
+    ),
+    Erratum(
+        27,
+        2,
+        (),
+        "Where an entity's months were linked into a longer shared period, its market and its contributor "
+        "were those of the last month rather than the first.",
+    ),
+    Erratum(
+        28,
+        2,
+        (),
+        "One frozen period with no return stopped every later catch-up, and one with no income return put "
+        "late income into the capital return.",
+    ),
+    Erratum(
+        29,
+        2,
+        ("unitized",),
+        "A fund that records no units kept the weight of its last NAV, however its price had moved since.",
     ),
 )

@@ -27,6 +27,7 @@ class EventType:
 ATTRIBUTE = "attribute"
 EXCLUSION = "exclusion"
 FX_RATE = "fx_rate"
+HOLDINGS = ("cross_held_value", "cross_held_units")
 
 CORE_TYPES = (
     EventType("nav", "value", "net asset value"),

@@ -1,7 +1,7 @@
 """Strict settings models, and their errors in the user's words."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -34,12 +34,23 @@ def validated(model: type[Model], values: Mapping[str, Any], subject: str, noun:
             key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in fault["loc"])
             message = fault["msg"].removeprefix("Value error, ")
             if fault["type"] == "extra_forbidden":
-                problems.append(unknown(noun, str(fault["loc"][-1]), _keys(model.model_json_schema())))
+                problems.append(_unexpected(model, noun, fault["loc"]))
+            elif fault["type"] == "list_type" and isinstance(fault["input"], dict):
+                problems.append(f"'{key}' is a list. In TOML, head each entry [[{key}]].")
             elif fault["type"] == "missing":
                 problems.append(f"'{key}' is required.")
             else:
                 problems.append(f"{key} = {fault['input']!r}: {message}." if key else f"{message}.")
         raise LedgerError(f"{subject}: " + " ".join(problems)) from None
+
+
+def _unexpected(model: type[BaseModel], noun: str, place: Sequence[str | int]) -> str:
+    name, schema = str(place[-1]), model.model_json_schema()
+    if len(place) > 1 and name in schema.get("properties", {}):
+        return f"'{name}' does not belong under '{place[0]}'. Move it above the first [heading]."
+    if name in _keys(schema):
+        return f"'{name}' does not belong here. Move it under its own [heading]."
+    return unknown(noun, name, _keys(schema))
 
 
 def _keys(schema: Mapping[str, Any]) -> set[str]:
@@ -55,4 +66,5 @@ def read_toml(path: str | Path) -> dict[str, Any]:
     except UnicodeDecodeError:
         raise LedgerError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
-        raise LedgerError(f"{path} is not valid TOML: {error}.") from None
+        hint = ' Text needs quotes, as in key = "text".' if "Invalid value" in str(error) else ""
+        raise LedgerError(f"{path} is not valid TOML: {error}.{hint}") from None

@@ -32,7 +32,7 @@ def muted() -> Iterator[None]:
 @contextmanager
 def once_each() -> Iterator[None]:
     """For work that replays the same data several times."""
-    token = _seen.set(set())
+    token = _seen.set(set() if (seen := _seen.get()) is None else seen)
     try:
         yield
     finally:

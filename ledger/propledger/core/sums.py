@@ -30,14 +30,18 @@ class Groups:
         key, bound = np.zeros(frame.height, np.int64), 1
         for name in by if frame.height else ():
             codes = _codes(frame[name])
-            width = int(codes.max()) + 1
-            key, bound = key * width + codes if bound > 1 else codes, bound * width
+            least = int(codes.min())
+            width = int(codes.max()) - least + 1
+            key *= width
+            key += codes
+            key -= least
+            bound *= width
             if bound > 4 * frame.height + 100_000:
                 distinct, key = np.unique(key, return_inverse=True)
                 bound = len(distinct)
         last = np.full(bound, -1)
         last[key] = np.arange(frame.height)
-        self.ids: Ints = (np.cumsum(last >= 0) - 1)[key]
+        self.ids: Ints = (np.cumsum(last >= 0) - 1).take(key)
         self.last_rows: Ints = last[last >= 0]
         self.size = len(self.last_rows)
         self.keys = frame.select(by)[self.last_rows] if by else pl.DataFrame()
@@ -87,6 +91,30 @@ def sum_by(frame: pl.DataFrame, by: Sequence[str], columns: Sequence[str]) -> pl
     return groups.table({name: groups.sum(name) for name in columns})
 
 
+def running_totals(so_far: pl.DataFrame | None, more: Groups, *, largest: str) -> pl.DataFrame:
+    """The sums `so_far`, with `more` rows added one by one. One column keeps its `largest` value instead."""
+    keys = more.keys.columns
+    so_far = more.frame.clear() if so_far is None else so_far
+    both = Groups(pl.concat([so_far.select(keys), more.keys]), keys)
+    earlier, own = both.ids[: so_far.height], both.ids[so_far.height :]
+    columns = {}
+    for name in (each for each in more.frame.columns if each not in keys):
+        operation, start = (np.maximum, -np.inf) if name == largest else (np.add, 0.0)
+        columns[name] = totals = np.full(both.size, start)
+        totals[earlier] = floats(so_far[name])
+        totals[own] = _continued(totals[own], operation, more, more.frame[name])
+    return both.table(columns)
+
+
+def _continued(totals: Floats, operation: np.ufunc, groups: Groups, column: pl.Series) -> Floats:
+    if column.dtype == pl.Boolean and not column.null_count():  # a count is exact in any order
+        counted = groups.ids if column.all() else groups.ids[column.arg_true().to_numpy()]
+        return totals + np.bincount(counted, minlength=groups.size)
+    with np.errstate(all="ignore"):
+        operation.at(totals, groups.ids, floats(column))
+    return totals
+
+
 def _codes(column: pl.Series) -> Ints:
     if column.dtype in (pl.String, pl.Categorical):
         column = column.cast(pl.String)
@@ -94,5 +122,4 @@ def _codes(column: pl.Series) -> Ints:
     codes = column.to_physical().cast(pl.Int64)
     if codes.null_count():
         codes = codes.fill_null(codes.fill_null(0).to_numpy().max() + 1)
-    values = codes.to_numpy()
-    return np.asarray(values - values.min(), np.int64)
+    return codes.to_numpy()

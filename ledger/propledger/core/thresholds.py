@@ -21,3 +21,6 @@ STALE_UNITS = 0.01
 
 # A distribution per unit has no total if none is dated within this many days of it.
 PAYMENT_DAYS = 45
+
+# Debt or cash that may have moved with a trade puts a built-up return in doubt above this share of the NAV.
+STALE_BALANCE = 0.05

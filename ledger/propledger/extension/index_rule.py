@@ -56,21 +56,15 @@ class IndexRule(Versioned):
     measures: Sequence[str] = ()
     attributes: Sequence[str] = ()
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        try:
-            if self.stage not in RESULTS:
-                raise LedgerError(unknown("stage", self.stage, RESULTS))
-            if self.stage == "series" and (self.measures or self.attributes):
-                raise LedgerError(
-                    "a rule for the series sees no entity, so it has no measures or attributes."
-                )
-            vars(self)["parameters"] = varied_parameters(self.parameters, None, self.steps, {})
-            if "rule" in self.parameters.model_fields:
-                raise LedgerError("a parameter cannot be called `rule`. Rename it.")
-            self.step_set.check([RESULTS[self.stage]], self.offered)
-        except LedgerError as error:
-            raise LedgerError(f"in {self.label}, {error}") from None
+    def _complete(self) -> None:
+        if self.stage not in RESULTS:
+            raise LedgerError(unknown("stage", self.stage, RESULTS))
+        if self.stage == "series" and (self.measures or self.attributes):
+            raise LedgerError("a rule for the series sees no entity, so it has no measures or attributes.")
+        vars(self)["parameters"] = varied_parameters(self.parameters, None, self.steps, {})
+        if "rule" in self.parameters.model_fields:
+            raise LedgerError("a parameter cannot be called `rule`. Rename it.")
+        self.step_set.check([RESULTS[self.stage]], self.offered)
 
     @property
     def step_set(self) -> StepSet:

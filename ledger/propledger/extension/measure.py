@@ -38,17 +38,13 @@ class Measure(Versioned):
     reads: Sequence[str] = ()
     declares: Sequence[EventType] = ()
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def _complete(self) -> None:
         vars(self)["reads"] = tuple(dict.fromkeys([*self.reads, *(each.name for each in self.declares)]))
-        try:
-            if self.adds_up not in FORMS:
-                raise LedgerError(unknown("way to add up", self.adds_up, FORMS))
-            if not self.reads:
-                raise LedgerError("name the event types that its steps use in `reads`.")
-            self.step_set.check([self.numerator, self.denominator], self.offered)
-        except LedgerError as error:
-            raise LedgerError(f"in {self.label}, {error}") from None
+        if self.adds_up not in FORMS:
+            raise LedgerError(unknown("way to add up", self.adds_up, FORMS))
+        if not self.reads:
+            raise LedgerError("name the event types that its steps use in `reads`.")
+        self.step_set.check([self.numerator, self.denominator], self.offered)
 
     @property
     def step_set(self) -> StepSet:

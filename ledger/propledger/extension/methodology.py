@@ -10,6 +10,7 @@ import polars as pl
 from propledger.core.errors import LedgerError
 from propledger.core.event_types import EventType
 from propledger.extension.parameters import Parameters
+from propledger.extension.reach import Reach
 from propledger.extension.versioned import Versioned
 from propledger.facts.facts import Facts
 from propledger.steps.periods import BySteps
@@ -48,27 +49,29 @@ class Methodology(Versioned):
     fixed_rate_day: Literal["previous_month_end", "first_day"] = "previous_month_end"
     pooled_value: str | None = None
     related: bool = False
+    reach: Reach | None = None
     check_families: Sequence[str] = ()
     usual_for: str | None = None
     bridge_role: Role | None = None
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.compute is not _from_steps and not isinstance(self.compute, BySteps):
-            return
-        if not self.timeline:
+    def _complete(self) -> None:
+        if self.compute is _from_steps or isinstance(self.compute, BySteps):
+            self._take_steps()
+        if self.reach and (self.related or not self.reach.fits(self.reads)):
             raise LedgerError(
-                f"{self.label} needs `steps` and a `timeline`, or `compute`. Or vary a built-in."
+                'the reach cannot be used. List types that it reads, as in Reach(["nav"]), '
+                "and look at least one value back and ahead. A `related` rule can have none."
             )
+
+    def _take_steps(self) -> None:
+        if not self.timeline:
+            raise LedgerError("the rule needs `steps` and a `timeline`, or `compute`. Or vary a built-in.")
         reads = tuple(
             dict.fromkeys([*self.timeline.TYPES, *self.reads, *(each.name for each in self.declares)])
         )
         shown = [*self.columns, *self.amounts, *self.yields.values()]
-        try:
-            parameters = varied_parameters(self.parameters, None, self.steps, {})
-            recipe = Recipe(self.timeline, self.steps, parameters, reads, shown, self.period)
-        except LedgerError as error:
-            raise LedgerError(f"in {self.label}, {error}") from None
+        parameters = varied_parameters(self.parameters, None, self.steps, {})
+        recipe = Recipe(self.timeline, self.steps, parameters, reads, shown, self.period)
         vars(self).update(compute=BySteps(recipe), formula=str(recipe), reads=reads, parameters=parameters)
 
     @property
@@ -103,6 +106,8 @@ class Methodology(Versioned):
         if period and "period" in self.parameters.model_fields:
             defaults, period = {"period": period, **(defaults or {})}, None
         own: dict[str, Any] = {"usual_for": None, "bridge_role": None, **fields}
+        if fields.keys() & {"timeline", "compute", "related"}:  # steps alone cannot look any further
+            own.setdefault("reach", None)
         return replace(
             self,
             **own,

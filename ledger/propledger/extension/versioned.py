@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
+from propledger.core.errors import LedgerError
+
 
 @dataclass(frozen=True, kw_only=True)
 class Versioned:
@@ -24,6 +26,13 @@ class Versioned:
             raise ValueError(f"the name {self.name!r} must be lower-case letters, digits, _ and -")
         if not isinstance(self.version, int) or self.version < 1:
             raise ValueError(f"the version of {self.name} must be a whole number from 1")
+        try:
+            self._complete()
+        except LedgerError as error:
+            raise LedgerError(f"in {self.label}, {error}") from None
+
+    def _complete(self) -> None:
+        """Works out the fields that follow from the others, and refuses those that do not fit."""
 
     @property
     def label(self) -> str:

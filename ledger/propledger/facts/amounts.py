@@ -6,20 +6,28 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import FAR_PAST, Bools, Floats, Ints, days_of, numbers_of
+from propledger.core.calendar import FAR_FUTURE, FAR_PAST, Bools, Floats, Ints, days_of, numbers_of
 from propledger.core.events import FIRST_DAY
 from propledger.core.sums import floats, total
 
 
 def entity_day(entity: Ints, day: Ints) -> Ints:
     """One integer that sorts by entity, then day."""
-    return (entity << 20) + (day + (1 << 18))
+    key: Ints = (entity << 20) + day
+    key += 1 << 18
+    return key
 
 
 def last_on_or_before(entities: Ints, days: Ints, entity: Ints, day: Ints) -> Ints:
     """For each (entity, day), the position of that entity's last record up to the day, or -1."""
-    found = np.searchsorted(entity_day(entities, days), entity_day(entity, day), side="right") - 1
-    return np.where(np.append(entities, -1)[found] == entity, found, -1)
+    return _last_position(entities, entity_day(entities, days), entity, day)
+
+
+def _last_position(entities: Ints, keys: Ints, entity: Ints, day: Ints) -> Ints:
+    if not len(keys):
+        return np.full(len(day), -1)
+    found = np.searchsorted(keys, entity_day(entity, day), side="right") - 1
+    return np.where(entities[found] == entity, found, -1)
 
 
 @dataclass(frozen=True)
@@ -64,9 +72,7 @@ class Amounts:
 
     def position_at(self, entity: Ints, day: Ints) -> Ints:
         """Where each entity's last amount up to `day` is, or -1."""
-        if not len(self):
-            return np.full(len(day), -1)
-        return last_on_or_before(self.entity, self.day, entity, day)
+        return _last_position(self.entity, self.key, entity, day)
 
     def at(self, entity: Ints, day: Ints, default: float = np.nan, since: Ints | None = None) -> Floats:
         """Each entity's last amount on or before `day`, unless it is older than `since`."""
@@ -77,7 +83,22 @@ class Amounts:
 
     def last_day(self, entity: Ints, day: Ints) -> Ints:
         """The day of that amount, or FAR_PAST."""
-        return np.append(self.day, FAR_PAST)[self.position_at(entity, day)]
+        found = self.position_at(entity, day)
+        return np.where(found >= 0, self.day[found], FAR_PAST) if len(self) else np.full(len(day), FAR_PAST)
+
+    def next_day(self, entity: Ints, day: Ints) -> Ints:
+        """The day of each entity's first amount after `day`, or FAR_FUTURE."""
+        if not len(self):
+            return np.full(len(day), FAR_FUTURE)
+        found = np.minimum(np.searchsorted(self.key, entity_day(entity, day), side="right"), len(self) - 1)
+        return np.where((self.entity[found] == entity) & (self.day[found] > day), self.day[found], FAR_FUTURE)
+
+    def straddles(self, entity: Ints, day: Ints) -> Bools:
+        """Whether each entity has an amount for a period that began by its `day`, and ends after it."""
+        periods = self[self.first_day < self.day]
+        begun = np.sort(entity_day(periods.entity, periods.first_day))
+        wanted = entity_day(entity, day)
+        return np.searchsorted(begun, wanted, "right") > np.searchsorted(periods.key, wanted, "right")
 
     def total_to(self, entity: Ints, day: Ints) -> Floats:
         """The sum of each entity's amounts up to its `day`. The entities are distinct."""
@@ -88,7 +109,14 @@ class Amounts:
 
     def firsts(self) -> "Amounts":
         """Each entity's first amount."""
-        return self[np.flatnonzero(np.diff(self.entity, prepend=-1))]
+        return self[self._edges[:-1]]
 
     def lasts(self) -> "Amounts":
-        return self[np.flatnonzero(np.diff(self.entity, append=-1))]
+        return self[self._edges[1:] - 1]
+
+    @cached_property
+    def _edges(self) -> Ints:
+        """Where each entity's amounts start, and where the last one's end."""
+        edges = np.ones(len(self) + 1, bool)
+        edges[1:-1] = self.entity[1:] != self.entity[:-1]
+        return np.flatnonzero(edges)

@@ -1,8 +1,10 @@
 """Loading facts in batches of whole entities, so that a replay's working memory stays small."""
 
+import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise
 from typing import TypeVar
 
@@ -10,65 +12,52 @@ import numpy as np
 import polars as pl
 
 from propledger.core.calendar import Ints
-from propledger.core.threads import in_threads
-from propledger.facts.coded import TEXTS, Piece, rows_in_force
+from propledger.core.errors import LedgerError
+from propledger.core.threads import THREADS, in_threads
+from propledger.facts.coded import Joined, Piece, rows_in_force
 from propledger.facts.facts import Facts
 from propledger.facts.rates import MAX_AGE_DAYS
 from propledger.facts.snapshot import Snapshot
+from propledger.store.history import Run
 
 BATCH_EVENTS = 400_000
 
 Result = TypeVar("Result")
+Batch = tuple[Joined, Ints]  # the pieces that hold its events, and its entities' numbers
 
 
 class Batches:
-    """The events of `types`, for the `entities` with these numbers or for all."""
+    """The events of `types`, for the `entities` with these numbers or for all. Where most events will be set
+    aside, `larger` batches spare the fixed cost of each."""
 
     def __init__(
-        self, snapshot: Snapshot, types: Sequence[str], entities: Ints | None = None, *, whole: bool = False
+        self,
+        snapshot: Snapshot,
+        types: Sequence[str],
+        entities: Ints | None = None,
+        *,
+        whole: bool = False,
+        larger: bool = False,
     ) -> None:
-        self._snapshot, self._types = snapshot, list(dict.fromkeys(types))
+        self._snapshot, self._types, self._whole = snapshot, list(dict.fromkeys(types)), whole
         names = None if entities is None else snapshot.names.gather(entities).to_list()
-        scan = snapshot.history.scan(snapshot.scan(self._types, names))
-        pieces = list(in_threads(partial(Piece.of, names=snapshot.names), scan))
-        # Codes follow the order of the texts, so that sorting by them does not depend on the pieces.
-        texts: dict[str, list[str | None]] = {
-            name: [None, *sorted({text for each in pieces for text in each.texts[name] if text is not None})]
-            for name in TEXTS
-        }
-        self._texts = {name: pl.Series(name, each, pl.String) for name, each in texts.items()}
-        codes = {name: _positions(each) for name, each in texts.items()} | {"type": _positions(self._types)}
-        self._pieces = [piece.recoded(codes) for piece in pieces]
-        self._counts = np.zeros(len(snapshot.names), np.int64)
-        for piece in self._pieces:
-            self._counts += np.bincount(piece["entity"], minlength=len(self._counts))
-        self.entities: Ints = np.flatnonzero(self._counts)
-        if whole and len(self.entities):  # a fund with no event of its own still has its assets' return
-            self.entities = np.arange(len(self._counts))
-        batch = np.cumsum(self._counts[self.entities]) // (2**62 if whole else BATCH_EVENTS)
-        edges = [0, *(np.flatnonzero(np.diff(batch)) + 1), len(batch)]
-        self._batches = [self.entities[first:last] for first, last in pairwise(edges) if last > first]
+        self._scan = snapshot.scan(self._types, names)
+        self._most = math.inf if whole else BATCH_EVENTS * (3 if larger else 1)
+        self._kept: list[Batch] | None = None
+
+    @property
+    def entities(self) -> Ints:
+        """The numbers of those that have an event."""
+        return np.concatenate([np.empty(0, np.int64), *(numbers for _, numbers in self._batches())])
 
     def map(
         self, function: Callable[[Facts], Result], to: date | None = None, fx_max_age: int = MAX_AGE_DAYS
     ) -> Iterator[Result]:
         """Apply `function` to each batch, in entity order."""
-        firsts = np.array([batch[0] for batch in self._batches] + [len(self._counts)], np.uint32)
-        cuts = [np.searchsorted(piece["entity"], firsts).tolist() for piece in self._pieces]
 
-        def run(number: int) -> Result:
-            spans = [
-                (piece, slice(*cut[number : number + 2]))
-                for piece, cut in zip(self._pieces, cuts, strict=True)
-            ]
-            versions = {
-                name: np.concatenate([piece[name][span] for piece, span in spans]) for name in self._pieces[0]
-            }
-            numbers = self._batches[number]
-            position = np.zeros(len(self._counts), np.int64)
-            position[numbers] = np.arange(len(numbers))
-            versions["entity"] = position.take(versions["entity"])
-            names = self._snapshot.names[numbers]
+        def run(batch: Batch) -> Result:
+            pieces, numbers = batch
+            versions, names = pieces.versions_of(numbers), self._snapshot.names[numbers]
             facts = Facts(
                 names.cast(pl.Enum(names)),
                 self._types,
@@ -76,15 +65,46 @@ class Batches:
                 numbers,
                 self._snapshot,
                 versions,
-                self._texts,
-                rows_in_force(versions),
+                pieces.texts,
+                cache(partial(rows_in_force, versions)),
                 fx_max_age,
             )
             with facts.engine.running():
                 return function(facts)
 
-        return in_threads(run, range(len(self._batches)))
+        return in_threads(run, self._batches() if self._kept is None else self._kept)
 
+    def _batches(self) -> Iterator[Batch]:
+        """An entity is ready once no later run can hold it. Its events are then used and let go, while the
+        next ones load. If none was ready early, all are kept for another pass."""
+        held: list[Piece] = []
+        counts, done = np.zeros(len(self._snapshot.names), np.int64), 0
+        for least, piece in in_threads(self._coded, self._snapshot.history.scan(self._scan)):
+            ready = counts[done:least].sum()
+            # Joining pieces costs in proportion to all that is held, so most of that must be ready.
+            if ready > self._most * (THREADS - 0.5) and 2 * ready > sum(map(len, held)):
+                yield from self._split(held, counts, np.flatnonzero(counts[done:least]) + done)
+                held, done = [each for each in held if each.reaches(least)], least
+            held.append(piece)
+            piece.count_into(counts)
+        entities = np.flatnonzero(counts[done:]) + done
+        if self._whole and len(entities):  # a fund with no event of its own still has its assets' return
+            entities = np.arange(len(counts))
+        rest = self._split(held, counts, entities)
+        self._kept = None if done else rest
+        yield from rest
 
-def _positions(texts: Sequence[str | None]) -> dict[str | None, int]:
-    return {text: position for position, text in enumerate(texts)}
+    def _coded(self, run: Run) -> tuple[int, Piece]:
+        names = self._snapshot.names
+        least, piece = bisect_left(names, run.least_entity), Piece.of(run.versions, names)
+        if len(piece) and piece.columns["entity"][0] < least:
+            raise LedgerError("a columnar copy is out of order. Run `propledger verify --rebuild`.")
+        return least, piece
+
+    def _split(self, held: list[Piece], counts: Ints, entities: Ints) -> list[Batch]:
+        """If one batch will not do, every thread gets as many as the others."""
+        pieces, events = Joined(held, self._types), int(counts[entities].sum())
+        how_many = 1 if events <= self._most else math.ceil(events / self._most / THREADS) * THREADS
+        batch = np.cumsum(counts[entities]) * how_many // (events + 1)
+        edges = [0, *(np.flatnonzero(np.diff(batch)) + 1), len(batch)]
+        return [(pieces, entities[first:last]) for first, last in pairwise(edges) if last > first]

@@ -33,7 +33,8 @@ class Piece:
             period_start=pl.col("period_start").to_physical().fill_null(NO_START),
             amount="value",
         ).collect(engine="in-memory")
-        columns = {name: frame[name].to_numpy() for name in ("period_start", "amount", "commit")}
+        columns = {name: frame[name].to_numpy() for name in ("period_start", "amount")}
+        columns["commit"] = _compact(frame["commit"])
         columns["date"] = frame["date"].cast(pl.Int32).to_numpy()
         columns["known_at"] = frame["known_at"].cast(pl.Int64).to_numpy()
         columns["entity"] = entity = _entity_numbers(frame["entity"], names)
@@ -45,27 +46,75 @@ class Piece:
             columns = {name: column[order] for name, column in columns.items()}
         return cls(columns, texts)
 
-    def recoded(self, codes: Mapping[str, Mapping[Any, int]]) -> Columns:
-        """The columns, with the codes that all pieces share."""
-        columns = dict(self.columns)
-        for name, texts in self.texts.items():
-            shared = np.array([codes[name][text] for text in texts], np.min_scalar_type(len(codes[name])))
-            own = columns[name]
-            columns[name] = np.broadcast_to(shared, len(own)) if len(shared) == 1 else shared.take(own)
-        return columns
+    def __len__(self) -> int:
+        return len(self.columns["entity"])
+
+    def reaches(self, entity: int) -> bool:
+        """Whether it holds this entity or a later one."""
+        return bool(len(self) and self.columns["entity"][-1] >= entity)
+
+    def count_into(self, counts: Ints) -> None:
+        """Adds each entity's versions to its count."""
+        if len(entity := self.columns["entity"]):
+            span = np.arange(entity[0], entity[-1] + 2, dtype=entity.dtype)
+            counts[span[:-1]] += np.diff(np.searchsorted(entity, span))
+
+
+class Joined:
+    """Pieces with codes that they all share. Those follow the order of the `texts`, so that sorting by them
+    does not depend on the pieces."""
+
+    def __init__(self, pieces: Sequence[Piece], types: Sequence[str]) -> None:
+        texts: dict[str, list[str | None]] = {
+            name: [None, *sorted({text for each in pieces for text in each.texts[name] if text is not None})]
+            for name in TEXTS
+        }
+        self.texts = {name: pl.Series(name, each, pl.String) for name, each in texts.items()}
+        codes = {name: _positions(each) for name, each in texts.items()} | {"type": _positions(types)}
+        self._pieces = [_recoded(piece, codes) for piece in pieces]
+
+    def versions_of(self, numbers: Ints) -> Columns:
+        """For these entities, with no other's events between them. `entity` becomes a position among them."""
+        edges = np.array([numbers[0], numbers[-1] + 1], np.uint32)
+        spans = [(piece, slice(*np.searchsorted(piece["entity"], edges))) for piece in self._pieces]
+        versions = {
+            name: np.concatenate([piece[name][span] for piece, span in spans]) for name in self._pieces[0]
+        }
+        position = np.zeros(edges[1], np.int64)
+        position[numbers] = np.arange(len(numbers))
+        return versions | {"entity": position.take(versions["entity"])}
+
+
+def _positions(texts: Sequence[str | None]) -> dict[str | None, int]:
+    return {text: position for position, text in enumerate(texts)}
+
+
+def _recoded(piece: Piece, codes: Mapping[str, Mapping[Any, int]]) -> Columns:
+    columns = dict(piece.columns)
+    for name, texts in piece.texts.items():
+        shared = np.array([codes[name][text] for text in texts], np.min_scalar_type(len(codes[name])))
+        own = columns[name]
+        columns[name] = np.broadcast_to(shared, len(own)) if len(shared) == 1 else shared.take(own)
+    return columns
+
+
+def _compact(column: pl.Series) -> NDArray[Any]:
+    """One number that is repeated takes no memory."""
+    is_constant = len(column) and column.min() == column.max()
+    return np.broadcast_to(column[:1].to_numpy().copy(), len(column)) if is_constant else column.to_numpy()
 
 
 def _entity_numbers(entities: pl.Series, names: pl.Series) -> NDArray[np.uint32]:
     """Stored events are sorted, so each run of one name is looked up once."""
     if not len(entities):
         return np.empty(0, np.uint32)
-    starts = np.flatnonzero(np.append(True, (entities[1:] != entities[:-1]).to_numpy()))
-    runs, first = entities[starts], bisect_left(names, entities[0])
+    lengths, runs = entities.rle().struct.unnest()
+    first = bisect_left(names, entities[0])
     if names.slice(first, len(runs)).equals(runs):
         numbers = np.arange(first, first + len(runs), dtype=np.uint32)
     else:
         numbers = names.search_sorted(runs).to_numpy()
-    return np.repeat(numbers, np.diff(starts, append=len(entities)))
+    return np.repeat(numbers, lengths.to_numpy())
 
 
 def _coded(column: pl.Series) -> tuple[NDArray[Any], list[str | None]]:
@@ -74,13 +123,13 @@ def _coded(column: pl.Series) -> tuple[NDArray[Any], list[str | None]]:
     if column.null_count() == len(column):
         return codes, [None] if len(column) else []
     texts: list[str | None] = []
-    left = np.ones(len(column), bool)
+    left = pl.Series([True]).new_from_index(0, len(column))
     while len(texts) < _FEW_TEXTS:
-        texts.append(column[int(left.argmax())])
-        left &= (column.ne_missing(texts[-1]) if column.null_count() else column != texts[-1]).to_numpy()
+        texts.append(column[left.arg_max() or 0])
+        left &= column.ne_missing(texts[-1]) if column.null_count() else column != texts[-1]
         if not left.any():
             return codes, texts
-        codes += left
+        codes += left.to_numpy()
     distinct = column.unique().sort(nulls_last=True)
     positions = column.cast(pl.Enum(distinct.drop_nulls())).to_physical().cast(pl.UInt32)
     return positions.fill_null(len(distinct) - 1).to_numpy(), distinct.to_list()
@@ -93,14 +142,17 @@ def rows_in_force(versions: Columns) -> Ints:
     shared = np.flatnonzero(np.append(same, False) | np.append(False, same))
     outranked = np.zeros(len(order), bool)
     if len(shared):
-        rivals = {name: column[order[shared]] for name, column in versions.items()}
+        rows = order[shared]
+        rivals = {name: column.take(rows) for name, column in versions.items()}
         identity = [key[shared], rivals["period_start"], rivals["ref"]]
         version = [*identity, rivals["known_at"], rivals["commit"]]
-        ranked = np.lexsort([rivals["currency"], rivals["details"], rivals["amount"], *reversed(version)])
-        order[shared] = order[shared][ranked]
+        keys = [rivals["currency"], rivals["details"], rivals["amount"], *reversed(version)]
+        ranked = _ranked([each for each in keys if each is keys[-1] or (each != each[0]).any()])
+        order[shared] = rows[ranked]
         facts, versions_of_facts = (_numbered([each[ranked] for each in by]) for by in (identity, version))
         outranked[shared] = versions_of_facts < versions_of_facts[np.searchsorted(facts, facts, "right") - 1]
-    return order[~outranked & ~np.isnan(versions["amount"])[order]]
+    retracted = np.isnan(versions["amount"])
+    return order[~(outranked | retracted[order] if retracted.any() else outranked)]
 
 
 def _sorted(*columns: NDArray[Any]) -> tuple[Ints, Ints]:
@@ -121,9 +173,17 @@ def _sorted(*columns: NDArray[Any]) -> tuple[Ints, Ints]:
     key <<= bits
     key += np.arange(size)
     # Rows come by entity and date. Once the types are apart, a merge sort has only a few long runs to join.
-    key = key[np.argsort(columns[0], kind="stable")]
+    key = key.take(np.argsort(columns[0], kind="stable"))
     key.sort(kind="stable")
     return key >> bits, key & ((1 << bits) - 1)
+
+
+def _ranked(keys: Sequence[NDArray[Any]]) -> Ints:
+    """`np.lexsort`, which is slow even for rows that are in order, as those of one commit are."""
+    in_order = np.ones(len(keys[0]) - 1, bool)
+    for key in keys:
+        in_order = (key[:-1] < key[1:]) | ((key[:-1] == key[1:]) & in_order)
+    return np.arange(len(keys[0])) if in_order.all() else np.lexsort(keys)
 
 
 def _numbered(columns: Sequence[NDArray[Any]]) -> Ints:

@@ -8,19 +8,22 @@ import polars as pl
 
 from propledger.core.calendar import Floats, Ints, days_of, numbers_of
 from propledger.core.engine import correctable
+from propledger.core.event_types import HOLDINGS
 from propledger.facts.amounts import Amounts
 
 if TYPE_CHECKING:
     from propledger.facts.facts import Facts
 
-# Another fund reports its holding in its own currency.
-_OF_THE_HOLDER = ("cross_held_value", "cross_held_units")
+
+def _own_currencies(facts: "Facts") -> pl.DataFrame:
+    """Another fund reports its holding in its own currency."""
+    return facts.stated_currencies([type for type in facts.types if type not in HOLDINGS])
 
 
 @correctable
 def currency_table(facts: "Facts") -> pl.DataFrame:
     """A row per entity: its latest `currency`, and a `conflict` message if its amounts contradict that."""
-    stated = facts.stated_currencies([type for type in facts.types if type not in _OF_THE_HOLDER])
+    stated = _own_currencies(facts)
     if "currency" not in facts.attribute_names:
         return plain_table(facts, stated)
     declared = _declared(facts)
@@ -103,7 +106,7 @@ def redenominations(facts: "Facts") -> Redenominations | None:
     if "currency" not in facts.attribute_names:
         return None
     declared = _declared(facts)
-    stated = facts.stated_currencies([type for type in facts.types if type not in _OF_THE_HOLDER])
+    stated = _own_currencies(facts)
     known = pl.concat([stated.unique("entity", keep="first"), declared]).sort(
         "entity", "day", maintain_order=True
     )

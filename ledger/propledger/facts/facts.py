@@ -1,9 +1,10 @@
 """What a methodology or a check is given."""
 
-from collections.abc import Collection, Mapping, Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 import polars as pl
@@ -12,7 +13,7 @@ from propledger.core.calendar import Ints, dates_of, days_of, numbers_of
 from propledger.core.engine import Engine
 from propledger.core.errors import LedgerError
 from propledger.facts.amounts import Amounts
-from propledger.facts.coded import NO_START, Columns
+from propledger.facts.coded import NO_START, Columns, rows_in_force
 from propledger.facts.currencies import Redenominations, currency_table, redenominations
 from propledger.facts.rates import MAX_AGE_DAYS, Rates
 from propledger.facts.snapshot import Snapshot
@@ -33,25 +34,35 @@ class Facts:
     _snapshot: Snapshot
     _versions: Columns
     _texts: Mapping[str, pl.Series]
-    _rows: Ints  # those of the versions that are in force
+    _in_force: Callable[[], Ints]  # finds their rows among the versions, once they are needed
     fx_max_age: int = MAX_AGE_DAYS
     shares_arrays: bool = False  # quicker, but only for code that never changes an array in place
+    _whole: "Facts | None" = None  # where these are only part of the entities' records
 
     @property
     def engine(self) -> Engine:
         """The version of our arithmetic that this calculation runs under."""
         return self._snapshot.engine
 
+    @property
+    def _rows(self) -> Ints:
+        return self._in_force()
+
+    def of_versions(self, versions: Columns) -> "Facts":
+        return replace(self, _versions=versions, _in_force=cache(partial(rows_in_force, versions)))
+
     @cached_property
-    def _bounds(self) -> Ints:
-        return np.searchsorted(self._versions["type"][self._rows], np.arange(len(self.types) + 1))
+    def _bounds(self) -> list[int]:
+        types = self._versions["type"]
+        return [bisect_left(self._rows, code, key=types.item) for code in range(len(self.types) + 1)]
 
     @property
     def numbers_in_force(self) -> Ints:
         """The `numbers` of the entities that have any fact left."""
-        return self.numbers[
-            np.bincount(self._versions["entity"][self._rows], minlength=len(self.numbers)) > 0
-        ]
+        has_fact = np.zeros(len(self.numbers), bool)
+        for type in self.types:
+            has_fact[self.amounts(type).firsts().entity] = True
+        return self.numbers[has_fact]
 
     def _rows_of(self, type: str) -> Ints:
         if type not in self.types:
@@ -96,7 +107,7 @@ class Facts:
 
     def _amounts(self, rows: Ints) -> Amounts:
         entity, day, start, amount = (
-            self._versions[name][rows] for name in ("entity", "date", "period_start", "amount")
+            self._versions[name].take(rows) for name in ("entity", "date", "period_start", "amount")
         )
         day = day.astype(np.int64)
         return Amounts(entity, day, np.where(start == NO_START, day, start), amount)
@@ -133,12 +144,12 @@ class Facts:
     @cached_property
     def currencies(self) -> pl.DataFrame:
         """A row per entity: its latest `currency`, and a `conflict` message if its amounts say otherwise."""
-        return currency_table(self)
+        return self._whole.currencies if self._whole else currency_table(self)
 
     @cached_property
     def redenominations(self) -> Redenominations | None:
         """None unless some entity's currency changes."""
-        return redenominations(self)
+        return self._whole.redenominations if self._whole else redenominations(self)
 
     def stated_currencies(self, types: Sequence[str]) -> pl.DataFrame:
         """`entity`, `day` and `currency`, in order of day, for the first and the last event of each run of
@@ -150,7 +161,7 @@ class Facts:
 
     def _ends_of_currency_runs(self, type: str) -> Ints:
         rows = self._rows_of(type)
-        code = self._versions["currency"][rows]
+        code = self._versions["currency"].take(rows)
         if not code.any():
             return rows[:0]
         entity = self.amounts(type).entity
@@ -168,6 +179,27 @@ class Facts:
         position = np.searchsorted(self.numbers, number)
         rows = pl.DataFrame({"entity": position, "day": days_of(history["date"]), "value": history["value"]})
         return rows.filter(np.append(self.numbers, -1)[position] == number)
+
+    def longest_cover(self) -> Ints:
+        """For each entity, the most days by which an amount's period starts before its date."""
+        entity, day, start = (self._versions[name] for name in ("entity", "date", "period_start"))
+        longest = np.zeros(len(self.names), day.dtype)
+        np.maximum.at(longest, entity, (day - start) * (start != NO_START))
+        return longest.astype(np.int64)
+
+    def between(self, days: Mapping[str, tuple[Ints, Ints]]) -> "Facts":
+        """Of these types, only the events that touch the days from each entity's first to its last."""
+        kept = []
+        for type in self.types:
+            rows = self._rows_of(type)
+            if type in days:
+                amounts, (first, last) = self.amounts(type), days[type]
+                rows = rows[
+                    (amounts.day >= first[amounts.entity]) & (amounts.first_day <= last[amounts.entity])
+                ]
+            kept.append(rows)
+        rows = np.concatenate(kept)
+        return replace(self, _in_force=lambda: rows, _whole=self)
 
     def in_latest_currency(self, money: Collection[str]) -> "Facts":
         """With the amounts of these types restated, where an entity's currency has changed since."""

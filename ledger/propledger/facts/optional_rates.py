@@ -1,4 +1,4 @@
-"""Exchange rates for frozen periods, where a missing one leaves an entity out and stops nothing."""
+"""Exchange rates for periods that are frozen or not shown, where a missing one only leaves an entity out."""
 
 from datetime import date
 
@@ -10,11 +10,12 @@ from propledger.facts.rates import MAX_AGE_DAYS, Rates
 
 
 class OptionalRates(Rates):
-    """A rate for a day up to `through` may be missing, and is then NaN. `lacking` gathers who needed one."""
+    """A rate for a day up to `through`, or later than `after`, may be missing, and is then NaN. `lacking`
+    gathers who needed one."""
 
-    def __init__(self, facts: pl.DataFrame, through: date, lacking: set[str]) -> None:
+    def __init__(self, facts: pl.DataFrame, through: date, lacking: set[str], after: date = date.max) -> None:
         super().__init__(facts)
-        self._through, self._lacking = day_of(through), lacking
+        self._through, self._after, self._lacking = day_of(through), day_of(after), lacking
 
     def convert(
         self,
@@ -25,7 +26,8 @@ class OptionalRates(Rates):
         max_age: int = MAX_AGE_DAYS,
         needed: Bools | None = None,
     ) -> Floats:
-        required, wanted = days > self._through, np.ones(len(days), bool) if needed is None else needed
+        required = (days > self._through) & (days <= self._after)
+        wanted = np.ones(len(days), bool) if needed is None else needed
         rows = np.flatnonzero(required | currency.is_not_null().to_numpy())
         factors = np.full(len(days), np.nan)
         factors[rows] = super().convert(

@@ -66,14 +66,23 @@ class Rates:
         return float(np.append(rate[days - quoted <= max_age], np.nan)[0])
 
     def between(
-        self, entity: pl.Series, source: pl.Series, target: pl.Series, days: Ints, max_age: int
+        self,
+        entity: pl.Series,
+        source: pl.Series,
+        target: pl.Series,
+        days: Ints,
+        max_age: int,
+        *,
+        needed: bool = True,
     ) -> Floats:
         """Units of each row's `target` per unit of its `source`; 1 where either is not stated."""
-        factors = np.ones(len(days))
+        factors, needs = np.ones(len(days)), np.full(len(days), needed)
         for currency in sorted(target.drop_nulls().unique()):
             rows = np.flatnonzero(((target == currency) & (source != currency)).fill_null(False).to_numpy())
             if len(rows):
-                factors[rows] = self.convert(entity[rows], source[rows], days[rows], currency, max_age)
+                factors[rows] = self.convert(
+                    entity[rows], source[rows], days[rows], currency, max_age, needs[rows]
+                )
         return factors
 
     def convert(
@@ -111,7 +120,9 @@ class Rates:
                         f"{target}/{source}) rate for "
                         f"{date_of(distinct[stale])}, and none is known within {max_age} days "
                         f"before it{latest}. "
-                        "Import fx_rate events, or raise --fx-max-age."
+                        "Import fx_rate events, or raise --fx-max-age (`fx_max_age` in a series' "
+                        "definition). A monthly method needs a rate in every month, in rows such as "
+                        f"{source}/{target},{date_of(distinct[stale])},fx_rate,RATE."
                     )
                 # A geometric basket keeps its weights constant, and needs no base date.
                 factors[rows] *= np.where(is_stale, np.nan, (rate**weight)[back])

@@ -21,15 +21,21 @@ from propledger.store.history import DocumentKind, History, Scan, StoredDocument
 
 
 class Snapshot:
-    """Up to `rates_optional_through`, an entity that lacks an exchange rate is left out, and joins
-    `lacking_rates`.
+    """Up to `rates_optional_through`, and beyond `rates_optional_after`, an entity that lacks an exchange
+    rate is left out, and joins `lacking_rates`.
 
     `references` gathers the entity and type of each outside series that a method has asked for.
     """
 
-    def __init__(self, history: History, cut: Cut, rates_optional_through: date | None = None) -> None:
+    def __init__(
+        self,
+        history: History,
+        cut: Cut,
+        rates_optional_through: date | None = None,
+        rates_optional_after: date | None = None,
+    ) -> None:
         self.history, self.cut, self.engine = history, cut, cut.engine
-        self._rates_optional_through = rates_optional_through
+        self._rates_optional_through, self.rates_optional_after = rates_optional_through, rates_optional_after
         self.lacking_rates: set[str] = set()
         self.references: set[tuple[str, str]] = set()
         self._last_dates: dict[str, date | None] = {}
@@ -97,7 +103,8 @@ class Snapshot:
         return self._last_dates[type]
 
     def _last_date(self, type: str) -> date | None:
-        pieces = [piece.select("date").unique().collect() for piece in self.history.scan(self.scan([type]))]
+        runs = self.history.scan(self.scan([type]))
+        pieces = [run.versions.select("date").unique().collect() for run in runs]
         for day in sorted({day for piece in pieces for day in piece["date"]}, reverse=True):
             on_the_day = Scan(self.cut.commit, self.cut.as_of, [type], dates=(day, day))
             if day in in_force(read(self.history, on_the_day))["date"]:
@@ -111,4 +118,8 @@ class Snapshot:
     @cached_property
     def rates(self) -> Rates:
         facts, through = self.facts([FX_RATE]), self._rates_optional_through
-        return OptionalRates(facts, through, self.lacking_rates) if through else Rates(facts)
+        if not (through or self.rates_optional_after):
+            return Rates(facts)
+        return OptionalRates(
+            facts, through or date.min, self.lacking_rates, self.rates_optional_after or date.max
+        )

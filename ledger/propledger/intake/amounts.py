@@ -53,12 +53,19 @@ class Amounts:
                 ~given & ~_RETRACTED & ~_MARKER,
                 "is blank, and blank is never zero: write 0, or remove the row",
             ),
-            (given & _RETRACTED, "is on a retracted row: leave it blank"),
+            (
+                given & _RETRACTED,
+                "is on a row marked as retracted, which withdraws an amount and gives none: leave it blank",
+            ),
             (
                 percent,
-                "is a percentage (shown with a per cent sign, %), where an amount of money is expected",
+                "is a percentage (shown with a per cent sign, %), where an amount of money is expected: "
+                "write the amount, or correct the type",
             ),
-            (not_positive, "must be above zero"),
+            (
+                not_positive,
+                "must be above zero for an exchange rate, a unit split or an index level: correct it",
+            ),
         ):
             self._refuse(rows, bad, "amount", complaint)
 
@@ -66,7 +73,9 @@ class Amounts:
         currency, header = pl.col("currency"), pl.col("header_currency")
         if rows["header_currency"].null_count() < rows.height:
             differs = pl.when(header == "$").then(~currency.is_in(DOLLARS)).otherwise(header != currency)
-            complaint = pl.format("is in {} by its header, but the row's currency is {}", header, currency)
+            complaint = pl.format(
+                "is in {} by its header, but the row's currency is {}: correct one", header, currency
+            )
             self._refuse(rows, differs, "amount", complaint)
             rows = rows.with_columns(currency=currency.fill_null(pl.when(header != "$").then(header)))
         sign = pl.coalesce("currency_sign", "shown_currency")
@@ -77,7 +86,7 @@ class Amounts:
             marked,
             contradicts,
             "amount",
-            pl.format("is marked {}, not in the row's currency, {}", sign, currency),
+            pl.format("is marked {}, but the row's currency is {}: correct one", sign, currency),
         )
         for found, line in (
             marked.filter(currency.is_null()).group_by(sign).agg(pl.col("line").min()).sort("line").rows()
@@ -93,6 +102,6 @@ class Amounts:
             faults.add([f"{name}:{line}: amounts are in both {first} and {second}: add a currency column"])
         elif signs:
             notice(
-                f"{name}: amounts are marked {signs[0][0]}, but no currency is stored without a "
-                "currency in the header, a currency column or a constant."
+                f"{name}: amounts are marked {signs[0][0]}, but no currency is stored from that alone. To "
+                "store one, add a currency column, or put its code in the header, as in Amount (EUR)."
             )

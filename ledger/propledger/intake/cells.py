@@ -17,6 +17,7 @@ NUMBER = "\x02"
 # Stands between a workbook's cell and its number format, where that says something.
 FORMAT = "\x03"
 SUGGEST = "--suggest-map prints a mapping to start from."
+A_REF = "a ref (a reference of its own, in a column named ref)"
 
 Row = tuple[int, Sequence[str]]
 
@@ -64,10 +65,10 @@ def no_header(options: ReadOptions, rows: Iterable[Row]) -> InputError:
     if not widest:
         return InputError(f"{options.name} is empty. Check that it is the right file.")
     return InputError(
-        f"{options.name}:{line}: no header row found; this row has: {', '.join(widest[:12])[:300]}. "
-        "The columns needed are entity, date, type and amount, or entity, date and a column "
-        "for each measure. "
-        f"For a file of attributes add --entities; for other names, give a --map. {SUGGEST}"
+        f"{options.name}:{line}: no header row found; this row has: {', '.join(widest[:12])[:300]}. The "
+        "columns needed are entity (the fund or asset), date, type and amount, or entity, date and a "
+        "column for each type, such as valuation. For a file of attributes, such as sectors, add "
+        f"--entities; for other column names, give a --map. {SUGGEST}"
     )
 
 

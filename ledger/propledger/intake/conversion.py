@@ -64,8 +64,14 @@ class Converter:
             return ""
         if rows["entity"].has_nulls():
             title = self._layout.title("entity")
-            return f'If a name stands once above its rows, give fill_down = ["{title}"] in a --map. {SUGGEST}'
-        return f"If the file has a layout or words of its own, give a --map. {SUGGEST}"
+            return (
+                "If each name is written only on the first of its rows, give fill_down = "
+                f'["{title}"] in a --map. {SUGGEST}'
+            )
+        return (
+            "Correct those cells. If the file has its own layout, or its own words for types, "
+            f"describe them in a --map. {SUGGEST}"
+        )
 
     def _type(self, text: str) -> str:
         if text not in self._types:
@@ -79,7 +85,9 @@ class Converter:
         try:
             return self.dialect.dates.moment(text).timestamp()
         except ValueError:
-            raise ValueError("is neither a number nor a date, so the latest cannot be told") from None
+            raise ValueError(
+                "is neither a number nor a date, so it does not show which row is the latest version"
+            ) from None
 
     def _with_periods(self, rows: pl.DataFrame) -> pl.DataFrame:
         """`first` is the first day of the row's period, and `period_start` the same for what covers it."""
@@ -100,11 +108,17 @@ class Converter:
                 rows,
                 covers & one_month,
                 "date",
-                f"is a month that does not end a {periods.unit}; in a --map, give year_end if the year is a "
-                f'financial one, or dates = "{periods.unit}" or "month"',
+                f"is not the last month of a {periods.unit}. In a --map, give year_end if the financial "
+                f'year ends in another month, dates = "{periods.unit}" if it stands for its whole '
+                f'{periods.unit}, or dates = "month" if it is one month',
             )
         rows = rows.with_columns(date=last, first=pl.coalesce("period_start", first))
-        complaints.refuse(rows, pl.col("first") > pl.col("date"), "period_start", "is after the date")
+        complaints.refuse(
+            rows,
+            pl.col("first") > pl.col("date"),
+            "period_start",
+            "is after the date on its row, which must be the period's last day",
+        )
         return rows.with_columns(
             period_start=pl.when(covers & (pl.col("first") < pl.col("date"))).then("first")
         )
@@ -136,7 +150,12 @@ class Converter:
             self._complaints.each(others, "known_at", self.dialect.dates.moment, TIME)
         )
         known_at = pl.lit(one_by_one["known_at"].fill_null(in_bulk))
-        self._complaints.refuse(rows, known_at > clock.now(), "known_at", "is in the future")
+        self._complaints.refuse(
+            rows,
+            known_at > clock.now(),
+            "known_at",
+            "is in the future: give the time when the figure became known, or leave it blank to mean now",
+        )
         return known_at.alias("known_at")
 
 
@@ -155,5 +174,8 @@ def _flag(text: str) -> bool:
 
 def _whole_number(text: str) -> int:
     if not re.fullmatch("[0-9]{1,9}", text):
-        raise ValueError("is not a commit number")
+        raise ValueError(
+            "is not a commit number; that column is only for files from `propledger export`, so "
+            "rename it if it holds something else"
+        )
     return int(text)

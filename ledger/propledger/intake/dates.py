@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 
 from propledger.core import clock
-from propledger.core.calendar import EARLIEST, MONTHS_IN, months_span
+from propledger.core.calendar import EARLIEST, months_span
 from propledger.core.errors import InputError, LedgerError
 from propledger.intake import limits
 from propledger.intake.mapping import DateOrder
@@ -63,7 +63,7 @@ class DateStyle:
             order = f" in {self.order} order" if _NUMERIC.fullmatch(text) else ""
             raise DateError(f"is not a date{order}; write it as 2024-03-31, 2024-03 or 2024-Q1") from None
         if not EARLIEST.year <= last.year <= limits.last_year():
-            raise DateError(f"is outside the years {EARLIEST.year} to {limits.last_year()}")
+            raise DateError(f"is outside the years {EARLIEST.year} to {limits.last_year()}; check its year")
         return first, last
 
     def _span(self, text: str) -> Span:
@@ -96,7 +96,7 @@ class DateStyle:
             return _serial(text)
         first, last = DateStyle(self.order).span(text)
         if first != last:
-            raise DateError("is a period; give a day or a time")
+            raise DateError("is a period; give the day or the time when the figure became known")
         if not (timed := _TIME.fullmatch(text)):
             return clock.moment(first, end_of_day=False)
         _, hour, minute, second, fraction, half, zone = timed.groups()
@@ -108,7 +108,7 @@ class DateStyle:
                 end_of_day=False,
             )
         except LedgerError:
-            raise DateError("is not a time of day") from None
+            raise DateError("is not a time of day; write it as 2024-03-31 17:00") from None
 
 
 def _date_part(text: str) -> str:
@@ -127,7 +127,8 @@ def full_year(digits: str) -> int:
         return 2000 + int(digits)
     if int(digits) < 50:
         raise DateError(
-            "has a two-digit year that fits neither century; write four digits, or see --date-order"
+            "has a two-digit year that would be in the future, or before 1950; write four digits, or give "
+            "--date-order ymd if the year comes first"
         )
     return 1900 + int(digits)
 
@@ -187,13 +188,6 @@ def month_named(word: str) -> int:
     return month
 
 
-def whole_period(day: date, unit: str, year_end: int = 12) -> Span:
-    """The month, quarter, half or year that holds the day, in years that end with the month `year_end`."""
-    months = MONTHS_IN[unit]
-    year, month = divmod(day.year * 12 + day.month - 1 - (day.month - 1 - year_end) % months, 12)
-    return months_span(year, month + 1, months)
-
-
 class OrderSurvey:
     """Collects what a file's dates say about the order of day and month."""
 
@@ -217,8 +211,8 @@ class OrderSurvey:
         shown = {order: f"{name}:{line}: '{text}'" for order, (line, text) in self._examples.items()}
         if "dmy" in shown and "mdy" in shown:
             raise InputError(
-                f"{shown['dmy']} has the day first, but {shown['mdy']} has the month first. "
-                "Correct the file, or check it with --date-order."
+                f"{shown['dmy']} has the day first, but {shown['mdy']} has the month first. Write all the "
+                "dates in one order. With --date-order dmy or mdy, the import lists those that do not fit."
             )
         if list(shown) == ["either"]:
             raise InputError(

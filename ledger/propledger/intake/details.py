@@ -44,7 +44,12 @@ def with_details(rows: pl.DataFrame, types: Mapping[str, EventType], complaints:
 def _check_markers(rows: pl.DataFrame, complaints: Complaints) -> None:
     live = ~pl.col("retracted")
     unexplained = live & (pl.col("type") == EXCLUSION) & detail("reason").is_null()
-    complaints.refuse(rows, unexplained, "type", "needs a reason column")
+    complaints.refuse(
+        rows,
+        unexplained,
+        "type",
+        "needs a reason: add a column named reason, and say there why it is excluded",
+    )
     unnamed = (pl.col("type") == ATTRIBUTE) & (pl.col("ref").is_null() | (live & detail("value").is_null()))
     complaints.refuse(rows, unnamed, "type", "needs a name and a value: load attributes with --entities")
 
@@ -74,11 +79,11 @@ def _ref_and_details(row: Mapping[str, Any], types: Mapping[str, EventType]) -> 
 def checked_name(text: str) -> str:
     name = clean_name(text)
     if not name or re.search(CONTROL, name):
-        raise ValueError("is blank or holds a control character")
+        raise ValueError("is blank or holds a control character, which may be invisible: type it again")
     if _ERROR_VALUE.fullmatch(name):
         raise ValueError("is a spreadsheet error")
     if len(name) > limits.NAME_CHARACTERS:
-        raise ValueError(f"is longer than the limit of {limits.NAME_CHARACTERS} characters")
+        raise ValueError(f"is longer than the limit of {limits.NAME_CHARACTERS} characters: shorten it")
     return name
 
 
@@ -94,5 +99,5 @@ def _checked_json(text: str) -> str:
             "for free text, name the column details.comment"
         )
     if any(_ERROR_VALUE.fullmatch(str(each)) for each in value.values()):
-        raise ValueError("holds a spreadsheet error")
+        raise ValueError("holds a spreadsheet error: correct its formula")
     return text

@@ -19,6 +19,14 @@ from propledger.intake.vocabulary import NAMED_DETAILS, Vocabulary, attribute_na
 from propledger.intake.words import squash
 
 Shape = Literal["long", "wide", "periods across", "entities across", "attributes", "ecb"]
+SHAPES: dict[Shape, str] = {
+    "long": "one amount on each row",
+    "wide": "a column for each type",
+    "periods across": "a column for each period",
+    "entities across": "a column for each entity",
+    "attributes": "a column for each attribute",
+    "ecb": "the ECB's exchange rates",
+}
 
 
 class Layout:
@@ -34,7 +42,9 @@ class Layout:
         }
         if mapping.sheet_name:
             if not sheet.name:
-                raise InputError(f"{name} is no workbook, so the mapping's sheet_name has nothing to read.")
+                raise InputError(
+                    f"{name} is not a workbook, so it has no sheet names. Remove sheet_name from the mapping."
+                )
             self.constants[mapping.sheet_name] = sheet.name
         self.columns = self._with_corner(self._without_sectors(vocabulary.columns(sheet.header)))
         self.fields = self._fields()
@@ -187,7 +197,7 @@ class Layout:
         meanings = [f"{column.title} = {role}" for role, column in self.fields.items() if role != "amount"]
         meanings += [f"{each.title} = {_reading(each)}" for each in self.amounts]
         meanings += [f"{each.title} = attribute {each.name}" for each in self.attributes]
-        return f"columns ({self.shape}): {listed(meanings, 60)}"
+        return f"columns ({SHAPES[self.shape]}): {listed(meanings, 60)}"
 
 
 def _is_one_of_several_rents(column: Column, measures: Sequence[Column]) -> bool:

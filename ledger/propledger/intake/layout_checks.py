@@ -9,7 +9,7 @@ from propledger.core.errors import InputError, listed, unknown
 from propledger.core.notices import notice
 from propledger.intake import words
 from propledger.intake.cells import SUGGEST
-from propledger.intake.layout import Layout
+from propledger.intake.layout import SHAPES, Layout
 from propledger.intake.numbers import LOOKS_LIKE_AMOUNT
 from propledger.intake.units import parse_unit, splits
 from propledger.intake.words import squash
@@ -37,7 +37,8 @@ def _check_mapped(layout: Layout) -> None:
         type = layout.vocabulary.types.get(column.name)
         if column.rule.cumulative and type and type.kind != "flow":
             raise InputError(
-                f"{layout.at}: {type.name} does not add up over a year. Remove cumulative from the mapping."
+                f"{layout.at}: {type.name} does not add up over a year, so it cannot be a year-to-date "
+                "amount. Remove cumulative from that column in the mapping."
             )
         if re.search(r"(?i)\bytd\b|year.to.date|cumul|kumul", column.title) and not column.rule.cumulative:
             notice(
@@ -50,9 +51,10 @@ def _check_mapped(layout: Layout) -> None:
             column.rule.scale or column.rule.cumulative or column.rule.negative
         ):
             raise InputError(
-                f"{layout.at}: '{column.title}' is not read as a column of amounts in this {layout.shape} "
-                "table, so its rule in the mapping would have no effect. Remove the rule, "
-                "or the table's type."
+                f"{layout.at}: '{column.title}' is not read as a column of amounts in this table, which "
+                f"has {SHAPES[layout.shape]}. So its scale, cumulative or negative in the mapping would "
+                "have no effect. Remove that setting. If the column does hold amounts, map the table's "
+                'type column to "ignore", or take type out of [constants].'
             )
 
 
@@ -97,7 +99,10 @@ def _check_complete(layout: Layout) -> None:
             f"For attributes, add --entities. {SUGGEST}"
         )
     if layout.shape == "attributes" and not layout.attributes:
-        raise InputError(f"{layout.at}: there is no attribute column beside the entity. {SUGGEST}")
+        raise InputError(
+            f"{layout.at}: there is no attribute column beside the entity. --entities needs at least "
+            f"one, such as sector: add it, or leave out --entities. {SUGGEST}"
+        )
 
 
 def _check_twins(layout: Layout) -> None:
@@ -110,9 +115,9 @@ def _check_twins(layout: Layout) -> None:
         twin = first[meaning]
         if not (twin.key and column.key and twin.title != column.title) and layout.shape != "ecb":
             raise InputError(
-                f"{layout.at}: "
-                f"'{twin.title}' and '{column.title}' both hold {column.name or 'the same amounts'}. "
-                "Remove one, or name both in a --map."
+                f"{layout.at}: '{twin.title}' and '{column.title}' both hold "
+                f"{column.name or 'the same amounts'}. Remove one, or give each its meaning (or "
+                '"ignore") under [columns] in a --map.'
             )
 
 
@@ -127,7 +132,11 @@ def _check_budget_columns(layout: Layout) -> None:
         )
     for title in labels.values():
         if re.match(words.BUDGET, title):
-            notice(f"{layout.name}: the title says '{title[:80]}', but amounts are stored as actual ones.")
+            notice(
+                f"{layout.name}: the title says '{title[:80]}', but amounts are stored as actual ones. "
+                "If they are a budget or a forecast, do not import them, or take them out with "
+                "`propledger undo`."
+            )
 
 
 def _report_deal_dates(layout: Layout) -> None:
@@ -137,7 +146,11 @@ def _report_deal_dates(layout: Layout) -> None:
         if "date" in squash(column.title) and (
             deal := deals.get(layout.vocabulary.type_words.get(measure, ""))
         ):
-            notice(f"{layout.name}: '{deal.title}' is dated by its row's date, and not by '{column.title}'.")
+            notice(
+                f"{layout.name}: '{deal.title}' is dated by its row's date, and not by "
+                f"'{column.title}'. To store the day of the deal, put the price on a row of its own "
+                "with that date."
+            )
 
 
 def _speaks_for_all(note: str) -> bool:
@@ -198,5 +211,6 @@ class UnusedColumns:
         ]:
             notice(
                 f"{layout.name}: not understood, and so not imported: column {listed(titles, 40)}. "
-                f"Give a meaning in a --map, or load attributes with --entities. {SUGGEST}"
+                "Give a meaning in a --map, or load attributes with --entities, from a file with one row "
+                f"for each entity. {SUGGEST}"
             )

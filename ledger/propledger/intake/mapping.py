@@ -53,7 +53,7 @@ class ColumnRule(Settings):
         if bool(self.negative) != bool(self.positive) or (self.negative and (self.type or self.cumulative)):
             raise ValueError("give negative and positive together, without type or cumulative")
         if self.name and self.type != "attribute":
-            raise ValueError('name goes with type = "attribute"')
+            raise ValueError('name is only for a column with type = "attribute": add that, or remove name')
         return self
 
 

@@ -159,8 +159,8 @@ def parse_amounts(rows: pl.DataFrame, mark: str) -> pl.DataFrame:
         .when(digits.is_null())
         .then(
             pl.lit(
-                f"is not a number with '{mark}' as the decimal mark, which the file is read "
-                "with (see --decimal)"
+                f"is not a number with '{mark}' as the decimal mark, which the file is read with: correct "
+                "it, or give the other mark with --decimal"
             )
         )
         .when(digits.str.len_bytes() > limits.AMOUNT_DIGITS)
@@ -173,7 +173,10 @@ def parse_amounts(rows: pl.DataFrame, mark: str) -> pl.DataFrame:
         usual = size.filter(~suspect & (size > 0)).median().over("type")
         mangled = suspect & pl.coalesce(size > 1e5 * usual, size >= 1e14)
         fault = fault.when(mangled).then(
-            pl.lit("looks like a decimal that a spreadsheet mangled; if it is right, write it without points")
+            pl.lit(
+                "is far too large, and looks like a decimal that a spreadsheet mangled by taking its "
+                "point for a thousands mark; correct it or, if it is right, write it without points"
+            )
         )
     return parts.select(
         exact=exact, currency_sign="sign", is_percent=pl.col("percent").is_not_null(), amount_fault=fault

@@ -5,6 +5,7 @@ import polars as pl
 from propledger.core.errors import InputError, listed
 from propledger.core.events import FIRST_DAY
 from propledger.core.notices import notice
+from propledger.intake.cells import A_REF
 from propledger.intake.repeats import COVERS_PERIOD, FACT, IN_FILE
 
 _SERIES = ["entity", "type", "ref", "known_at"]
@@ -19,7 +20,10 @@ def without_period_totals(name: str, events: pl.DataFrame) -> pl.DataFrame:
     if not totals.height:
         return events
     lines = listed([str(line) for line in totals["line"].unique().sort()])
-    notice(f"{name}: not imported, as totals of shorter periods: amounts on line {lines}.")
+    notice(
+        f"{name}: not imported, as totals of shorter periods: amounts on line {lines}. Each is the sum "
+        "of the months or quarters within it, which are imported."
+    )
     return events.filter(~pl.int_range(pl.len(), dtype=pl.UInt32).is_in(totals["index"].implode()))
 
 
@@ -84,7 +88,8 @@ def _dated_like_a_part(name: str, events: pl.DataFrame) -> pl.DataFrame:
     likely = sums.filter(_IS_INCOME, (pl.col("days") > pl.col("parts")) | (pl.col("parts") > 3))
     for line in likely.join(totals, on="index", how="anti")["line"].sort():
         raise InputError(
-            f"{name}:{line}: this amount is the sum of the others in its year, and would be added to one of "
-            "them. If it is a total, delete the row. If it is a separate amount, give it a ref."
+            f"{name}:{line}: this amount is the sum of the others in its year, and has the same date as "
+            "one of them, so the year would count twice. If it is a total, delete the row. If it is a "
+            f"separate amount, give it {A_REF}."
         )
     return totals.select("index", "line")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from itertools import pairwise
 
-from propledger.core.calendar import MONTHS_IN, months_span
+from propledger.core.calendar import MONTHS_IN, months_span, whole_period
 from propledger.intake import limits, words
 from propledger.intake.dates import (
     DateError,
@@ -15,7 +15,6 @@ from propledger.intake.dates import (
     full_year,
     month_named,
     period_tokens,
-    whole_period,
 )
 from propledger.intake.mapping import FileMapping
 
@@ -123,8 +122,8 @@ class PeriodStyle:
         """Periods whose place in the calendar depends on the header or on the end of the year."""
         if self.suspect_serials:
             raise DateError(
-                "could be a year and a quarter, or a day in the 1950s; "
-                'give dates = "quarter" or "day" in a --map'
+                "could be a year and a quarter, or a spreadsheet's number for a day in the 1950s; give "
+                'dates = "quarter" or "day" in a --map'
             )
         pair = _two_years(text)
         rest = text.replace(pair[0], " ") if pair else text
@@ -171,7 +170,7 @@ class PeriodStyle:
             except ValueError:
                 return None
         if not (0 <= offset < 12 and 1900 < year <= limits.last_year()):
-            raise DateError("is not a period of a financial year")
+            raise DateError("is not a period of a financial year; write it as FY2024, FY2024 Q1 or FY2024 H1")
         first_year, month = divmod((year - 1) * 12 + self.year_end + offset, 12)
         return months_span(first_year, month + 1, months)
 

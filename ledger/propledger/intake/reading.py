@@ -176,18 +176,22 @@ class TableReading:
         checks.conclude()
         if suspected := [f"'{name}' {why}" for name, why in self._sums.suspected.items()]:
             raise InputError(
-                f"{self.name}: {'; '.join(suspected[:5])}. If such a row is a total or an average, "
-                "delete it. If it is an entity, list it under not_totals in a --map."
+                f"{self.name}: {'; '.join(suspected[:5])}. If such a row is a total or an average, delete "
+                "it. If it is a real fund or asset, list its name under not_totals in a --map."
             )
         if dialect.periods.by_spacing:
             notice(
-                f"{self.name}: the months in the header are a {dialect.periods.unit} apart, and each is "
-                'read as one. If not, give dates = "month" in a --map.'
+                f"{self.name}: the months in the header are a {dialect.periods.unit} apart, so each is "
+                f"read as the {dialect.periods.unit} that ends with it. If each is a single month, give "
+                'dates = "month" in a --map.'
             )
         self._scaling.report()
         if self._skipped:
             lines = [f"line {line} ({text})" for line, text in sorted(self._skipped.items())]
-            notice(f"{self.name}: not imported, as totals or notes: {listed(lines)}.")
+            notice(
+                f"{self.name}: not imported, as totals or notes: {listed(lines)}. If one is a real "
+                "fund or asset, list its name under not_totals in a --map."
+            )
         if self._sums.doubtful:
             notice(
                 f"{self.name}: imported, but equal to the sum of the rows beside it: "

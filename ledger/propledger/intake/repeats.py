@@ -9,6 +9,7 @@ from propledger.core.errors import MAX_LISTED, Faults, InputError, listed
 from propledger.core.event_types import EventType
 from propledger.core.events import IDENTITY, describe
 from propledger.core.notices import notice
+from propledger.intake.cells import A_REF
 
 FACT = [*IDENTITY, "known_at"]
 IN_FILE = pl.col("batch").is_null()  # an export says exactly what its ledger holds
@@ -50,9 +51,8 @@ class RepeatedRows:
     def report(self, name: str) -> None:
         if self.lines:
             notice(
-                f"{name}: counted once, as a repeat of an earlier row: "
-                f"line {listed(list(map(str, self.lines)))}. "
-                "If they are separate amounts, give each a ref."
+                f"{name}: counted once, as a repeat of an earlier row: line "
+                f"{listed(list(map(str, self.lines)))}. If they are separate amounts, give each {A_REF}."
             )
 
 
@@ -82,8 +82,8 @@ def refuse_second_table(
             for row in twice.head(MAX_LISTED).iter_rows(named=True)
         ],
         twice.height,
-        "A second table for the same periods, such as a budget, would be added to the first. "
-        "Remove it, or give separate amounts their own ref.",
+        "A second table for the same periods, such as a budget, would be added to the first. Remove it. "
+        f"If the amounts are separate and both are real, give each {A_REF}.",
     )
 
 
@@ -104,7 +104,10 @@ def report_added_periods(name: str, events: pl.DataFrame) -> None:
     """With a column for each measure, one row for each period is the rule."""
     flows = events.filter(COVERS_PERIOD).select(*FACT, "position", "line")
     for row in flows.filter(~pl.struct(*FACT, "position").is_first_distinct()).head(1).iter_rows(named=True):
-        notice(f"{name}:{row['line']}: {describe(row)} is on several rows, and they were added up.")
+        notice(
+            f"{name}:{row['line']}: {describe(row)} is on several rows, and they were added up. If one "
+            "row revises another, keep only the right one."
+        )
 
 
 class RepeatedPrices:
@@ -150,8 +153,8 @@ class RepeatedPrices:
             since = {day for day in row["rows"] or [] if day >= min(row["dates"])}
             if (len(since) > 1 and since <= set(row["dates"])) or (row["periodic"] and not since):
                 raise InputError(
-                    f"{name}:{row['line']}: '{row['column']}' is {' or '.join(row['amount'][:3])} on each of "
-                    f"{len(row['dates'])} rows of {row['entity']}, and each would be a {row['type']}. "
-                    'Keep it on the row of its date alone, or map the column to "ignore". '
-                    "If they are instalments, give each a ref."
+                    f"{name}:{row['line']}: '{row['column']}' is {' or '.join(row['amount'][:3])} on each "
+                    f"of {len(row['dates'])} rows of {row['entity']}, and each would be stored as another "
+                    f"{row['type']}. Keep the amount only on the row of the day when it was paid, or map "
+                    f'the column to "ignore". If they are instalments, give each {A_REF}.'
                 )

@@ -133,8 +133,8 @@ class Scaling:
     def _unit_in_cell(self, cell: str, type: EventType) -> Unit:
         if not (unit := parse_unit(cell)) and type.money:
             raise InputError(
-                f"{self._layout.at}: '{cell}' under {self._layout.title('unit')} is no unit that is known. "
-                "Write it like EUR, EUR k or EUR m."
+                f"{self._layout.at}: '{cell}' under {self._layout.title('unit')} is not understood as a "
+                "unit. Write it like EUR, EUR k or EUR m."
             )
         return unit or NO_UNIT
 
@@ -147,8 +147,9 @@ class Scaling:
             return self._note(label, places_of(scale), unit, "the mapping's scale")
         if why := misfit(unit, type):
             raise InputError(
-                f"{self._layout.at}: '{label}' is {why}, and so cannot be {type.name}. "
-                "Ignore it in the --map or, if the header misleads, give it its own scale = 1."
+                f"{self._layout.at}: '{label}' is {why}, and so cannot be {type.name}. Map the column to "
+                f'"ignore" in the --map. If its header is wrong and it does hold {type.name}, give that '
+                "column scale = 1."
             )
         if self._scale and self._takes_scale(type, self._scale):
             places = places_of(self._scale)

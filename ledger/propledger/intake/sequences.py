@@ -44,16 +44,17 @@ def from_year_to_date(
         if before and all(before[key] == row[key] for key in series) and before["date"] >= start:
             if before["date"] == row["date"] or before["currency"] != row["currency"]:
                 raise InputError(
-                    f"{name}:{row['line']}: "
-                    f"{describe(row)} cannot follow line {before['line']} in a year to date, "
-                    "as it has the same date or another currency. Remove one, "
-                    'or name a column of versions in the --map: latest = "COLUMN".'
+                    f"{name}:{row['line']}: {describe(row)} is a year-to-date amount, but line "
+                    f"{before['line']} cannot be subtracted from it, as it has the same date or another "
+                    "currency. Remove one row. If one revises the other, name the column of version "
+                    'numbers in the --map: latest = "COLUMN".'
                 )
             start, amount = before["date"] + timedelta(1), _EXACT.subtract(amount, Decimal(before["amount"]))
         if start < row["first"] < row["date"]:
             notice(
-                f"{name}:{row['line']}: the period before is missing, "
-                f"so this amount covers {start} to {row['date']}."
+                f"{name}:{row['line']}: the period before is missing, so this year-to-date amount covers "
+                f"{start} to {row['date']}. To store each period's own amount, the file must have every "
+                "period of the year so far."
             )
         starts.append(start if start < row["date"] else None)
         amounts.append(f"{_EXACT.normalize(amount):f}" if amount else "0")

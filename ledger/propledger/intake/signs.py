@@ -48,8 +48,9 @@ class SignSurvey:
                 raise InputError(
                     f"{name}: '{title}' has amounts of both signs, so some would be stored as a negative "
                     f"{type}. If it holds both payments in and payouts, say so under [columns] in a --map: "
-                    f'"{title}" = {{ negative = "contribution", positive = "distribution" }}. '
-                    f'If the odd ones are reversals, give negate = ["{type}"] or --signs as-given instead.'
+                    f'"{title}" = {{ negative = "contribution", positive = "distribution" }}. If the '
+                    "negative ones are reversals (refunds of earlier payments), give --signs as-given. If "
+                    f'the positive ones are, give negate = ["{type}"] in the --map.'
                 )
 
     def to_negate(self, name: str, signs: str | None, already: list[str]) -> list[str]:
@@ -66,15 +67,19 @@ class SignSurvey:
             and not {"out", "spending"} & set(signed)
         )
         if signed and signs is None and lone:
-            notice(f"{name}:{self._examples[signed[0]]} is negative, and is read as a reversal.")
+            notice(
+                f"{name}:{self._examples[signed[0]]} is negative, and is read as a reversal (a refund "
+                "of an earlier payment). If the minus only shows which way the money went, correct it "
+                "to a positive amount."
+            )
         elif signed and signs is None:
             raise InputError(
-                f"{name}:{self._examples[signed[0]]} is negative, like all or most flows in its "
-                "direction. The type gives "
-                "the direction, so they would be read as reversals. "
-                "If the file shows direction by sign, give "
-                "--signs signed; if they are reversals, --signs as-given. For one column of flows both ways, "
-                'a --map takes "COLUMN" = { negative = "contribution", positive = "distribution" }.'
+                f"{name}:{self._examples[signed[0]]} is negative, like all or most payments in its "
+                "direction. The ledger expects positive amounts, because the type says which way the "
+                "money went, so these would be read as reversals (refunds of earlier payments). If the "
+                "minus only shows the direction, give --signs signed; if they are reversals, --signs "
+                "as-given. If one column holds payments both ways, give it under [columns] in a --map: "
+                f'"COLUMN" = {{ negative = "contribution", positive = "distribution" }}.'
             )
         return already + [
             type for type, direction in self._directions.items() if direction in signed and signs == "signed"

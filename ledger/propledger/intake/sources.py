@@ -44,14 +44,13 @@ def open_sources(file: str | Path, scratch: Path, wanted: Sequence[str] = ()) ->
             digest = hashlib.file_digest(stream, "sha256").hexdigest()
         members = _unpacked(name, path, scratch, wanted)
         if wanted and members[0][0] == name:
-            notice(f"the mapping's files has no bearing on {name}: it is no zip archive.")
+            notice(f"the mapping's key 'files' has no bearing on {name}: it is not a zip archive.")
         return [Source(label, member, digest) for label, member in members]
     except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError) as error:
         raise InputError(f"{name} cannot be unpacked ({error}). Ask for the file again.") from None
     except OSError as error:
-        raise InputError(
-            f"cannot read {file}: {error.strerror}. Check the path, and the space for temporary files."
-        ) from None
+        space = "" if isinstance(error, FileNotFoundError) else ", and the space for temporary files"
+        raise InputError(f"cannot read {file}: {error.strerror}. Check the path{space}.") from None
 
 
 def _unpacked(name: str, path: Path, scratch: Path, wanted: Sequence[str]) -> list[tuple[str, Path]]:

@@ -120,7 +120,10 @@ class SumFinder:
     def _suspect_the_rest(self, table: "_Table", found: Bools) -> None:
         partly = table.nearly_totals | set(table.entities[found].tolist())
         for entity in sorted(partly & set(table.entities[~found].tolist()) if partly else ()):
-            self._suspect(table.names[entity], "adds up the rows beside it, but not in every figure")
+            self._suspect(
+                table.names[entity],
+                "equals the sum of the rows beside it in some figures, but not in every figure",
+            )
         # The subtotal of one asset is a copy of it, and nothing says which of the two is the asset.
         copies, originals = table.copies(~found)
         if not len(copies):

@@ -22,7 +22,7 @@ from propledger.core.engine import correctable
 from propledger.core.sums import total
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
-from propledger.kernels.runs import Runs, changes, expand
+from propledger.kernels.runs import Runs, changes, ranges
 from propledger.kernels.spells import Spells, near_month_end, to_month_end
 
 SpreadBy = Literal["days", "months"]
@@ -65,7 +65,7 @@ class _Cuts:
     by: SpreadBy
     owned: Floats
     event: Ints
-    share: Floats | Ints
+    share: Floats
     row: Ints
     day: Ints
     dated: Bools
@@ -93,11 +93,11 @@ class MonthGrid:
         self._last_month = np.where(spells.measured, month_of(spells.until), self._first_month - 1)
         counts = self._last_month - self._first_month + 1
         self._offset = np.cumsum(counts) - counts - self._first_month
-        self.spell, step = expand(counts)
-        self.size = len(step)
-        self.entity: Ints = spells.entity[self.spell]
-        self.month: Ints = self._first_month[self.spell] + step
-        self.first: Bools = step == 0
+        self.spell, self.month = ranges(self._first_month, counts)
+        self.size = len(self.month)
+        self._counts = counts
+        self.entity: Ints = np.repeat(spells.entity, counts)
+        self.first: Bools = changes(self.spell)
         self.last: Bools = np.roll(self.first, -1)
         self.month_start, self.month_end = month_start(self.month), month_end(self.month)
         self.since, self.until = self.month_start - 1, self.month_end.copy()
@@ -116,20 +116,20 @@ class MonthGrid:
         if opens_early.any():
             values = values[~(changes(values.entity) & opens_early[values.entity])]
         row = self.row_of(values.entity, values.day)
-        last_in_month = np.roll(changes(row), -1)
-        row = row[last_in_month]
+        if not (last_in_month := np.roll(changes(row), -1)).all():
+            row, values = row[last_in_month], values[last_in_month]
         self.actual: Floats = np.full(self.size, np.nan)
         self.valued_on: Ints = np.full(self.size, FAR_FUTURE)
-        self.actual[row], self.valued_on[row] = values.amount[last_in_month], values.day[last_in_month]
+        self.actual[row], self.valued_on[row] = values.amount, values.day
         self.valued: Bools = _flags(row, self.size)
 
     def of_spells(self, flags: Bools) -> Bools:
         """A flag of each spell, for each of its months."""
-        return flags[self.spell] if flags.any() else np.zeros(self.size, bool)
+        return np.repeat(flags, self._counts)
 
     def row_of(self, spell: Ints, day: Ints) -> Ints:
         """The row of each spell's month that holds `day`."""
-        return self._offset[spell] + month_of(day)
+        return self._offset.take(spell) + month_of(day)
 
     @cached_property
     def intervals(self) -> Runs:
@@ -147,7 +147,8 @@ class MonthGrid:
             else self._cut(amounts, by)
         )
         self._last_cuts = cuts
-        amount = (amounts.amount / cuts.owned)[cuts.event] * cuts.share
+        amount = (amounts.amount / cuts.owned).take(cuts.event)
+        amount *= cuts.share
         return Pieces(cuts.row, amount, cuts.day, cuts.dated, cuts.moved_rows, self.size, cuts.event)
 
     def spread_rest(self, totals: Amounts, known: Pieces, tolerance: float) -> Pieces:
@@ -178,24 +179,21 @@ class MonthGrid:
         first_month, last_month = month_of(first), month_of(last)
         length = last - first + 1 if by == "days" else last_month - first_month + 1
         owned = np.maximum(total(event, length.astype(float), len(amounts)), 1)
-        first_month = np.maximum(first_month, self._first_month[spell])
-        counts = np.maximum(np.minimum(last_month, self._last_month[spell]) - first_month + 1, 0)
-        span, step = expand(counts)
-        row = (self._offset[spell] + first_month)[span] + step
-        before, last = (first - 1)[span], last[span]
-        day = np.minimum(last, self.until[row])
-        days = day - np.maximum(before, self.since[row])
+        first_month = np.maximum(first_month, self._first_month.take(spell))
+        counts = np.maximum(np.minimum(last_month, self._last_month.take(spell)) - first_month + 1, 0)
+        span, row = ranges(self._offset.take(spell) + first_month, counts)
+        before, last = (first - 1).take(span), last.take(span)
+        day = np.minimum(last, self.until.take(row))
+        days = day - np.maximum(before, self.since.take(row))
         if len(days) and days.min() <= 0:
             span, row, before, last, day, days = (
                 each[days > 0] for each in (span, row, before, last, day, days)
             )
-        share: Floats | Ints = days
+        share = days.astype(np.float64)
         if by == "months":
-            share = days / (
-                np.minimum(last, self.month_end[row]) - np.maximum(before, self.month_start[row] - 1)
-            )
-        event = event[span]
-        dated = (amounts.first_day == amounts.day)[event]
+            share /= np.minimum(last, self.month_end[row]) - np.maximum(before, self.month_start[row] - 1)
+        event = event.take(span)
+        dated = (amounts.first_day == amounts.day).take(event)
         return _Cuts(
             amounts, by, owned, event, share, row, day, dated, row[moved[span]] if moved.any() else row[:0]
         )
@@ -204,10 +202,9 @@ class MonthGrid:
         """Each amount's days in each spell; for one outside them all, the nearest day owned."""
         spells = self.spells
         counts = np.bincount(spells.entity, minlength=len(self.facts.names))
-        event, step = expand(counts[amounts.entity])
-        spell = (np.cumsum(counts) - counts)[amounts.entity[event]] + step
-        start, end = amounts.first_day[event], amounts.day[event]
-        owned_from, owned_to = spells.owned_from[spell], spells.owned_to[spell]
+        event, spell = ranges((np.cumsum(counts) - counts).take(amounts.entity), counts.take(amounts.entity))
+        start, end = amounts.first_day.take(event), amounts.day.take(event)
+        owned_from, owned_to = spells.owned_from.take(spell), spells.owned_to.take(spell)
         first, last = np.maximum(start, owned_from), np.minimum(end, owned_to)
         moved = first > last
         if not moved.any():
@@ -228,11 +225,12 @@ class MonthGrid:
     def elapsed(self, weights: Ints | Bools) -> Ints:
         """The running sum of `weights` through each interval."""
         runs, reached = self.intervals, np.cumsum(weights, dtype=np.int64)
-        return np.asarray(reached - (reached[runs.first] - weights[runs.first])[runs.ids])
+        reached -= runs.on_rows(reached.take(runs.first) - weights.take(runs.first))
+        return reached
 
     def whole_interval(self, elapsed: Ints) -> Ints:
         """What `elapsed` comes to by the end of each month's interval, and at least 1."""
-        return np.maximum(elapsed[self.intervals.last], 1)[self.intervals.ids]
+        return self.intervals.on_rows(np.maximum(elapsed.take(self.intervals.last), 1))
 
     def progress(self, weights: Ints | Bools) -> Floats:
         """How far each month's end is through its interval, from 0 to 1."""
@@ -241,7 +239,7 @@ class MonthGrid:
 
     def interval_openings(self, actual: Floats) -> Floats:
         """The value from which each interval starts."""
-        openings: Floats = actual[self.intervals.first - 1]
+        openings: Floats = actual.take(self.intervals.first - 1)
         openings[self.intervals.ids[self.first]] = self.spells.opening[self.spells.measured]
         return openings
 
@@ -261,15 +259,17 @@ class MonthGrid:
     def projected(self, actual: Floats, change: Floats | float, growth: Floats | float) -> Floats:
         """Each interval's first value, rolled forward by growth and change alone."""
         runs, start = self.intervals, self.interval_openings(actual)
-        added, factor = np.broadcast_to(change, self.size), np.broadcast_to(growth, self.size)
+        added = np.ascontiguousarray(np.broadcast_to(change, self.size))
+        factor = np.broadcast_to(growth, self.size)
         if np.ndim(growth) == 0 and growth == 1:
-            return runs.scan(start, lambda value, rows: value + added[rows])
+            return runs.scan(start, lambda value, rows: value + added.take(rows))
         return runs.scan(start, lambda value, rows: value * factor[rows] + added[rows])
 
     def residual(self, actual: Floats, projected: Floats) -> Floats:
         """What the projection leaves unexplained at the end of each month's interval."""
         last = self.intervals.last
-        return np.where(self.valued[last], actual[last] - projected[last], 0)[self.intervals.ids]
+        left = actual.take(last) - projected.take(last)
+        return self.intervals.on_rows(np.where(self.valued.take(last), left, 0))
 
     def settled(self, actual: Floats, estimates: Floats) -> Floats:
         """The actual value where there is one, else the estimate."""
@@ -277,7 +277,7 @@ class MonthGrid:
         # Rounding dust left by flows that cancel would pass for capital.
         least, size = 1e-12 * np.abs(self.interval_openings(actual)), np.abs(closing)
         if not size.min(initial=np.inf) >= least.max(initial=0):
-            closing[(size < least[self.intervals.ids]) & ~self.valued] = 0
+            closing[(size < self.intervals.on_rows(least)) & ~self.valued] = 0
         return closing
 
     def at_equal_returns(self, actual: Floats, change: Floats, weighted_flow: Floats, earns: Bools) -> Floats:
@@ -288,7 +288,7 @@ class MonthGrid:
         scale = np.abs(start) + np.abs(target) + runs.total(np.abs(change))
 
         def path(rate: Floats) -> Floats:
-            monthly = rate[runs.ids] * earns
+            monthly = runs.on_rows(rate) * earns
             return runs.scan(
                 start, lambda nav, rows: nav + change[rows] + monthly[rows] * (nav + weighted_flow[rows])
             )
@@ -302,7 +302,7 @@ class MonthGrid:
             better = np.clip(rate - (navs[runs.last] - target) / slope, (rate - 1) / 2, 2 * rate + 2)
             rate = np.where(unsolved, better, rate)
         failed = ~(np.abs(navs[runs.last] - target) <= 1e-9 * scale)
-        return np.where(failed[runs.ids], np.nan, navs)
+        return np.where(runs.on_rows(failed), np.nan, navs)
 
     def openings(self, closing: Floats) -> Floats:
         """Each month's opening value, given the closing ones."""

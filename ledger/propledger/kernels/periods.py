@@ -11,6 +11,7 @@ from propledger.core.sums import Groups
 from propledger.kernels.runs import ends
 
 NO_CAPITAL = "capital employed is zero or negative"
+SPELLS = "_spells"  # a column that lists the spells of each period that joins several
 _DAY = pl.duration(days=1)
 
 
@@ -37,6 +38,16 @@ def with_note(note: str | pl.Expr, when: pl.Expr | bool = True) -> pl.Expr:
     text = pl.lit(note) if isinstance(note, str) else note
     added = pl.coalesce(pl.col("note") + "; " + text, text, "note")
     return pl.when(when).then(added).otherwise("note").alias("note")
+
+
+def says(note: str) -> pl.Expr:
+    """Whether the `note` column holds this text."""
+    return pl.col("note").str.contains(note, literal=True).fill_null(False)
+
+
+def as_note(*remarks: str | pl.Expr) -> pl.Expr:
+    """Those of these columns that are not null, as one text. Null if there are none."""
+    return pl.concat_str(*remarks, separator="; ", ignore_nulls=True).replace("", None)
 
 
 def merged_notes(groups: Groups) -> pl.Series:
@@ -95,7 +106,7 @@ def plain_labels(periods: Groups, frequency: Frequency) -> pl.DataFrame:
     starts = period_number(pl.col("period_start") - _DAY, frequency) < pl.col("_period")
     closes = period_number(pl.col("period_end") + _DAY, frequency) > pl.col("_period")
     whole = (starts | (pl.col("opening_value") == 0)) & (closes | (pl.col("closing_value") == 0))
-    unsaid = ~pl.col("note").str.contains("part period").fill_null(False)
+    unsaid = ~says("part period")
     labels = labels.with_columns(
         with_note("part period", ~whole & unsaid), in_index=pl.col("in_index") & whole
     )

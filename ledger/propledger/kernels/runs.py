@@ -37,8 +37,17 @@ def following(column: Column) -> Column:
 
 def expand(counts: Ints) -> tuple[Ints, Ints]:
     """`counts[i]` rows for each i: every row's i, and its step from 0."""
+    return ranges(0, counts)
+
+
+def ranges(first: Ints | int, counts: Ints) -> tuple[Ints, Ints]:
+    """The same, with the steps counting from each i's `first`."""
+    if (counts == 1).all():
+        return np.arange(len(counts)), first + np.zeros(len(counts), np.int64)
     parent = np.repeat(np.arange(len(counts)), counts)
-    return parent, np.arange(len(parent)) - (np.cumsum(counts) - counts)[parent]
+    step = np.arange(len(parent))
+    step += (first + counts - np.cumsum(counts)).take(parent)
+    return parent, step
 
 
 class Runs:
@@ -54,6 +63,10 @@ class Runs:
     @cached_property
     def ids(self) -> Ints:
         return np.repeat(np.arange(self.size), self.lengths)
+
+    def on_rows(self, values: Column) -> Column:
+        """A value of each run, for each of its rows."""
+        return cast(Column, values.take(self.ids))
 
     def total(self, values: Floats) -> Floats:
         return total(self.ids, values, self.size)
@@ -75,6 +88,6 @@ class Runs:
             result[rows] = value = step(value, rows)
             going = rows < last
             if not going.all():
-                rows, last, value = rows[going], last[going], value[going]
+                rows, last, value = (each.compress(going) for each in (rows, last, value))
             rows = rows + 1
         return result

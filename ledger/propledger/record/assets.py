@@ -22,6 +22,7 @@ ASSET_FLOWS = (
     "sale_cost",
     "net_income",
 )
+VALUED_AFTER_SALE = "later valuations are ignored: record a part sale as capital_receipt"
 _PURCHASE, _SALE, _VALUATION = 0, 1, 2  # the order within a day
 
 
@@ -30,7 +31,8 @@ class AssetRecord:
     development that explains an asset's first value, or leads to its only one, starts it like a purchase.
 
     Per spell, three flags mark trades that do not fit: `not_held` (a sale of an asset not held),
-    `valued_after_sale`, and, as events, `repeat_purchases` (of an asset already held).
+    `valued_after_sale`, and, as events, `repeat_purchases` (of an asset already held). Each of the
+    `ignored_valuations` has the day of the sale as its `first_day`.
     """
 
     def __init__(self, facts: Facts, held_to: int | None = None, *, from_building: bool = False) -> None:
@@ -45,12 +47,14 @@ class AssetRecord:
         # An asset is held after a purchase or a first valuation, and until a sale.
         decides = is_first | (kind != _VALUATION)
         last_deciding = np.maximum.accumulate(np.where(decides, np.arange(len(day)), 0))
-        held = ~is_first & (previous(kind[last_deciding]) != _SALE)
+        held = ~is_first & (previous(kind.take(last_deciding)) != _SALE)
         runs, owned = Runs(decides & ~held), held | decides
         values = Amounts(runs.ids, day, day, np.where(kind == _SALE, 0, events.amount))
         self.spells = _spells(events, runs, values[owned & (kind != _PURCHASE)], held_to)
         self.not_held: Bools = kind[runs.first] == _SALE
-        self.valued_after_sale = runs.any(~owned & (events.amount != 0) & (day > day[last_deciding]))
+        ignored = ~owned & (events.amount != 0) & (day > day.take(last_deciding))
+        self.valued_after_sale = runs.any(ignored)
+        self.ignored_valuations = Amounts(events.entity, day, day[last_deciding], events.amount)[ignored]
         self.repeat_purchases = Amounts(events.entity, day, day, np.ones(len(day)))[
             held & (kind == _PURCHASE)
         ]
@@ -64,6 +68,16 @@ class AssetRecord:
             begun = replace(firsts, day=firsts.first_day).position_at(spells.entity, spells.since) >= 0
             found |= begun & (firsts.position_at(spells.entity, spells.since) < 0)
         return found & ~spells.from_zero
+
+
+def valued_since_sale(facts: Facts, first: int, last: int) -> Amounts:
+    """The ignored valuations between these days, of assets that were sold before them."""
+    sales = facts.amounts("sale")
+    sales = sales[sales.day < first]
+    if not len(sales) or (facts.amounts("valuation").next_day(sales.entity, sales.day) == FAR_FUTURE).all():
+        return sales[np.empty(0, np.int64)]
+    ignored = AssetRecord(facts).ignored_valuations
+    return ignored[(ignored.first_day < first) & (ignored.day >= first) & (ignored.day <= last)]
 
 
 @dataclass(frozen=True)
@@ -87,7 +101,7 @@ class _Milestones:
         )
         kind = np.repeat([_PURCHASE, _SALE, _VALUATION], [len(group) for group in groups])
         order = np.argsort(entity_day(entity, day), kind="stable")
-        return cls(entity[order], day[order], amount[order], kind[order])
+        return cls(*(column.take(order) for column in (entity, day, amount, kind)))
 
 
 def _spells(events: _Milestones, runs: Runs, values: Amounts, held_to: int | None) -> Spells:

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from propledger.core.calendar import FAR_FUTURE, FAR_PAST, Bools, Floats, Ints, month_of
+from propledger.core.engine import correctable
 from propledger.core.sums import total
 from propledger.core.thresholds import PAYMENT_DAYS, WIND_UP_SHARE
 from propledger.facts.amounts import Amounts, entity_day
@@ -20,6 +21,7 @@ DISTRIBUTIONS = ("unit_distribution", "distribution")
 
 LAUNCH = "launch: measured from the first contribution"
 WIND_UP = "closed at a zero NAV"
+NEVER_JOINS = "in no index: the fund closed before it could join"
 MOVED = "includes an amount dated outside the fund's life"
 UNMEASURED = "flows before the first NAV are not measured"
 FROM_NOTHING = "value appears after a zero NAV with no contribution"
@@ -43,7 +45,9 @@ class FundRecord:
         trusted = stand_alone(navs) & (first_days(self.paid_in, first.entity) < first.day) & trust_lone_values
         self.on_trust: Ints = first.entity[trusted]
         self._unmeasured = np.zeros(len(facts.names), bool)
-        self._unmeasured[first.entity] = ~trusted & (flows.position_at(first.entity, first.day - 1) >= 0)
+        cut = flows.straddles(first.entity, first.day) & (first.amount != 0)
+        earlier = flows.position_at(first.entity, first.day - 1) >= 0
+        self._unmeasured[first.entity] = ~trusted & (earlier | cut)
         self.set_up_costs: Ints = first.entity[
             (given.firsts().amount < 0) & (first.amount == 0) & (first.day > FAR_PAST)
         ]
@@ -61,8 +65,18 @@ class FundRecord:
         earlier = opens_on_zero[stretches.first] & (stretches.launched | ~stretches.holds_value)
         return spells.after_unmeasured(navs[stretches.first[earlier]])
 
+    @property
+    def is_first_life(self) -> Bools:
+        """For each spell, whether it is its fund's first that is measured."""
+        measured = np.flatnonzero(self.spells.measured)
+        return np.isin(np.arange(len(self.spells.entity)), measured[changes(self.spells.entity[measured])])
+
     def has_unmeasured_flows(self, entity: Ints) -> Bools:
         return self._unmeasured[entity]
+
+    def never_joins(self, spell: Ints) -> Bools:
+        """Lives that end before they would join an index, such as one whose only NAV is its final zero."""
+        return np.asarray(self.spells.to_zero & (month_of(self.spells.until) <= self.joins_after))[spell]
 
     def from_nothing(self, spell: Ints, month: Ints) -> Bools:
         """Months in which value appeared after a zero NAV without any contribution."""
@@ -110,7 +124,9 @@ class _Stretches:
 def _measured_spells(navs: Amounts, lives: _Stretches, closing_days: Ints) -> Spells:
     entity, opened, launched = navs.entity[lives.first], navs.day[lives.first], lives.launched
     since = np.where(launched, np.maximum(lives.launch_day - 1, opened), opened)
-    relaunch = np.where(~ends(entity) & following(launched), following(since), FAR_FUTURE)
+    # A zero cannot stand for the month's end if the next life has a NAV in that month.
+    valued_at_once = month_of(navs.day[np.minimum(lives.first + 1, lives.last)]) == month_of(opened)
+    relaunch = np.where(~ends(entity) & following(launched | valued_at_once), following(since), FAR_FUTURE)
     closing_day = np.clip(closing_days[lives.last], since + 1, relaunch)
     until = np.where(lives.closed, closing_day, navs.day[lives.last])
     measured = (lives.last > lives.first) | ~launched
@@ -149,16 +165,23 @@ def _first_contributions(navs: Amounts, paid_in: Amounts) -> Ints:
 
 def _closing_days(navs: Amounts, paid_out: Amounts) -> Ints:
     """For each NAV, the day on which the fund closed, if that NAV is a zero."""
-    paid = paid_out[(paid_out.amount > 0) & (paid_out.first_day == paid_out.day)]
-    before = navs.position_at(paid.entity, paid.day - 1)
-    paid, closing = paid[before >= 0], before[before >= 0] + 1
+    payouts = paid_out[(paid_out.amount > 0) & (paid_out.first_day == paid_out.day)]
+    before = navs.position_at(payouts.entity, payouts.day - 1)
+    paid, closing = payouts[before >= 0], before[before >= 0] + 1
     last_paid = np.full(len(navs) + 1, FAR_PAST)
     np.maximum.at(last_paid, closing, paid.day)
     last_paid = last_paid[:-1]
     # In an earlier month, only payments of much of the fund show that it closed then.
     emptied = total(closing, paid.amount, len(navs) + 1) >= np.append(0, navs.amount) * WIND_UP_SHARE
     closes = (last_paid > FAR_PAST) & ((month_of(last_paid) == month_of(navs.day)) | emptied[:-1])
-    return np.where(closes, last_paid, to_month_end(navs.day))
+    return np.where(closes, last_paid, zero_stands_for(navs, payouts))
+
+
+@correctable
+def zero_stands_for(navs: Amounts, payouts: Amounts) -> Ints:
+    """A zero in a month's last week stands for the month's end, unless a payout lies between the two."""
+    end = to_month_end(navs.day)
+    return np.where(payouts.last_day(navs.entity, end) > navs.day, navs.day, end)
 
 
 def at_start_of_day(timing: FlowTiming, *, inflow: bool) -> bool:

@@ -7,10 +7,8 @@ from propledger.core.errors import MAX_LISTED
 from propledger.core.events import FIRST_DAY, IDENTITY, describe
 from propledger.core.sums import Groups
 from propledger.facts.amounts import entity_day
-from propledger.recording.versions import RETRACTED, VERSION_KEY, Objections
-
-_SERIES = ["entity", "type"]
-_LIVE = pl.col("content") != RETRACTED
+from propledger.intake.cells import A_REF
+from propledger.recording.versions import LIVE, VERSION_KEY, Objections
 
 
 def refuse_overlaps(added: pl.DataFrame, held: pl.DataFrame, objections: Objections) -> None:
@@ -24,7 +22,7 @@ def refuse_overlaps(added: pl.DataFrame, held: pl.DataFrame, objections: Objecti
         return
     # Each series gets its own stretch of one number line, which is quicker to sort than names.
     spans = timeline.select(*IDENTITY, first=FIRST_DAY)
-    series = Groups(spans, [*_SERIES, "ref"]).ids
+    series = Groups(spans, ["entity", "type", "ref"]).ids
     opens, closes = (entity_day(series, days_of(spans[name])) for name in ("first", "date"))
     spans = spans.with_columns(opens=opens, closes=closes).sort("opens")
     apart = (pl.col("opens") > pl.col("closes").cum_max().shift()).fill_null(True)
@@ -37,7 +35,7 @@ def refuse_overlaps(added: pl.DataFrame, held: pl.DataFrame, objections: Objecti
         VERSION_KEY, keep="last", maintain_order=True
     )
     lives = (
-        lives.sort("known_at").with_columns(until=pl.col("known_at").shift(-1).over(IDENTITY)).filter(_LIVE)
+        lives.sort("known_at").with_columns(until=pl.col("known_at").shift(-1).over(IDENTITY)).filter(LIVE)
     )
     pairs = (
         lives.lazy()
@@ -63,6 +61,6 @@ def refuse_overlaps(added: pl.DataFrame, held: pl.DataFrame, objections: Objecti
     objections.faults.add(
         lines,
         found.height,
-        "Overlapping periods would count twice. "
-        "Remove or retract one, or give a separate amount its own ref.",
+        "Overlapping periods would count twice. Remove one from the file, or withdraw the ledger's with "
+        f"`propledger retract`. If they are separate amounts, give each {A_REF}.",
     )

@@ -107,7 +107,7 @@ class Import:
             raise LedgerError("changing what the ledger holds needs a reason. Add --reason TEXT.")
         if self.may.replace and self.may.append:
             raise LedgerError("--replace and --append contradict each other. Give one.")
-        history = DatabaseHistory(database.reading) if database.exists() else None
+        history = DatabaseHistory(database.querying) if database.exists() else None
         seen = history.head() if history and self.may.restate else 0
         forwarding = Forwarding(_renames(history) if history else [], self.registry.types, self.known_at)
         with TemporaryDirectory(prefix="propledger-") as scratch:
@@ -228,7 +228,10 @@ class Import:
 
     def _trial_for(self, events: int) -> Trial | None:
         if self.trial and events > _TRIED_UNASKED and not self.tries_any_size:
-            notice("a dry run of so many events runs the checks only with --series NAME.")
+            notice(
+                f"the data checks were skipped, because this dry run has more than {_TRIED_UNASKED:,} "
+                "events. To run them, add --series NAME."
+            )
             return None
         return self.trial
 
@@ -242,7 +245,7 @@ def _report_back_dating(draft: Draft, earliest: datetime) -> None:
     if behind := [each.name for each in publications if each.known_at >= earliest]:
         notice(
             f"this is back-dated behind {counted(len(behind), 'publication')} of "
-            f"{listed(sorted(set(behind)))}. "
-            "They still reproduce, because each reads only the commits made before it. "
-            "Other queries as of those dates will now differ."
+            f"{listed(sorted(set(behind)))}: its known_at says that it was known before they were made. "
+            "They still reproduce, because each reads only what the ledger held when it was published. "
+            "Other queries with --as-of those dates will now differ."
         )

@@ -25,7 +25,10 @@ def report_near_names(created: Sequence[str], history: History, head: int) -> No
         return listed([f"'{new}' beside '{old}'" for new, old in pairs if old not in emptied])
 
     if found := in_words(twins):
-        notice(f"these names differ only in case or leading zeros, and are separate entities: {found}.")
+        notice(
+            f"these names differ only in case or leading zeros, and are separate entities: {found}. If "
+            "two are one fund or asset, merge them with `propledger rename WRONG RIGHT --reason TEXT`."
+        )
     if found := in_words([pair for pair in slips if pair not in twins]):
         notice(
             f"these new names are nearly existing ones: {found}. "

@@ -17,6 +17,7 @@ from propledger.facts.amendments import Amendments
 from propledger.recording import double_counting, resending, undoing
 from propledger.recording.versions import (
     RETRACTED,
+    VERSION_KEY,
     Objections,
     compared,
     held_versions,
@@ -70,7 +71,7 @@ class Reconciliation:
         self._still_retracted = resending.Listing(
             "row",
             "the ledger has since retracted {} of this file, and the retraction stays in force. To bring "
-            "one back, give it a later known_at or none, with --reinstate --reason TEXT:",
+            "one back, give its row a later known_at or a blank one, and add --reinstate --reason TEXT:",
         )
         self.counts: Counter[str] = Counter()
         self.preview: list[pl.DataFrame] = []
@@ -113,9 +114,8 @@ class Reconciliation:
         versions = compared(versions, held, reinstate=self._may.reinstate)
         dropped = resending.dropped_payments(versions) if self._may.replace else versions.clear()
         self._retracted.add(dropped)
-        keys = [*IDENTITY, "known_at"]
         self._refuse_changes(
-            versions.join(dropped, keys, "anti", nulls_equal=True) if dropped.height else versions
+            versions.join(dropped, VERSION_KEY, "anti", nulls_equal=True) if dropped.height else versions
         )
         added = versions.filter(_STATUS != "unchanged")
         retractions = self._replaced_flows(versions, held)
@@ -157,8 +157,9 @@ class Reconciliation:
             self._objections.against(
                 versions.filter(_STATUS == "restated"),
                 "is {old} in the ledger and {content} here",
-                "To correct the ledger, add --restate --reason TEXT. "
-                "To record a second payment on the same day, give it a ref.",
+                "To correct the ledger, add --restate --reason TEXT. To record a second payment on the "
+                "same day, give it a ref (a reference of its own) in a column named ref, or with `record "
+                "--ref`.",
             )
 
     def _replaced_flows(self, versions: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:
@@ -172,8 +173,9 @@ class Reconciliation:
         retyped = pl.col("retyped_as").is_not_null()
         for row in omitted.filter("lookalike").sort(IDENTITY).head(3).iter_rows(named=True):
             notice(
-                f"the ledger already has {describe(row)} of the same amount. "
-                "If that payment was re-dated, retract it."
+                f"the ledger already has {describe(row)} of the same amount as a new payment in that "
+                "month. Both would count. If that payment was re-dated, withdraw the old one with "
+                "`propledger retract`."
             )
         if self._may.replace:
             self._left.add(omitted.filter("beside"))
@@ -193,14 +195,16 @@ class Reconciliation:
         retyped = pl.col("retyped_as").is_not_null()
         self._objections.against(
             omitted.filter(~retyped),
-            "({content}) is in the ledger, but not in this file, which has new flows over those dates",
-            "If the file is the full record for its dates, add --replace --reason TEXT to "
-            "retract what it lacks. If it only adds payments, add --append.",
+            "({content}) is in the ledger, but not in this file, which has new flows over those dates. It "
+            "may have been re-dated, and would then count twice",
+            "If the file has all the payments for its dates, add --replace --reason TEXT to retract "
+            "(withdraw) those that it lacks. If it only adds payments, add --append.",
         )
         same_type = pl.col("retyped_as") == pl.col("type")
         self._objections.against(
             omitted.filter(same_type),
-            "({content}) is in the ledger, and this file has that amount on that day under another ref",
+            "({content}) is in the ledger, and this file has that amount on that day under another ref "
+            "(payment reference)",
             "If it is one payment under a new ref, add --replace --reason TEXT. "
             "If they are two, add --append.",
         )
@@ -252,11 +256,12 @@ class Reconciliation:
             listing.report()
         if count := self.counts["past_only"]:
             notice(
-                f"{counted(count, 'version')} will change only the past: "
-                "the ledger has a version that became known later, and today's queries still use that one."
+                f"{counted(count, 'version')} will change only the past, as seen with --as-of: the ledger "
+                "has a figure that became known later, and today's queries still use that one. To change "
+                "today's figure, give a later known_at, or none."
             )
         if count := self.counts["superseded"]:
             notice(
-                f"{counted(count, 'row')} here had since been corrected, and the correction stands. "
-                "To undo it, use --reinstate."
+                f"{counted(count, 'row')} here had since been corrected in the ledger, and the correction "
+                "stands. To go back to this file's figures, add --reinstate --reason TEXT."
             )

@@ -60,8 +60,9 @@ def planned(today: Snapshot, old: str, new: str, naming: Collection[str]) -> Ren
     references = [name for name in having if name in naming or set(attributes.values(name)) <= entities]
     if others := [name for name in having if name not in references]:
         notice(
-            f"'{old}' is not renamed where it is a value of {listed(others)}, "
-            "because the other values there are not entities."
+            f"'{old}' is not renamed where it is a value of {listed(others)}, because the other values "
+            "there are not entities, so it may mean something else. To change it there too, import the "
+            "new value with --entities --restate --reason TEXT."
         )
     return Rename(old, new, sorted({*references, *naming}), today.cut.commit + 1, today.cut.as_of)
 
@@ -79,8 +80,8 @@ def rename(
     facts = leaving.filter(entity=change.old).drop_nulls("amount")
     if not facts.height:
         raise LedgerError(
-            f"'{change.old}' has no event or attribute in force, so there is nothing to rename. "
-            "Check the name with `propledger entities`."
+            f"'{change.old}' has no event or attribute in force (any that it had were retracted), so there "
+            "is nothing to rename. Check the name with `propledger entities`."
         )
     if FX_RATE in facts["type"] and not re.fullmatch("[A-Z]{3}/[A-Z]{3}", change.new):
         raise LedgerError(f"'{change.old}' holds exchange rates. Name it as a pair, such as EUR/USD.")
@@ -91,7 +92,10 @@ def rename(
         )
     _refuse_clashes(live, staying, change, types)
     if shared := of_facts(live, staying).n_unique(IDENTITY):
-        notice(f"both names had {counted(shared, 'fact')} alike. Each now counts once.")
+        notice(
+            f"both names had {counted(shared, 'fact')} alike, with the same type, date and amount. "
+            "Each now counts once."
+        )
     # Retractions move too, so that a resent file cannot bring those facts back unnoticed.
     arriving = moved.join(staying, IDENTITY, "anti", nulls_equal=True)
     gone = leaving.select(IDENTITY).unique().join(moved, IDENTITY, "anti", nulls_equal=True)
@@ -208,7 +212,8 @@ class Forwarding:
             return events
         self._notes[
             f"back-dated rows of '{change.new}' count as known from {clock.shown(change.time)}, when "
-            f"'{change.old}' took that name."
+            f"'{change.old}' took that name. Queries as of an earlier time have it under its old name, and "
+            "would otherwise count it twice."
         ] = None
         events = events.filter(~early | (known == known.filter(early).max().over(IDENTITY)))
         return events.with_columns(known_at=pl.when(early).then(pl.lit(change.time)).otherwise("known_at"))

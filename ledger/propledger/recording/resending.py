@@ -8,13 +8,12 @@ import polars as pl
 from propledger.core.errors import MAX_LISTED, counted
 from propledger.core.events import FIRST_DAY, IDENTITY, TIME, describe
 from propledger.core.notices import notice
-from propledger.recording.versions import RETRACTED
+from propledger.recording.versions import LIVE
 
 _SERIES = ["entity", "type"]
 _PAYMENT = ["entity", "date", "period_start", "amounts", "is_earned"]
 # A fund that pays out all its income has two equal amounts on one day, and they are not one payment.
 _IS_EARNED = pl.col("type").is_in(["net_income", "gross_income", "appreciation"]).alias("is_earned")
-_LIVE = pl.col("content") != RETRACTED
 _AMOUNTS = pl.col("content").str.split(" + ").list.eval(pl.element().str.extract(r"^(\S+)")).list.join(" ")
 
 
@@ -31,7 +30,7 @@ def omitted_flows(
     beside: it lies in those dates, and the import has no flow of its type.
     lookalike: a new flow of its type and month has the same amount.
     """
-    in_force = held.unique(IDENTITY, keep="last", maintain_order=True).filter(_LIVE)
+    in_force = held.unique(IDENTITY, keep="last", maintain_order=True).filter(LIVE)
     omitted = in_force.join(versions, on=IDENTITY, nulls_equal=True, how="anti")
     versions = versions.join(omitted, on="entity", how="semi")
     flows = _incoming_flows(versions, in_force)
@@ -79,7 +78,7 @@ def omitted_flows(
 
 def _incoming_flows(versions: pl.DataFrame, in_force: pl.DataFrame) -> pl.DataFrame:
     """The `new` ones first."""
-    flows = versions.filter(pl.col("kind") == "flow", _LIVE).join(
+    flows = versions.filter(pl.col("kind") == "flow", LIVE).join(
         in_force.select(*IDENTITY, is_held=True), on=IDENTITY, nulls_equal=True, how="left"
     )
     new = (pl.col("status") != "unchanged") & pl.col("is_held").is_null()
@@ -106,14 +105,14 @@ def dropped_payments(versions: pl.DataFrame) -> pl.DataFrame:
 
 def still_retracted(versions: pl.DataFrame, held: pl.DataFrame) -> pl.DataFrame:
     """The import's rows that a retraction in the ledger outranks."""
-    retractions = held.filter(~_LIVE)
+    retractions = held.filter(~LIVE)
     if not retractions.height:
         return versions.clear()
     last = held.join(retractions, on=IDENTITY, nulls_equal=True, how="semi", maintain_order="left")
-    last = last.unique(IDENTITY, keep="last").filter(~_LIVE)
+    last = last.unique(IDENTITY, keep="last").filter(~LIVE)
     resent = versions.join(last, on=IDENTITY, nulls_equal=True, how="semi").sort("known_at")
     return resent.unique(IDENTITY, keep="last").filter(
-        _LIVE, pl.col("outranked") | (pl.col("status") == "unchanged")
+        LIVE, pl.col("outranked") | (pl.col("status") == "unchanged")
     )
 
 

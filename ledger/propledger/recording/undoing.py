@@ -59,7 +59,10 @@ def undo(draft: Draft, commit: int, reason: str, author: str | None) -> Undone:
             "What was repeated stays in force."
         )
     if any(each.commit > origin for each in history.documents("publication")):
-        notice("later publications stand. To take this out of a frozen figure, use `publish --restate`.")
+        notice(
+            "later publications stand, with the figures that they had. To take the undone data out of "
+            "a published figure, use `publish --restate`."
+        )
     return Undone(draft.seal("undo", author, reason), commit, retracted, reinstated)
 
 
@@ -70,13 +73,17 @@ def _refuse_other_commits(history: History, commit: int) -> None:
     action, documents = log["action"][0], history.documents("amendment")
     if not log["events"][0] and commit not in {each.commit for each in documents}:
         instead = _INSTEAD.get(action, "A new proposal replaces the one before.")
-        raise LedgerError(f"commit {commit} ({action}) recorded no facts, so it cannot be undone. {instead}")
+        raise LedgerError(
+            f"commit {commit} ({action}) recorded no facts, such as values or payments, so it cannot "
+            f"be undone. {instead}"
+        )
     if by := Amendments(documents).undone_by.get(commit):
         raise LedgerError(f"commit {commit} is already undone, by commit {by}. To bring it back, undo {by}.")
 
 
 def _entities_of(history: History, commit: int) -> list[str]:
-    pieces = (piece.filter(commit=commit).select("entity").unique() for piece in history.scan(Scan(commit)))
+    runs = history.scan(Scan(commit))
+    pieces = (run.versions.filter(commit=commit).select("entity").unique() for run in runs)
     return sorted({name for piece in pieces for name in piece.collect()["entity"]})
 
 

@@ -10,9 +10,11 @@ import polars as pl
 
 from propledger.core.errors import MAX_LISTED, Faults
 from propledger.core.events import IDENTITY, describe
+from propledger.intake.cells import A_REF
 
 VERSION_KEY = [*IDENTITY, "known_at"]
 RETRACTED = "retracted"
+LIVE = pl.col("content") != RETRACTED
 
 _CONTENT = (
     pl.when(pl.col("amount").is_null())
@@ -93,7 +95,8 @@ def incoming_versions(incoming: pl.DataFrame, objections: Objections) -> tuple[p
                 ~adds_up.all().over(*VERSION_KEY, "source") & (pl.col("content") != pl.col("other"))
             ),
             "is {content} here and {other} on line {first}",
-            "A fact has one value at a time. Remove one row, or tell them apart with a known_at column.",
+            "Only one of the two can be right. Remove one row. If one corrects the other, add a known_at "
+            "column that says when each became known.",
         )
         incoming = pl.concat([incoming.filter(~shared), repeats])
     versions = _versions(incoming, "source", ["line", "kind", "stamped", "timed"])
@@ -102,8 +105,8 @@ def incoming_versions(incoming: pl.DataFrame, objections: Objections) -> tuple[p
         objections.against(
             versions.filter(pl.col("content") != pl.col("other")),
             "is {content} here and {other} in an earlier file",
-            "Import the files one at a time, or tell them apart with known_at, or with a ref if "
-            "they are two payments.",
+            "If one file corrects the other, import them one at a time, or add a known_at column that "
+            f"says when each figure became known. If they are two payments, give each {A_REF}.",
         )
         versions = versions.unique(VERSION_KEY, keep="first").drop("other")
     return incoming, versions

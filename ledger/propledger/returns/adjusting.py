@@ -8,7 +8,7 @@ import polars as pl
 from propledger.core.errors import counted
 from propledger.core.notices import notice
 from propledger.core.sums import floats
-from propledger.kernels.periods import with_note
+from propledger.kernels.periods import says, with_note
 from propledger.returns.applied import NO_FIGURE, Applied, blamed_on
 from propledger.returns.linking import UNMEASURED
 from propledger.returns.windows import with_months
@@ -44,7 +44,7 @@ def _with_fixed_rate_return(index: pl.DataFrame, groups: Sequence[str], applied:
 
 def worksheet_of(index: pl.DataFrame, groups: Sequence[str], applied: Applied) -> Worksheet:
     rows = with_months(index)
-    unbroken = pl.when(~pl.col("note").str.contains(UNMEASURED).fill_null(False)).then("total_return")
+    unbroken = pl.when(~says(UNMEASURED)).then("total_return")
     rows = rows.with_columns(index_return=unbroken, months=_BACK["previous_return"])
     rows = rows.with_columns(_earlier(rows, groups, name, "index_return").alias(name) for name in _BACK)
     return applied.worksheet(lambda name: floats(rows[name]), rows.height)

@@ -4,24 +4,26 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from propledger.core.calendar import period_number
+from propledger.core.calendar import MONTHS_IN, period_number
 from propledger.core.errors import counted
 from propledger.core.notices import notice
 from propledger.kernels.periods import with_note
+from propledger.returns.caveats import IN_DOUBT
 from propledger.returns.concentration import with_contributors
-from propledger.returns.constituents import constituents, stands_alone, weighed
+from propledger.returns.constituents import constituents
 from propledger.returns.coverage import (
     absentees,
     report_absentees,
     with_coverage,
     with_missing_named,
 )
-from propledger.returns.linking import to_frequency
+from propledger.returns.linking import MONTHS, to_frequency
+from propledger.returns.passes import batch_by_batch
 from propledger.returns.pooling import pooled
 from propledger.returns.query import Query
 from propledger.returns.replay import Replay
-from propledger.returns.totals import NeedsAll, Totals
-from propledger.returns.windows import dated, in_whole_periods, months_of, report_cut, with_months
+from propledger.returns.totals import Totals
+from propledger.returns.windows import dated, months_of, report_cut
 
 
 @dataclass(frozen=True)
@@ -39,28 +41,32 @@ def index_periods(replay: Replay, rows: pl.DataFrame | None = None) -> pl.DataFr
 def measured_index(replay: Replay, rows: pl.DataFrame | None = None) -> Index:
     """`rows` are its constituents, if at hand."""
     query = replay.query
-    totals = None if rows is not None else _batch_by_batch(replay)
+    totals = None if rows is not None else batch_by_batch(replay)
     if totals is None:
         rows = constituents(replay) if rows is None else rows
         totals = Totals(replay)
-        totals.add([totals.terms(with_months(rows))])
-    assert totals.sums is not None
-    sums = in_whole_periods(replay, totals.sums)
-    lacking = pl.concat(totals.lacking).join(sums, [*replay.groups, "_first"], "semi", nulls_equal=True)
-    absent = absentees(replay, sums, lacking, rows)
+        totals.add([totals.terms(rows)])
+        totals.add_markets(rows)
+    sums = totals.sums
+    assert sums is not None
+    markets = pl.concat(totals.markets) if totals.markets else None
+    absent = absentees(replay, sums, pl.concat(totals.lacking), markets, totals.currencies())
     index = _from_sums(with_coverage(sums, absent, replay.groups), replay)
     index = _with_unmet(index, sums, totals.unmet, replay.groups)
     index = index.with_columns(_beside(sums, totals.left_out(), replay.groups)["left_out"])
+    if (doubted := totals.in_doubt()).height:
+        index = index.with_columns(
+            with_note(IN_DOUBT, pl.lit(_beside(sums, doubted, replay.groups)["doubtful"]))
+        )
     if query.contributor and rows is not None:
         index = with_contributors(index, rows, replay)
-    replay.report_unmeasured()
+    replay.tally.report_unmeasured()
     totals.report()
     report_cut(query, replay.cut, indexed=True)
     report_absentees(absent, sums, replay.groups)
-    if index.filter(_is_coarser(query)).height:
+    for misfit in index.select(_misfit(query)).to_series().drop_nulls().unique().sort():
         notice(
-            f"some constituents have periods longer than a {query.frequency}, so the index uses the shortest "
-            "periods that all share."
+            f"the index uses the shortest periods that all constituents share, so it has a period {misfit}."
         )
     return Index(
         pooled(index, rows, replay) if rows is not None and query.weighting == "aggregate" else index, absent
@@ -83,37 +89,15 @@ def _with_unmet(
     return index.with_columns(with_note(pl.lit(reasons)))
 
 
-def _batch_by_batch(replay: Replay) -> Totals | None:
-    """None if the constituents must be seen all at once."""
-    query, totals = replay.query, Totals(replay)
-    if query.market_size or query.weighting == "aggregate" or query.contributor:
-        return None
-
-    def weigh(periods: pl.DataFrame) -> pl.DataFrame:
-        return weighed(_alone(periods), query.weighting)
-
-    try:
-        if replay.applied("weights"):
-            totals.add_reweighted(weigh)
-        else:
-            totals.add(replay.batches(lambda periods: totals.terms(weigh(periods))))
-    except NeedsAll:
-        return None
-    return None if totals.sums is None else totals
-
-
-def _is_coarser(query: Query) -> pl.Expr:
+def _misfit(query: Query) -> pl.Expr:
+    """What to say of a period that does not lie within one of those asked for."""
     first, last = (
         period_number(pl.col(name), query.frequency, query.year_end)
         for name in ("period_start", "period_end")
     )
-    return first < last
-
-
-def _alone(periods: pl.DataFrame) -> pl.DataFrame:
-    if not stands_alone(periods := with_months(periods)):
-        raise NeedsAll
-    return periods
+    longer = MONTHS_IN.get(query.frequency, 0) < MONTHS
+    words = pl.when(longer).then(pl.lit("longer than")).otherwise(pl.lit("across the end of"))
+    return pl.when(first < last).then(words + f" a {query.frequency}")
 
 
 def _from_sums(sums: pl.DataFrame, replay: Replay) -> pl.DataFrame:
@@ -147,7 +131,7 @@ def linked_index(replay: Replay, periods: pl.DataFrame) -> pl.DataFrame:
     index = to_frequency(
         periods, replay.groups, query.frequency, query.year_end, replay.amounts, list(replay.yields)
     )
-    index = index.with_columns(with_note(f"longer than a {query.frequency}", _is_coarser(query)))
+    index = index.with_columns(with_note(_misfit(query)))
     return with_missing_named(_with_left_out_counted(index))
 
 

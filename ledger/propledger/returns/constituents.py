@@ -5,18 +5,30 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import numbers_of
+from propledger.core.calendar import Ints, days_of, month_of, numbers_of
+from propledger.core.engine import correctable
 from propledger.core.sums import Groups, total
 from propledger.kernels.periods import with_note
+from propledger.kernels.runs import expand
 from propledger.returns.linking import MONTHS, linked
 from propledger.returns.markets import Markets
 from propledger.returns.query import Weighting
 from propledger.returns.replay import Replay
 from propledger.returns.reweighting import reweighted
-from propledger.returns.windows import dated, in_whole_periods, months_of, shared_periods, with_months
+from propledger.returns.windows import (
+    by_month,
+    dated,
+    in_whole_periods,
+    months_of,
+    shared_periods,
+    with_months,
+)
+from propledger.timelines.months import Months
 
 _WEIGHTS = {"opening": "opening_value", "closing": "closing_value"}
-_SCALED = ("opening_value", "closing_value", "capital_employed", "gain", "income")
+_SCALED = ("opening_value", "capital_employed", "gain", "income")
+_REACHES_END = (pl.col("period_end") == pl.col("_end")) | (pl.col("closing_value") == 0).fill_null(False)
+_WHOLE = (pl.col("period_start") == pl.col("_start")) & _REACHES_END
 
 
 def stands_alone(periods: pl.DataFrame) -> bool:
@@ -25,8 +37,7 @@ def stands_alone(periods: pl.DataFrame) -> bool:
 
 
 def weighed(periods: pl.DataFrame, weighting: Weighting) -> pl.DataFrame:
-    """The rows that belong in an index. `weight` is null for those that cannot count."""
-    periods = periods if periods["in_index"].all() else periods.filter("in_index")
+    """Rows that belong in an index, with a `weight`. It is null for those that cannot count."""
     column = _WEIGHTS.get(weighting, "capital_employed")
     weight = pl.lit(1.0) if weighting == "equal" else pl.col(column)
     defined = pl.col("total_return").is_not_null()
@@ -40,27 +51,69 @@ def weighed(periods: pl.DataFrame, weighting: Weighting) -> pl.DataFrame:
 
 def constituents(replay: Replay) -> pl.DataFrame:
     """Every constituent's rows with their weights, dated as the index's periods."""
-    periods = deduct_cross_holdings(replay.periods, replay.groups, replay.amounts, indexed=True)
-    periods = in_whole_periods(replay, with_months(periods.filter("in_index")))
-    rows = weighed(_in_shared_periods(periods, replay), replay.query.weighting)
+    periods = in_whole_periods(replay, with_months(replay.periods.filter("in_index")))
+    periods = deduct_cross_holdings(periods, replay.groups, replay.amounts, holders_among(replay, periods))
+    return finally_weighed(replay, weighed(in_shared_periods(periods, replay), replay.query.weighting))
+
+
+def finally_weighed(replay: Replay, rows: pl.DataFrame) -> pl.DataFrame:
+    """After market sizes and rules for weights, which need all the constituents of a period together."""
     rows = Markets(replay).scaled(rows) if replay.query.market_size else rows
-    return reweighted(replay, with_months(rows)) if replay.applied("weights") else rows
+    return reweighted(replay, rows) if replay.applied("weights") else rows
+
+
+def holders_named(periods: pl.DataFrame) -> list[str]:
+    if "cross_held" not in periods.columns or not periods["cross_held"].count():
+        return []
+    return periods["cross_held"].drop_nulls().explode().struct.field("holder").drop_nulls().unique().to_list()
+
+
+def presence(periods: pl.DataFrame, groups: Sequence[str]) -> pl.DataFrame:
+    """The groups and months in which each entity of these rows, `with_months`, counts as a `holder`."""
+    months = by_month(periods, [*groups, "entity"])
+    return months.select(*groups, pl.col("_month").cast(pl.Int64), holder="entity", present=True).unique()
+
+
+@correctable
+def presence_in_index(replay: Replay, periods: pl.DataFrame, shared: pl.DataFrame) -> pl.DataFrame:
+    """The `presence` of those that have a return for a whole `shared` period, in a market that counts."""
+    rows = in_shared_periods(periods, replay, shared).drop_nulls("total_return")
+    if replay.query.market_size and rows.height:
+        rows = rows.filter(Markets(replay).size(rows).ne_missing(0))
+    return presence(rows, replay.groups)
+
+
+def holders_among(
+    replay: Replay, periods: pl.DataFrame, shared: pl.DataFrame | None = None
+) -> pl.DataFrame | None:
+    """The presence in the index of the holders that its rows, `with_months`, name. None if they name none."""
+    if not (named := holders_named(periods)):
+        return None
+    shared = periods_shared_by(periods, replay.groups) if shared is None else shared
+    return presence_in_index(replay, periods.filter(pl.col("entity").is_in(named)), shared)
+
+
+def periods_shared_by(rows: pl.DataFrame, groups: Sequence[str]) -> pl.DataFrame:
+    """Each group's shortest periods that no row straddles."""
+    first, last = shared_periods(Groups(rows, groups).ids, *months_of(rows))
+    return rows.select(*groups, "_first", "_last").with_columns(_first=first, _last=last).unique()
 
 
 def deduct_cross_holdings(
-    periods: pl.DataFrame, groups: Sequence[str], amounts: Sequence[str], *, indexed: bool
+    periods: pl.DataFrame, groups: Sequence[str], amounts: Sequence[str], holders: pl.DataFrame | None = None
 ) -> pl.DataFrame:
-    """Scale each fund down by what other constituents hold of it. A holding with no named holder always
-    counts."""
-    if "cross_held" not in periods.columns:
-        return periods
-    month = pl.col("period_end").dt.month_end().alias("_month")
-    present = periods.filter(
-        pl.col("in_index") & pl.col("total_return").is_not_null() if indexed else pl.lit(True)
-    )
-    holders = present.select(*groups, month, holder="entity", present=True).unique()
+    """Scale each fund down by what others hold of it. A holding with no named holder always counts.
+    `holders` is the `presence` of those that count, if not all in these `periods` do."""
+    if "cross_held" not in periods.columns or not periods["cross_held"].count():
+        return periods.drop("cross_held", strict=False)
+    if holders is None:
+        holders = presence(
+            with_months(periods.filter(pl.col("entity").is_in(holders_named(periods)))), groups
+        )
     holdings = (
-        periods.select(*groups, month, "cross_held")
+        periods.select(
+            *groups, "cross_held", _month=pl.Series(month_of(days_of(periods["period_end"])), dtype=pl.Int64)
+        )
         .with_row_index()
         .drop_nulls("cross_held")
         .explode("cross_held")
@@ -70,31 +123,83 @@ def deduct_cross_holdings(
         holders, on=[*groups, "_month", "holder"], how="left", nulls_equal=True, maintain_order="left"
     )
     holdings = holdings.filter(pl.col("holder").is_null() | pl.col("present"))
-    kept = np.maximum(
-        1 - total(numbers_of(holdings["index"]), holdings["share"].to_numpy(), periods.height), 0
+
+    def kept(share: str) -> pl.Series:
+        shares = holdings.get_column(share, default=holdings["share"])  # a plugin may give only `share`
+        return pl.Series(
+            np.maximum(1 - total(numbers_of(holdings["index"]), shares.to_numpy(), periods.height), 0)
+        )
+
+    return periods.drop("cross_held").with_columns(
+        pl.col(*_SCALED, *amounts) * kept("share"),
+        pl.col("closing_value") * kept("closing_share"),
+        _whole_closing_value="closing_value",
     )
-    return periods.drop("cross_held").with_columns(pl.col(*_SCALED, *amounts) * pl.Series(kept))
 
 
-def _in_shared_periods(periods: pl.DataFrame, replay: Replay) -> pl.DataFrame:
+def in_shared_periods(
+    periods: pl.DataFrame, replay: Replay, shared: pl.DataFrame | None = None
+) -> pl.DataFrame:
+    """Rows, `with_months`, linked into the index's periods: those that are `shared`, or else the shortest
+    that these rows share. A row that lies in none is dropped."""
+    if shared is not None:
+        periods = _with_months_of(shared, periods, replay.groups)
     first, last = months_of(periods)
-    if (first == last).all():
-        return periods.drop("_first", "_last").with_columns(**dated(first, last))
-    shared = dated(*shared_periods(Groups(periods, replay.groups).ids, first, last))
-    periods = periods.with_columns(_start=shared["period_start"], _end=shared["period_end"])
-    rows = linked(periods, ["entity", *replay.groups, "_start", "_end"], replay.amounts, list(replay.yields))
-    reaches_end = (pl.col("period_end") == pl.col("_end")) | (pl.col("closing_value") == 0).fill_null(False)
-    whole = (pl.col("period_start") == pl.col("_start")) & reaches_end & (pl.col("_months") >= MONTHS)
+    if not periods.height or ((first == last).all() and (shared is None or stands_alone(shared))):
+        return as_whole_months(replay, periods)
+    if shared is None:
+        first, last = shared_periods(Groups(periods, replay.groups).ids, first, last)
+    return _linked(_within(periods, first, last), replay)
+
+
+@correctable
+def as_whole_months(replay: Replay, periods: pl.DataFrame) -> pl.DataFrame:
+    """Rows that each lie in one month. One that covers only part of it fares as it would beside longer
+    periods, so that no group's figure depends on the periods of another."""
+    timelines = (rule.method.timeline for rule in replay.rules)
+    if not all(each and issubclass(each, Months) for each in timelines):  # those keep part months out
+        rows = _within(periods, *months_of(periods))
+        if (parts := rows.filter(~_WHOLE)).height:
+            parts, whole = _linked(parts, replay), rows.filter(_WHOLE)
+            periods = pl.concat([whole.select(parts.columns), parts], how="vertical_relaxed")
+            periods = periods.sort("_number", "_first", maintain_order=True)
+    return periods.with_columns(**dated(*months_of(periods)))
+
+
+def _within(periods: pl.DataFrame, first: Ints, last: Ints) -> pl.DataFrame:
+    dates = dated(first, last)
+    return periods.with_columns(_start=dates["period_start"], _end=dates["period_end"])
+
+
+def _with_months_of(shared: pl.DataFrame, periods: pl.DataFrame, groups: list[str]) -> pl.DataFrame:
+    first, last = months_of(shared)
+    row, step = expand(last - first + 1)
+    months = shared[row].with_columns(_month=first[row] + step)
+    periods = periods.drop("_last").rename({"_first": "_month"})
+    return periods.join(months, [*groups, "_month"], nulls_equal=True, maintain_order="left").drop("_month")
+
+
+@correctable
+def classed_at_opening(replay: Replay, periods: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    """Months that are linked take the first one's attributes, as a longer period of the method's own does."""
+    labels = [name for name in periods.columns if name.startswith("by:") and name not in keys]
+    return periods.with_columns(pl.col(labels).first().over(keys)) if labels else periods
+
+
+def _linked(periods: pl.DataFrame, replay: Replay) -> pl.DataFrame:
+    keys = ["entity", *replay.groups, "_start", "_end"]
+    rows = linked(classed_at_opening(replay, periods, keys), keys, replay.amounts, list(replay.yields))
+    whole = _WHOLE & (pl.col("_months") >= MONTHS)
     returns = pl.when(whole).then(pl.col("total_return"))
     rows = rows.with_columns(
         with_note("covers only part of the period that the constituents share", ~whole), total_return=returns
     )
     capital = pl.col("capital_employed")
-    return rows.with_columns(
+    rows = rows.with_columns(
         period_start="_start",
         period_end="_end",
         gain=pl.col("total_return") * capital,
         income=pl.col("income_return") * capital,
         in_index=True,
-        doubtful=False,
-    ).drop("_start", "_end", "_months")
+    )
+    return with_months(rows.drop("_start", "_end", "_months"))

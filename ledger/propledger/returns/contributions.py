@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from propledger.core.calendar import period_number
-from propledger.core.errors import LedgerError
+from propledger.core.errors import LedgerError, listed
 from propledger.core.notices import notice
 from propledger.core.sums import Groups, floats
 from propledger.kernels.runs import Runs, changes
@@ -32,7 +32,14 @@ def growth_before(periods: pl.DataFrame, keys: Sequence[str], returns: str = "to
     return pl.Series(runs.scan(np.ones(runs.size), lambda grown, rows: grown * growth[rows]))
 
 
-def contributions(replay: Replay) -> pl.DataFrame:
+def report_missing(index: pl.DataFrame, name: str) -> None:
+    """For a table that splits an index, and has no `coverage` of its own."""
+    short = index.drop_nulls("missing").sort("coverage", "period_end")
+    for end, missing in short.select("period_end", "missing").head(1).rows():
+        notice(f"the {name}'s coverage is lowest in the period to {end}, which misses {listed(missing)}.")
+
+
+def contributions(replay: Replay, *, name_missing: bool = False) -> pl.DataFrame:
     """Constituents' rows with a `contribution`. Within each reporting `_period`, these add up to its
     linked return."""
     rows = constituents(replay)
@@ -40,6 +47,8 @@ def contributions(replay: Replay) -> pl.DataFrame:
     for reason in rows["_unmet"].drop_nulls().head(1) if "_unmet" in rows.columns else ():
         raise LedgerError(f"a period has {reason}. Choose other dates.")
     index = index_periods(replay, rows).with_columns(_period=period)
+    if name_missing:
+        report_missing(index, "index")
     index = index.select(
         *replay.groups, "period_end", "_period", _grown=growth_before(index, [*replay.groups, "_period"])
     )
@@ -54,7 +63,7 @@ def contributions(replay: Replay) -> pl.DataFrame:
 def by_activity(replay: Replay) -> pl.DataFrame:
     """The index return split by each asset's summary status for the reporting period (IPD 2004, 7)."""
     refuse_stages(replay.index_rules, ["series"], "the parts would not add up to its return. Use `index`")
-    rows = contributions(replay)
+    rows = contributions(replay, name_missing=True)
     if not rows.height:
         notice(replay.why_empty())
         rows = rows.with_columns(activity=pl.lit(None, pl.Enum(["standing"])))

@@ -5,12 +5,23 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import FAR_FUTURE, FAR_PAST, dates_of, days_of, month_of, month_start
+from propledger.core.calendar import (
+    FAR_FUTURE,
+    FAR_PAST,
+    dates_of,
+    days_of,
+    month_number,
+    month_of,
+    month_start,
+)
 from propledger.core.errors import listed
 from propledger.core.notices import notice
 from propledger.core.sums import Groups, floats, sum_by, total
+from propledger.extension.methodology import Methodology
+from propledger.extension.registry import Registry
 from propledger.kernels.periods import with_note
 from propledger.kernels.runs import expand
+from propledger.returns.currency import CHOOSE_CURRENCY
 from propledger.returns.markets import Markets
 from propledger.returns.query import SegmentQuery
 from propledger.returns.replay import NO_VALUE, Replay
@@ -24,40 +35,66 @@ _REASONS = {int(lack): lack.name.lower().replace("_", " ") for lack in Lack}
 
 def capital_of(column: pl.Expr) -> pl.Expr:
     """Entities whose size is not known count alike."""
-    return column.fill_null(1.0).clip(lower_bound=0)
+    return pl.when(column < 0).then(0.0).otherwise(column.fill_null(1.0))
+
+
+REPORTED_CAPITAL = pl.when(pl.col("_lacks") == 0).then(capital_of(pl.col("capital_employed"))).otherwise(0.0)
 
 
 def lacking_rows(rows: pl.DataFrame, groups: list[str]) -> pl.DataFrame:
     """Those of the constituents' rows, `with_months`, that lack a report."""
-    capital = capital_of(pl.coalesce("capital_employed", "opening_value"))
+    size = pl.coalesce("capital_employed", "opening_value")
     columns = rows.select(*groups, *_MONTHS, "_number", "_lacks", "capital_employed", "opening_value")
     return columns.filter(pl.col("_lacks") > 0).select(
-        *groups, *_MONTHS, "_number", "_lacks", capital=capital, _began="_first"
+        *groups,
+        *_MONTHS,
+        "_number",
+        "_lacks",
+        capital=capital_of(size),
+        _sized=size.is_not_null(),
+        _began="_first",
     )
+
+
+def capital_by_market(rows: pl.DataFrame, replay: Replay) -> pl.DataFrame:
+    """The reported `capital` of the constituents that count, for each group, period and market."""
+    keys = list(dict.fromkeys([*replay.groups, *_MONTHS, *Markets(replay).columns]))
+    counted = rows.select(*keys, "weight", capital=REPORTED_CAPITAL).drop_nulls("weight")
+    return sum_by(counted, keys, ["capital"])
 
 
 def absentees(
-    replay: Replay, sums: pl.DataFrame, lacking: pl.DataFrame, rows: pl.DataFrame | None
+    replay: Replay,
+    sums: pl.DataFrame,
+    lacking: pl.DataFrame,
+    by_market: pl.DataFrame | None,
+    currencies: pl.DataFrame | None = None,
 ) -> pl.DataFrame:
     """A row for each entity or market that an index period misses, largest first.
 
-    `sums` has the `_reported` capital of each period. The result has the groups, the period, `entity`,
-    `reason`, `missing_from`, `capital` and its `share` of the capital expected. A month in which a sub-index
-    has no constituent at all is a period of its own.
+    `sums` has each period's `_reported` capital, its `constituents`, and how many are `_unsized`. The result
+    has the groups, the period, `entity`, `reason`, `missing_from`, `capital` and its `share` of the capital
+    expected. A month in which a sub-index has no constituent at all is a period of its own. `currencies` has
+    each group's `_currency`.
     """
     keys = [*replay.groups, *_MONTHS]
-    found = pl.concat(
-        [lacking, _in_periods(_without_rows(replay, sums), sums, replay)], how="diagonal_relaxed"
+    months = _without_rows(replay, sums)
+    if currencies is not None and months.height and not replay.query.currency:
+        months = _without_foreign_capital(months, currencies, replay)
+    found = pl.concat([lacking, _in_periods(months.drop("_currency"), sums, replay)], how="diagonal_relaxed")
+    found = found.filter(pl.col("capital").ne_missing(0)).sort(
+        *keys, "_number", "_lacks", "_began", "capital"
     )
-    found = found.filter(pl.col("capital").ne_missing(0)).sort(*keys, "_number", "_lacks")
     found = found.unique([*keys, "_number"], keep="last", maintain_order=True)
     found = found.with_columns(entity=replay.snapshot.names.gather(found["_number"]))
-    if replay.query.market_size and rows is not None:
+    found = found.with_columns(_unlike=_sizes_are_unlike(found, sums, keys))
+    if by_market is not None:
         markets = Markets(replay)
-        found = _with_shares_of_markets(found, with_months(rows), replay, markets)
-        found = _with_empty_markets(found, markets.without_constituents(_dates(sums), rows), keys)
+        found = _with_shares_of_markets(found, by_market, replay, markets)
+        found = _with_empty_markets(found, markets.without_constituents(_dates(sums), by_market), keys)
     else:
         found = _with_shares(found, sums, keys)
+    found = found.with_columns(share=pl.when(pl.col("_unlike").ne_missing(True)).then("share"))
     found = _dates(found).sort(*keys, -pl.col("share"), "entity")
     return found.select(
         *keys,
@@ -93,6 +130,7 @@ def _without_rows(replay: Replay, sums: pl.DataFrame) -> pl.DataFrame:
         "_member",
         "since",
         capital=_converted(lapses, replay),
+        _sized=pl.col("capital").is_not_null(),
         _began="_first",
     )
     row, step = expand(counts)
@@ -101,8 +139,32 @@ def _without_rows(replay: Replay, sums: pl.DataFrame) -> pl.DataFrame:
     if replay.query.market_size:
         months = months.filter(Markets(replay).size(months).ne_missing(0))
     return months.filter(inside(replay.query)).select(
-        *replay.groups, "_first", "_number", "_lacks", "capital", "_began"
+        *replay.groups, "_first", "_number", "_currency", "_lacks", "capital", "_sized", "_began"
     )
+
+
+def _sizes_are_unlike(found: pl.DataFrame, sums: pl.DataFrame, keys: list[str]) -> pl.Series:
+    """Entities of unknown size can be counted against each other, but not against sums of money."""
+    counts = sums.select(*keys, "constituents", "_unsized")
+    counts = found.join(counts, keys, "left", nulls_equal=True, maintain_order="left")
+    present, unsized = pl.col("constituents").fill_null(0), pl.col("_unsized").fill_null(0)
+    some_known = pl.col("_sized").any().over(keys) | (present > unsized)
+    some_unknown = ~pl.col("_sized").all().over(keys) | (unsized > 0)
+    return counts.select(some_known & some_unknown).to_series()
+
+
+def _without_foreign_capital(months: pl.DataFrame, currencies: pl.DataFrame, replay: Replay) -> pl.DataFrame:
+    """With no reporting currency, capital in another currency than the constituents' is of unknown size."""
+    keys = ["_index", *replay.groups]
+    own = currencies.with_columns(_index=0).group_by(keys).agg(_own=pl.col("_currency").min())
+    own = months.with_columns(_index=0).join(own, keys, "left", nulls_equal=True, maintain_order="left")
+    foreign = ((own["_currency"] != own["_own"]) & own["capital"].ne_missing(0)).fill_null(False)
+    if names := replay.snapshot.names.gather(months["_number"].filter(foreign).unique()).sort().to_list():
+        notice(
+            f"coverage is empty where it misses capital in another currency, of {listed(names)}. "
+            f"{CHOOSE_CURRENCY}"
+        )
+    return months.with_columns(capital=pl.when(~pl.lit(foreign)).then("capital"))
 
 
 def _as_lapses(edges: pl.DataFrame, value: str, lack: Lack) -> pl.DataFrame:
@@ -126,13 +188,19 @@ def _lost_at_splice(replay: Replay) -> pl.DataFrame:
         "in_index", pl.col("closing_value").ne_missing(0), period_end=earlier.query.to
     )
     lost = held.join(replay.edges.filter(pl.col("period_start") <= start), on="_number", how="anti")
-    types = [type for rule in replay.rules for type in report_types(rule.method, replay.registry)]
+    types = [type for rule in replay.rules for type in _opening_types(rule.method, replay.registry)]
     if lost.height and types:
         reports = replay.snapshot.facts(types, lost["entity"].to_list())
         lost = lost.join(reports.filter(pl.col("date") < start), on="entity", how="anti")
     month = pl.lit(month_of(days_of(pl.Series([start])))[0], pl.Int64)
     lost = _as_lapses(lost.with_columns(_first=month, _last=month), "closing_value", Lack.NOT_REPORTED)
     return lost.drop("_member").join(pl.DataFrame({"_member": [None, *replay.members]}), how="cross")
+
+
+def _opening_types(method: Methodology, registry: Registry) -> list[str]:
+    """A method may read more than it can open a record with: `unitized` reads a NAV, but needs a price."""
+    types = report_types(method, registry)
+    return [type for type in types if type == method.usual_for] or types
 
 
 def _converted(lapses: pl.DataFrame, replay: Replay) -> pl.Series:
@@ -165,7 +233,7 @@ def _with_shares(found: pl.DataFrame, sums: pl.DataFrame, keys: list[str]) -> pl
 
 
 def _with_shares_of_markets(
-    found: pl.DataFrame, rows: pl.DataFrame, replay: Replay, markets: Markets
+    found: pl.DataFrame, counted: pl.DataFrame, replay: Replay, markets: Markets
 ) -> pl.DataFrame:
     """Capital counts as it would have in the index: scaled, with the rest of its market, to its size."""
     keys, day = [*replay.groups, *_MONTHS], month_start(found["_first"].to_numpy())
@@ -173,9 +241,6 @@ def _with_shares_of_markets(
         name: replay.snapshot.attributes.on(name.removeprefix("by:"), found["_number"].to_numpy(), day)
         for name in markets.columns
     }
-    counted = rows.drop_nulls("weight").with_columns(
-        capital=capital_of(pl.col("capital_employed")) * (pl.col("_lacks") == 0)
-    )
     columns = list(dict.fromkeys([*keys, *markets.columns, "capital"]))
     parts = [
         each.select(columns).with_columns(pl.col(list({*markets.columns, *replay.groups})).cast(pl.String))
@@ -209,7 +274,9 @@ def with_coverage(sums: pl.DataFrame, absent: pl.DataFrame, groups: list[str]) -
     names = absent.select("entity", _id=periods.ids).group_by("_id").agg("entity").sort("_id")["entity"]
     short = periods.table({"_short": periods.sum("share"), "missing": names})
     sums = sums.join(short, keys, "left", nulls_equal=True, maintain_order="left")
-    coverage = pl.when(pl.col("missing").is_null()).then(1.0).otherwise((1 - pl.col("_short")).clip(0))
+    # Shares of the whole add up to one only within rounding.
+    covered = (1 - pl.col("_short")).clip(0) * pl.col("_reported").ne_missing(0)
+    coverage = pl.when(pl.col("missing").is_null()).then(1.0).otherwise(covered)
     estimated = pl.when(pl.col("_reported") > 0).then(pl.col("_estimated") / pl.col("_reported")).otherwise(0)
     return sums.with_columns(coverage=coverage, estimated_share=estimated * coverage).drop("_short")
 
@@ -220,6 +287,20 @@ def with_missing_named(periods: pl.DataFrame) -> pl.DataFrame:
     more = pl.when(count > 5).then(pl.format(" and {} more", count - 5)).otherwise(pl.lit(""))
     note = MISSING + pl.col("missing").list.head(5).list.join(", ") + more
     return periods.with_columns(with_note(note, count.fill_null(0) > 0)).drop("missing")
+
+
+def awaited(replay: Replay) -> list[str]:
+    """Entities that are held and have no value in some of the months shown."""
+    if not replay.periods.height or not replay.lapses.height:
+        return []
+    first, last = replay.periods.select(
+        first=month_number(pl.col("period_start")).min(), last=month_number(pl.col("period_end")).max()
+    ).row(0)
+    lapses = replay.lapses.filter(pl.col("_first") <= last, pl.col("_last") >= first)
+    month = lapses["_first"].clip(first).to_numpy()
+    lapses = lapses.with_columns(**dated(month, month))
+    lapses = replay.expected(lapses.with_columns(held_from=pl.max_horizontal("period_start", "since")))
+    return replay.snapshot.names.gather(lapses["_number"].unique()).sort().to_list()
 
 
 def sub_index_label(row: dict[str, object], groups: list[str]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import Bools, Ints, days_of, month_end, month_of, month_start
+from propledger.core.calendar import Bools, Floats, Ints, days_of, month_end, month_of, month_start
 from propledger.core.engine import correctable
 from propledger.core.errors import LedgerError, counted, listed
 from propledger.core.notices import notice
@@ -15,8 +15,11 @@ from propledger.facts.rates import Rates
 from propledger.kernels.periods import with_note
 from propledger.kernels.runs import changes, following, previous
 from propledger.returns.query import Scope
+from propledger.returns.spell_rates import STANDS_IN, SpellRates, spells_within
 
 _AT_OPENING = ("opening_value", "capital_employed")
+
+CHOOSE_CURRENCY = "Choose a reporting currency with --currency, or with `currency` in a series' definition."
 
 
 def converted(periods: pl.DataFrame, method: Methodology, scope: Scope, rates: Rates) -> pl.DataFrame:
@@ -32,6 +35,12 @@ def converted(periods: pl.DataFrame, method: Methodology, scope: Scope, rates: R
         if "_opened_in" not in periods.columns:
             return closing_rate(days, needed)
         return closing_rate(days, needed, periods["_opened_in"]) / periods["_restated"]
+
+    def rate_on(rows: Ints, days: Ints) -> Floats:
+        optional = np.zeros(len(rows), bool)
+        return rates.convert(
+            entity[rows], currency[rows], days, scope.currency or "", scope.fx_max_age, optional
+        )
 
     def on_own_day(
         rate: Callable[[Ints, Bools], pl.Series], own: Ints, month_end: Ints
@@ -62,9 +71,7 @@ def converted(periods: pl.DataFrame, method: Methodology, scope: Scope, rates: R
         move, local = pl.lit(closing / opening), pl.col("total_return")
         total, income = local * move + (move - 1), pl.col("income_return") * move
         periods = periods.with_columns(
-            with_note(
-                "a month end's exchange rate stands in for that of the first or last day held", stood_in
-            ),
+            with_note(STANDS_IN, stood_in),
             pl.col(_AT_OPENING) * opening,
             pl.col(at_closing) * closing,
             gain=total * pl.col("capital_employed") * opening,
@@ -76,6 +83,9 @@ def converted(periods: pl.DataFrame, method: Methodology, scope: Scope, rates: R
             closing_rate=closing,
             _to_fixed=fixed / opening,
         )
+        if (spells := spells_within(periods)) is not None:
+            by_capital = scope.weighting not in ("opening", "closing")
+            periods = SpellRates(periods, spells, rate_on).converted(at_closing, by_capital=by_capital)
     no_rate = pl.col("opening_rate").is_null() | pl.col("closing_rate").is_null()
     return periods.with_columns(with_note("no exchange rate", no_rate))
 
@@ -106,15 +116,8 @@ def refuse_mixed_currencies(entities: pl.DataFrame, groups: list[str]) -> None:
     stated = pl.col("_currency").drop_nulls().n_unique().over("_group")
     mixed = entities.filter(stated > 1).drop_nulls("_currency")
     if mixed.height:
-        named = pl.format("{} is in {}", "entity", "_currency")
-        examples = mixed.filter(pl.col("_group") == pl.col("_group").first()).unique(
-            "_currency", keep="first", maintain_order=True
-        )
-        raise LedgerError(
-            "entities in different currencies cannot be added: "
-            f"{listed(examples.select(named).to_series().to_list())}. "
-            "Choose a reporting currency with --currency."
-        )
+        examples = _one_in_each_currency(mixed.filter(pl.col("_group") == pl.col("_group").first()))
+        raise LedgerError(f"entities in different currencies cannot be added: {examples}. {CHOOSE_CURRENCY}")
     if (
         unstated := entities.filter((stated == 1) & pl.col("_currency").is_null())["entity"]
         .unique()
@@ -125,3 +128,18 @@ def refuse_mixed_currencies(entities: pl.DataFrame, groups: list[str]) -> None:
             f"no currency is recorded for {counted(len(unstated), 'entity')}, taken to be in that of the "
             f"others: {listed(unstated)}."
         )
+
+
+def report_own_currencies(rows: pl.DataFrame) -> None:
+    """For a table that shows the amounts of several entities, each in its own `_currency`."""
+    if rows["_currency"].drop_nulls().n_unique() > 1:
+        examples = _one_in_each_currency(rows)
+        notice(
+            f"amounts are in each entity's own currency, so do not add them: {examples}. {CHOOSE_CURRENCY}"
+        )
+
+
+def _one_in_each_currency(rows: pl.DataFrame) -> str:
+    pairs = rows.select("entity", "_currency").drop_nulls().unique(maintain_order=True)
+    first = pairs.sort("entity", maintain_order=True).unique("_currency", keep="first", maintain_order=True)
+    return listed([f"{entity} is in {currency}" for entity, currency in first.rows()])

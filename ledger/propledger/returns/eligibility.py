@@ -16,6 +16,8 @@ from propledger.returns.applied import Applied, blamed_on
 from propledger.returns.measure_inputs import MeasureInputs
 from propledger.returns.query import Scope
 
+NOT_ADMITTED = "not admitted by"
+
 
 def at_opening(
     snapshot: Snapshot, applied: Applied, inputs: Mapping[str, MeasureInputs], rows: pl.DataFrame, name: str
@@ -53,7 +55,7 @@ class Eligibility:
         reasons = pl.DataFrame(
             {
                 "_rule": pl.repeat(
-                    f"not admitted by {self.applied}", int(out.sum()), eager=True, dtype=pl.String
+                    f"{NOT_ADMITTED} {self.applied}", int(out.sum()), eager=True, dtype=pl.String
                 )
             }
             | {name: _column(values[out]) for name, values in given.items()}

@@ -1,22 +1,25 @@
 """Running a methodology, and holding what it returns to the contract of entity periods."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import days_of, numbers_of
+from propledger.core.calendar import numbers_of
 from propledger.core.errors import LedgerError, listed
+from propledger.core.event_types import HOLDINGS
 from propledger.core.models import validated
+from propledger.core.sums import floats
 from propledger.extension.methodology import Methodology
 from propledger.extension.parameters import Parameters
 from propledger.extension.registry import Registry, cause
-from propledger.facts.amounts import entity_day
 from propledger.facts.facts import Facts
 from propledger.kernels.periods import NO_CAPITAL, with_note
 from propledger.returns.query import Rule
 from propledger.returns.redenomination import in_currency_of_the_day
+from propledger.steps.periods import BySteps
 
 VALUES = ("opening_value", "closing_value", "capital_employed")
 RETURNS = ("total_return", "income_return", "capital_return")
@@ -40,6 +43,8 @@ class BoundRule:
     method: Methodology
     parameters: Parameters
     money: frozenset[str] = frozenset()  # the types that it reads whose amounts are money
+    flows: frozenset[str] = frozenset()  # and those that are flows
+    unread: frozenset[str] = frozenset()  # columns that its steps need not work out
 
     @classmethod
     def of(cls, rule: Rule, registry: Registry) -> "BoundRule":
@@ -48,16 +53,32 @@ class BoundRule:
             method,
             validated(method.parameters, rule.params, method.label, "parameter"),
             frozenset(type for type in method.reads if registry.types[type].money),
+            frozenset(type for type in method.reads if registry.types[type].kind == "flow"),
         )
+
+    @property
+    def cross_holdings(self) -> str | None:
+        return getattr(self.parameters, "cross_holdings", None)
+
+    @property
+    def uses(self) -> list[str]:
+        """The types that can move its figures."""
+        ignored = HOLDINGS if self.cross_holdings == "ignore" else ()
+        return [type for type in self.method.reads if type not in ignored]
 
     def pinned(self) -> Rule:
         return Rule(method=self.method.label, params=self.parameters.model_dump(mode="json"))
 
     def raw(self, facts: Facts) -> pl.DataFrame:
         """What the methodology returned, checked and sorted but not yet completed."""
+        compute = self.method.compute
+        if isinstance(compute, BySteps):
+            compute = partial(compute, unread=self.unread)
+        elif facts.shares_arrays:  # a `compute` function may change its arrays in place
+            facts = replace(facts, shares_arrays=False)
         try:
             with np.errstate(all="ignore"):
-                periods = self.method.compute(facts.in_latest_currency(self.money), self.parameters)
+                periods = compute(facts.in_latest_currency(self.money), self.parameters)
         except LedgerError as error:
             raise LedgerError(f"{self.method.label}: {error}") from None
         except (Exception, SystemExit, pl.exceptions.PanicException) as error:
@@ -109,10 +130,9 @@ class BoundRule:
 
     def _in_order(self, periods: pl.DataFrame) -> pl.DataFrame:
         for attempt in ("as it came", "sorted"):
-            entity, (start, end) = numbers_of(periods["entity"]), (days_of(periods[name]) for name in _DATES)
-            wrong = (end < start) | np.append(
-                False, entity_day(entity, start)[1:] <= entity_day(entity, end)[:-1]
-            )[: len(end)]
+            entity, start, end = (periods[name].to_physical().to_numpy() for name in ("entity", *_DATES))
+            wrong = end < start
+            wrong[1:] |= (entity[1:] < entity[:-1]) | ((entity[1:] == entity[:-1]) & (start[1:] <= end[:-1]))
             if not wrong.any():
                 return periods
             if attempt != "sorted":
@@ -126,7 +146,8 @@ class BoundRule:
         capital, total = pl.col("capital_employed"), pl.col("total_return")
         own_return = "total_return" in periods.columns
         # Flows that cancel the opening value leave rounding dust, which is no capital either.
-        has_capital = capital > 1e-11 * pl.col("opening_value").abs().fill_nan(0).fill_null(0)
+        dust = np.fmax(1e-11 * np.abs(floats(periods["opening_value"])), 0)
+        has_capital = capital > pl.Series(dust)
         if not own_return:
             periods = periods.with_columns(
                 total_return=pl.when(has_capital).then(pl.col("gain") / capital),

@@ -8,16 +8,20 @@ import polars as pl
 from propledger.core.calendar import FAR_FUTURE, Bools, Ints, date_of, days_of
 from propledger.core.errors import counted, listed
 from propledger.core.notices import notice
+from propledger.facts.amounts import Amounts
 from propledger.facts.batches import Batches
 from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
+from propledger.kernels.months import MonthGrid
 from propledger.kernels.periods import notes
 from propledger.kernels.runs import changes
 from propledger.record import funds
-from propledger.record.assets import AssetRecord
+from propledger.record.assets import VALUED_AFTER_SALE, AssetRecord
+from propledger.record.income import unreported
 from propledger.returns.query import Query
 from propledger.returns.replay import group_column, selected_entities, why_no_match
 from propledger.returns.spans import Span
+from propledger.returns.taken_as_nil import report_gross_income
 
 _FUND = {"contribution": "paid_in", "redemption": "paid_out", "distribution": "paid_out"}
 _ASSET = {
@@ -40,12 +44,25 @@ def investor_flows(snapshot: Snapshot, query: Query) -> pl.DataFrame:
         )
         return pl.DataFrame()
     flows, idle = (pl.concat(each) for each in zip(*parts, strict=True))
-    if names := _selected(idle, snapshot, query)["entity"].to_list():
+    idle = pl.concat([idle, _unread(snapshot, query, chosen, flows, idle)], how="diagonal_relaxed")
+    if names := _selected(idle, snapshot, query)["entity"].sort().to_list():
         notice(
             f"no return in these dates for {counted(len(names), 'entity')}: {listed(names)}. "
             "A return needs a closing value, and an earlier value or flow."
         )
-    return _selected(flows, snapshot, query)
+    flows = _selected(flows, snapshot, query)
+    report_gross_income(
+        snapshot, query, flows.filter(~pl.col("_is_fund"), ~pl.col("_earns"))["_number"].unique().to_list()
+    )
+    return flows
+
+
+def _unread(snapshot: Snapshot, query: Query, chosen: Ints | None, *read: pl.DataFrame) -> pl.DataFrame:
+    """Entities with no value or flow, but with a unit price or asked for by name."""
+    due = chosen if query.entity and chosen is not None else Batches(snapshot, ["unit_nav"], chosen).entities
+    numbers = np.setdiff1d(due, np.concatenate([rows["_number"].to_numpy() for rows in read]))
+    rows = pl.DataFrame({"entity": snapshot.names.gather(numbers), "_number": numbers})
+    return rows.with_columns(_end=pl.lit(query.to or date_of(FAR_FUTURE)))
 
 
 def _selected(rows: pl.DataFrame, snapshot: Snapshot, query: Query) -> pl.DataFrame:
@@ -62,9 +79,10 @@ def _of_batch(query: Query, given: Facts) -> tuple[pl.DataFrame, pl.DataFrame]:
     has = partial(_has, facts)
     is_fund = has("nav") | (has(*_FUND) & ~has("valuation", "purchase", "sale"))
     fund, asset = funds.FundRecord(facts, trust_lone_values=True), AssetRecord(facts, from_building=True)
+    of_assets = Span.of(facts, asset.spells, ~is_fund, query)
     spans = [
         Span.of(facts, fund.spells, is_fund, query).flows(_FUND, "months"),
-        Span.of(facts, asset.spells, ~is_fund, query).flows(_ASSET, "days"),
+        of_assets.flows(_ASSET, "days"),
     ]
     flows = pl.concat(spans).sort("local", "date", maintain_order=True)
     local, day = flows["local"].to_numpy(), days_of(flows["date"])
@@ -74,18 +92,26 @@ def _of_batch(query: Query, given: Facts) -> tuple[pl.DataFrame, pl.DataFrame]:
         "the entity's currency changes": changed.at(local, days_of(flows["_start"])) >= 0
         if changed
         else local < 0,
-        "later valuations are ignored: record a part sale as capital_receipt": ~is_fund[local]
-        & np.isin(local, asset.spells.entity[asset.valued_after_sale]),
+        VALUED_AFTER_SALE: ~is_fund[local] & np.isin(local, asset.spells.entity[asset.valued_after_sale]),
         FAR_ABOVE: np.isin(
             everyone, [*fund.on_trust[is_fund[fund.on_trust]], *asset.on_trust[~is_fund[asset.on_trust]]]
         )[local]
         & ~flows["_opens_on_value"].to_numpy(),
+        "income is missing for a period, and counts as nil": ~is_fund[local]
+        & (
+            _without_income(of_assets.grid).last_day(local, days_of(flows["_end"])) > days_of(flows["_start"])
+        ),
         funds.SET_UP_COSTS: np.isin(local, fund.set_up_costs) & ~flows["_opens_on_value"].to_numpy(),
         funds.PER_UNIT_ONLY: is_fund[local]
         & (only_per_unit.last_day(local, days_of(flows["_end"])) > days_of(flows["_start"])),
     }
     about = pl.DataFrame(
-        {"entity": facts.names.cast(pl.String), "_number": facts.numbers, "_is_fund": is_fund}
+        {
+            "entity": facts.names.cast(pl.String),
+            "_number": facts.numbers,
+            "_is_fund": is_fund,
+            "_earns": has("net_income"),
+        }
     )
     idle = about.filter(
         ~np.isin(everyone, local), np.isin(given.numbers, given.numbers_in_force)
@@ -96,6 +122,13 @@ def _of_batch(query: Query, given: Facts) -> tuple[pl.DataFrame, pl.DataFrame]:
         _doubt=notes(doubts),
     )
     return _in_currency_of_the_day(flows, given, local, day) if query.fx == "variable" else flows, idle
+
+
+def _without_income(grid: MonthGrid) -> Amounts:
+    """The first day of each month in which a regular income did not come."""
+    lacks = unreported(grid.facts.amounts("net_income"), grid.entity, grid.month, ~grid.valued)
+    first_day = grid.since + 1
+    return Amounts(grid.entity, first_day, first_day, np.zeros(grid.size))[lacks & ~grid.closes_to_zero]
 
 
 def _has(facts: Facts, *types: str) -> Bools:

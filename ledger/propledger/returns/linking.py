@@ -7,7 +7,7 @@ import polars as pl
 
 from propledger.core.calendar import Frequency, days_of, month_number, period_number
 from propledger.core.sums import Groups, floats
-from propledger.kernels.periods import merged_notes, with_note
+from propledger.kernels.periods import merged_notes, says, with_note
 from propledger.kernels.runs import Runs, changes
 from propledger.returns.entity_periods import RETURNS
 
@@ -21,6 +21,7 @@ _FIRST = ("period_start", "opening_value", "opening_rate")
 _LAST = (
     "period_end",
     "closing_value",
+    "_whole_closing_value",
     "closing_rate",
     "constituents",
     "method",
@@ -68,10 +69,12 @@ def linked(
 
 
 def _linked_coverage(groups: Groups) -> dict[str, pl.Series]:
-    """A longer period has the lowest coverage of its parts, and lacks whoever any of them lacks."""
+    """A longer period has the lowest coverage of its parts, and any of their lacks and doubts."""
     frame, columns = groups.frame, {}
     if "_lacks" in frame.columns:
         columns["_lacks"] = pl.Series(groups.largest("_lacks")).cast(pl.UInt8)
+    if "doubtful" in frame.columns:
+        columns["doubtful"] = pl.Series(groups.sum("doubtful") > 0)
     if "coverage" in frame.columns:
         columns["coverage"] = pl.Series(-groups.largest(-pl.col("coverage")), nan_to_null=True)
     for name in (each for each in ("missing", "left_out") if each in frame.columns):
@@ -99,7 +102,7 @@ def to_frequency(
     if frequency not in ("month", "all"):
         opens = period_number(start - _DAY, frequency, year_end) < period_number(start, frequency, year_end)
         closes = period_number(end + _DAY, frequency, year_end) > pl.col("_period")
-        unsaid = ~pl.col("note").str.contains("part period").fill_null(False)
+        unsaid = ~says("part period")
         table = table.with_columns(with_note("part period", ~(opens & closes) & unsaid))
     return table.with_columns(with_note(UNMEASURED, pl.col("_months") < MONTHS)).drop("_period", "_months")
 

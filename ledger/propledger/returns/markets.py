@@ -8,10 +8,11 @@ import polars as pl
 from propledger.core.calendar import EARLIEST, Floats
 from propledger.core.engine import correctable
 from propledger.core.errors import LedgerError
+from propledger.core.notices import muted
 from propledger.core.sums import Groups
-from propledger.kernels.runs import expand
+from propledger.returns.currency import refuse_mixed_currencies
 from propledger.returns.replay import Replay, group_column
-from propledger.returns.windows import months_of, with_months
+from propledger.returns.windows import by_month
 
 
 class Markets:
@@ -50,18 +51,20 @@ class Markets:
         return found.sort("index")["size"].gather(cells.ids)
 
     def scaled(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """Constituents whose weights add up, in each market, to its size."""
+        """Constituents, `with_months`, whose weights add up, in each market, to its size."""
         size = self.size(rows)
-        for *values, day in rows.filter(size.is_null()).select(*self.columns, "period_start").head(1).rows():
+        unsized = rows.filter(size.is_null()).select(*self.columns, "period_start")
+        for *values, day in unsized.sort("period_start", maintain_order=True).head(1).rows():
             label = ", ".join(f"{name}={value}" for name, value in zip(self._names, values, strict=True))
             raise LedgerError(
                 f"no market size is given for {label} on {day}. Add one; a size of 0 leaves the segment out."
             )
+        self._replay.tally.in_no_market.update(rows["_number"].filter(size == 0).unique())
         scale = size / pl.Series(sample_size(self._replay, rows, self.columns))
         return rows.with_columns(weight=pl.col("weight") * scale).filter(size != 0)
 
-    def without_constituents(self, periods: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
-        """For each of the index's `periods`, the markets with no constituent among the weighed `rows`,
+    def without_constituents(self, periods: pl.DataFrame, counted: pl.DataFrame) -> pl.DataFrame:
+        """For each of the index's `periods`, the markets with no constituent `counted` in its first month,
         named as an `entity`, and each one's `share` of the markets that the period should cover."""
         groups = self._replay.groups
         cells = periods.select(*groups, "period_start", "_first", "_last").join(
@@ -70,7 +73,7 @@ class Markets:
         for name in set(groups) & set(self.columns):
             cells = cells.filter(pl.col(name).cast(pl.String) == pl.col(f"market {name}"))
         markets = cells.select("period_start", "_first", **{name: f"market {name}" for name in self.columns})
-        held = _by_month(rows.drop_nulls("weight"), self.columns).select(
+        held = by_month(counted, self.columns).select(
             pl.col(self.columns).cast(pl.String), _first="_month", held=True
         )
         markets = markets.join(held.unique(), [*self.columns, "_first"], "left", maintain_order="left")
@@ -93,17 +96,21 @@ class Markets:
         return markets
 
 
+def adds_local_amounts(replay: Replay) -> bool:
+    """Whether a market's sample may add up currencies that the sub-indexes keep apart."""
+    return bool(replay.groups) and not replay.query.currency and replay.query.weighting != "equal"
+
+
 @correctable
 def sample_size(replay: Replay, rows: pl.DataFrame, market: Sequence[str]) -> Floats:
     """For each row, the weight of its whole market in its first month, whatever sub-indexes split it."""
-    months = _by_month(rows, market)
+    if adds_local_amounts(replay):
+        held_in = by_month(rows.drop_nulls("weight"), [*market, "_number", "_currency"])
+        held_in = held_in.unique([*market, "_month", "_currency"], keep="first", maintain_order=True)
+        named = held_in.with_columns(entity=replay.snapshot.names.gather(held_in["_number"]))
+        with muted():  # the index names those that state no currency
+            refuse_mixed_currencies(named, [*market, "_month"])
+    months = by_month(rows, [*market, "weight"])
     cells = Groups(months, [*market, "_month"])
     held = cells.sum(pl.col("weight").fill_null(0))[cells.ids]
     return np.compress((months["_month"] == months["_first"]).to_numpy(), held)
-
-
-def _by_month(rows: pl.DataFrame, market: Sequence[str]) -> pl.DataFrame:
-    rows = with_months(rows).select(*market, "weight", "_first", "_last")
-    first, last = months_of(rows)
-    row, step = expand(last - first + 1)
-    return rows[row].with_columns(_month=first[row] + step)

@@ -59,7 +59,16 @@ class MeasureInputs:
         stretch = self._earlier.at(rows["_number"].to_numpy(), days_of(rows["period_end"]))
         latest = self._currency.gather(rows["_number"])
         then = self._earlier.currencies.extend_constant(None, 1).gather(stretch).fill_null(latest)
-        return ((then != rows["_currency"]) | (latest == _SEVERAL)).fill_null(False).to_numpy()
+        other = ((then != rows["_currency"]) | (latest == _SEVERAL)).fill_null(False).to_numpy()
+        return np.asarray(other | self._across_a_change_with_no_rate(rows))
+
+    def _across_a_change_with_no_rate(self, rows: pl.DataFrame) -> Bools:
+        """Only a growth looks ahead, so the other measures stand until the entity's first change."""
+        stretches, entity = self._earlier.stretches, rows["_number"].to_numpy()
+        lacks_rate = np.isin(entity, stretches.entity[np.isnan(stretches.amount)])
+        if self.measure.adds_up == "growth" or not lacks_rate.any():
+            return lacks_rate
+        return lacks_rate & (stretches.last_day(entity, days_of(rows["period_end"]) - 1) > FAR_PAST)
 
     def to_currency_of(self, rows: pl.DataFrame) -> Floats:
         """Inputs are in the entity's latest currency, and a row is in that of its last day."""
@@ -175,7 +184,6 @@ class _Batch:
         earlier = facts.redenominations or Redenominations(_NOTHING, pl.Series(dtype=pl.String))
         mixed = pl.when(pl.col("conflict").is_not_null()).then(pl.lit(_SEVERAL))
         currency = facts.currencies.select(pl.coalesce(mixed, "currency")).to_series()
-        currency.scatter(np.unique(earlier.stretches.entity[np.isnan(earlier.stretches.amount)]), _SEVERAL)
         events = {type: renumbered(restated.amounts(type)) for type in facts.types}
         return cls(facts.numbers, events, currency, replace(earlier, stretches=renumbered(earlier.stretches)))
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from propledger.core.calendar import days_of, period_number
 from propledger.core.sums import Groups, floats
-from propledger.kernels.periods import with_note
+from propledger.kernels.periods import as_note, with_note
 from propledger.returns.concentration import concentration
 from propledger.returns.measure_inputs import MeasureInputs
 from propledger.returns.query import Query
@@ -52,6 +52,8 @@ def _period(query: Query) -> pl.Expr:
 def sides_of(rows: pl.DataFrame, keys: Sequence[str], inputs: MeasureInputs, query: Query) -> Sides:
     wanted = {"entity", "_number", "_currency", "closing_value", "opening_rate", "closing_rate"}
     wanted |= {"period_start", "period_end"}
+    if "_whole_closing_value" in rows.columns:  # a fund that others hold all of is still held
+        rows = rows.with_columns(closing_value="_whole_closing_value")
     kept = [name for name in rows.columns if name in wanted or name.startswith("by:")]
     rows = with_months(rows.select(kept)).with_columns(_period=_period(query))
     if not query.currency:
@@ -148,9 +150,4 @@ def _why(name: str, adds_up: str, alone: bool) -> pl.Expr:
     lack = "an input is lacking" if adds_up == "ratio" else "nothing like for like spans the period"
     left_out = pl.format(f"{name}: {{}} of {{}} left out ({{}})", count, "_all", names)
     none = f"no {name}: " + pl.when(count > 0).then(pl.lit(lack)).otherwise(pl.lit("nothing to divide by"))
-    return pl.concat_str(
-        pl.when(figure.is_null()).then(none),
-        pl.when((count > 0) & (not alone)).then(left_out),
-        separator="; ",
-        ignore_nulls=True,
-    ).replace("", None)
+    return as_note(pl.when(figure.is_null()).then(none), pl.when((count > 0) & (not alone)).then(left_out))

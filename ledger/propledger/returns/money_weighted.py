@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-import pyxirr
 
 from propledger.core.calendar import Floats, Ints, days_of, month_end, month_of, month_start
 from propledger.core.errors import LedgerError, listed, unknown
@@ -15,8 +14,9 @@ from propledger.core.sums import Groups, floats
 from propledger.core.thresholds import GRACE_DAYS
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels import roots
+from propledger.kernels.periods import NO_CAPITAL, as_note
 from propledger.kernels.runs import Runs, changes
-from propledger.returns.currency import refuse_mixed_currencies
+from propledger.returns.currency import refuse_mixed_currencies, report_own_currencies
 from propledger.returns.investor_flows import FAR_ABOVE, investor_flows
 from propledger.returns.query import Query
 from propledger.returns.replay import group_column, restore_names
@@ -69,6 +69,8 @@ def _from_pyxirr(years: Floats, amounts: Floats) -> list[float]:
     if len(amounts) < 2 or not roots.has_one_root(amounts):
         return []
     dates = np.round(years * YEAR_DAYS).astype("datetime64[D]")
+    import pyxirr  # every query loads this module, and few need it
+
     rate = pyxirr.xirr(dates, amounts, silent=True)
     if rate is None or not -1 < rate < math.inf or not roots.solves(years, amounts, math.log1p(rate), 1e-14):
         return []
@@ -78,7 +80,7 @@ def _from_pyxirr(years: Floats, amounts: Floats) -> list[float]:
 def modified_dietz(days: Ints, amounts: Floats) -> Solution:
     capital = -math.fsum(amounts * (days[-1] - days) / (days[-1] - days[0]))
     if capital <= 0:
-        return Solution(note="capital employed is zero or negative")
+        return Solution(note=NO_CAPITAL)
     result = math.fsum(amounts) / capital
     if result < -1:
         return Solution(note="a loss of over 100% has no annual rate", below_total_loss=result)
@@ -117,6 +119,8 @@ def money_weighted(snapshot: Snapshot, query: Query, *, pooled: bool) -> pl.Data
         flows = flows.with_columns(pl.col("amount") * pl.Series(rate))
     elif pooled:
         refuse_mixed_currencies(flows.unique("_number"), groups)
+    else:
+        report_own_currencies(flows)
     return restore_names(_table(flows, query.method, groups, pooled=pooled))
 
 
@@ -137,10 +141,17 @@ def _poolable(flows: pl.DataFrame) -> pl.DataFrame:
 
 def _remarks(flows: pl.DataFrame, *, pooled: bool) -> pl.Series:
     """For each result, what is in doubt or left out. In a pool, with the members concerned."""
-    said = flows.unique("_number").select(
-        "_id",
-        "entity",
-        remark=pl.concat_str("_doubt", "_unmeasured", separator="; ", ignore_nulls=True).str.split("; "),
+    is_held = ((pl.col("role") == "closing") & (pl.col("amount") != 0)).any().over("_number")
+    is_early = pl.col("_end") < pl.col("_end").max().over("_id") - pl.duration(days=GRACE_DAYS)
+    stale = pl.when(is_held & is_early).then(pl.lit("some members close on an earlier value"))
+    said = (
+        flows.with_columns(_stale=stale)
+        .unique("_number")
+        .select(
+            "_id",
+            "entity",
+            remark=as_note("_doubt", "_unmeasured", "_stale").str.split("; "),
+        )
     )
     said = said.explode("remark").filter(pl.col("remark") != "")
     said = said.group_by("_id", "remark").agg(pl.col("entity").sort()).sort("_id", "remark")
@@ -188,11 +199,6 @@ def _table(flows: pl.DataFrame, method: str, groups: list[str], *, pooled: bool)
             period_start=pl.col("_first_day").min(),
             period_end=pl.col("_end").max(),
             conflict=(pl.col("entity") + " is " + pl.col("_conflict")).min(),
-            stale=(
-                (role == "closing")
-                & (amount != 0)
-                & (pl.col("_end") < pl.col("_end").max() - pl.duration(days=GRACE_DAYS))
-            ).any(),
         )
         .sort("_id")
     )
@@ -229,12 +235,11 @@ def _table(flows: pl.DataFrame, method: str, groups: list[str], *, pooled: bool)
     )
     remarks = [
         pl.lit(_remarks(flows, pooled=pooled)),
-        pl.when("stale").then(pl.lit("some members close on an earlier value")),
         pl.when(pl.col("cumulative").is_infinite()).then(pl.lit("the return is too large to show")),
     ]
     figures = pl.col("annualised", "cumulative", "dpi", "rvpi", "tvpi")
     table = table.with_columns(
         pl.when(figures.is_finite() & pl.col("conflict").is_null()).then(figures).name.keep(),
-        note=pl.concat_str("conflict", "note", *remarks, separator="; ", ignore_nulls=True).replace("", None),
+        note=as_note("conflict", "note", *remarks),
     )
     return table.select(*groups, *_COLUMNS)

@@ -4,6 +4,7 @@ portfolio."""
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from propledger.core.calendar import dates_of, days_of, month_end, month_of, month_start
@@ -11,25 +12,27 @@ from propledger.core.engine import correctable
 from propledger.core.errors import LedgerError, listed
 from propledger.core.events import FIRST_DAY, VERSION, ordered
 from propledger.core.sums import Groups, sum_by
+from propledger.facts.batches import Batches
 from propledger.facts.snapshot import Snapshot
-from propledger.kernels.periods import with_note
+from propledger.kernels.periods import joined_notes, with_note
 from propledger.kernels.runs import expand
 from propledger.returns.entity_periods import RETURNS
 from propledger.returns.linking import linked
 from propledger.returns.query import Query
 from propledger.returns.replay import Replay
+from propledger.returns.taken_as_nil import NO_FEE
 from propledger.store.history import MemoryHistory
 
 _ADDED_BACK = ("fees_added_back", "costs_added_back")
 # These parameters act on a member before it is pooled, so members may differ in them.
 _PER_MEMBER = ("basis", "estimated_transaction_cost", "period", "interpolation", "cross_holdings")
 # The pool's own fee says nothing about its members'.
-_POOL_NOTE = pl.col("note").str.replace("no fee is recorded(; )?", "").str.strip_chars("; ").replace("", None)
+_POOL_NOTE = pl.col("note").str.replace(f"{NO_FEE}(; )?", "").str.strip_chars("; ").replace("", None)
 
 
 def pooled(index: pl.DataFrame, rows: pl.DataFrame, replay: Replay) -> pl.DataFrame:
-    """`index` with the pooled returns. Each period is pooled on its own, so joiners and leavers are no
-    flows."""
+    """`index` with the pools' returns and capital. Each period is pooled on its own, so joiners and leavers
+    are no flows."""
     query = replay.query
     for rule in replay.rules:
         if not rule.method.pooled_value:
@@ -45,9 +48,47 @@ def pooled(index: pl.DataFrame, rows: pl.DataFrame, replay: Replay) -> pl.DataFr
     )
     if not members.height:
         return index
-    members = members.with_columns(rate=pl.col("opening_rate") if query.currency else 1.0)
+    members = _with_rates(replay, members)
     result = pools.join(pool_returns(replay, members), on="pool", how="left", maintain_order="left")
-    return index.drop(*RETURNS, "note").hstack(result.select(*RETURNS, "note"))
+    own = [name for name in (*RETURNS, "capital_employed") if name in result.columns]
+    note = joined_notes(result["note"], index["note"])
+    return index.drop(own).hstack(result.select(own)).with_columns(note=note)
+
+
+def _with_rates(replay: Replay, members: pl.DataFrame) -> pl.DataFrame:
+    """Adds the `rate` for the pool's whole period. Like `closing_rate`, it is then for one unit of the
+    member's latest currency."""
+    converts = bool(replay.query.currency)
+    members = members.with_columns(rate=pl.col("opening_rate") if converts else 1.0)
+    if "_restated" not in replay.periods.columns:
+        return members
+    firsts = members.select("entity", "period_start").join_asof(
+        replay.periods.filter("in_index").select("entity", "period_start", "period_end"),
+        on="period_start",
+        by="entity",
+        strategy="forward",
+        check_sortedness=False,
+    )
+    members = members.with_columns(pl.col("rate") / _to_latest(replay, firsts, "period_end"))
+    if converts:
+        members = members.with_columns(pl.col("closing_rate") / _to_latest(replay, members, "period_end"))
+    return members
+
+
+def _to_latest(replay: Replay, rows: pl.DataFrame, day: str) -> pl.Series:
+    """For each row, the units of its entity's latest currency for one of its currency on that day."""
+    factors = np.ones(rows.height)
+    if "_restated" in replay.periods.columns:
+        snapshot, query = replay.snapshot, replay.query
+        numbers = snapshot.numbers(rows["entity"].to_list())
+        batches = Batches(snapshot, replay.rule.method.reads, np.unique(numbers))
+        for own, changes in batches.map(
+            lambda facts: (facts.numbers, facts.redenominations), query.to, query.fx_max_age
+        ):
+            if changes:
+                at = np.isin(numbers, own)
+                factors[at] = changes.factor(np.searchsorted(own, numbers[at]), days_of(rows[day])[at])
+    return pl.Series(factors)
 
 
 @correctable
@@ -102,9 +143,11 @@ def _own_costs(replay: Replay, members: pl.DataFrame, added_back: str) -> pl.Dat
         check_sortedness=False,
     )
     capital = pl.col("capital_employed")
-    rows = rows.filter(pl.col("period_end") <= pl.col("last")).with_columns(
+    rows = rows.filter(pl.col("period_end") <= pl.col("last"))
+    rate = pl.col("rate") * _to_latest(replay, rows, "period_end")
+    rows = rows.with_columns(
         added_back=pl.col(added_back) * pl.col("rate"),
-        income=pl.col("income") * (pl.col("rate") / pl.col("opening_rate") if replay.query.currency else 1),
+        income=pl.col("income") * (rate / pl.col("opening_rate") if replay.query.currency else 1),
         cost=capital * (pl.col("estimated_cost") if "estimated_cost" in rows.columns else 0),
     )
     costs = sum_by(rows, ["pool"], ["added_back", "income", "cost"])
@@ -118,6 +161,7 @@ def pooled_events(replay: Replay, members: pl.DataFrame) -> pl.DataFrame:
     value = str(method.pooled_value)
     flows = [type for type in method.reads if replay.registry.types[type].kind == "flow"]
     facts = ordered(replay.snapshot.facts([value, *flows], members["entity"].unique().to_list()))
+    facts = facts.with_columns(pl.col("value") * _to_latest(replay, facts, "date"))
     in_months = _by_month(members.select("entity", "pool", "rate", "period_start", date="period_end"))
     pieces = _by_month(as_measured(replay, facts)).join(
         in_months.select("entity", "pool", "rate", "month"), on=["entity", "month"], maintain_order="left"
@@ -153,12 +197,16 @@ def as_measured(replay: Replay, facts: pl.DataFrame) -> pl.DataFrame:
     day, type = pl.col("date"), pl.col("type")
     dated, after = pl.col("period_start").is_null(), day > pl.col("_last")
     reopened = day.filter(after & (type == "contribution")).min().over("entity", "_first")
+    # If value comes back with no contribution, all that follows the zero belongs to the new life.
+    holds_value = (type == replay.rule.method.pooled_value) & (pl.col("value") != 0)
+    revived = day.filter(after & holds_value).min().over("entity", "_first")
     late = (
         dated
         & type.is_in(["redemption", "distribution"])
         & (pl.col("_left") == 0)
         & (day > pl.col("_last").dt.month_end())
         & (day < reopened).fill_null(True)
+        & (revived.is_null() | (reopened <= revived).fill_null(False))
     )
     outside = (dated & ~after & ~pl.col("_counts")).fill_null(False)
     rows = rows.with_columns(date=pl.when(late).then("_last").otherwise(day), _outside=outside)

@@ -1,8 +1,8 @@
 """What to compute: a method, a selection of entities, and how to combine them."""
 
 import shlex
-from collections.abc import Mapping
-from datetime import date
+from collections.abc import Iterable, Mapping
+from datetime import date, timedelta
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -120,7 +120,7 @@ class Query(Rule, Scope):
         return self
 
     @classmethod
-    def of(cls, method: "str | Query", **options: Any) -> "Query":
+    def of(cls, method: "str | Query", **options: Any) -> Self:
         """A query from a method's name or from another query. Options that are None are left as they are."""
         base = {"method": method} if isinstance(method, str) else dict(method)
         names = {"set": "params", "from": "start"}
@@ -130,6 +130,21 @@ class Query(Rule, Scope):
     def but(self, **changes: Any) -> "Query":
         return self.model_copy(update=changes)
 
+    def edge_name(self, edge: Literal["start", "end"]) -> str:
+        return f"the {edge} on {self.start if edge == 'start' else self.to}"
+
 
 class SegmentQuery(Query):
     """A segment of a series. Its dates are edges of the series' periods, which no constituent can move."""
+
+    _splices: tuple[date, ...] = ()
+
+    def among(self, splices: Iterable[date]) -> Self:
+        """The same segment, of a series that is spliced on these days."""
+        segment = self.model_copy()
+        segment._splices = tuple(splices)
+        return segment
+
+    def edge_name(self, edge: Literal["start", "end"]) -> str:
+        splice = self.start if edge == "start" else self.to and self.to + timedelta(1)
+        return f"the splice on {splice}" if splice in self._splices else super().edge_name(edge)

@@ -5,8 +5,11 @@ from collections.abc import Sequence
 import polars as pl
 
 from propledger.core.calendar import period_number
-from propledger.kernels.periods import with_note
+from propledger.core.errors import listed
+from propledger.core.notices import notice
+from propledger.kernels.periods import says, with_note
 from propledger.returns.applied import refuse_stages
+from propledger.returns.coverage import awaited
 from propledger.returns.linking import UNMEASURED, to_frequency
 from propledger.returns.query import Query
 from propledger.returns.replay import Replay, restore_names
@@ -21,6 +24,7 @@ def ranks_table(replay: Replay) -> pl.DataFrame:
     """A row for each entity and period, or with `by`, for each sub-index and period."""
     if replay.groups:
         periods = finished_index(replay).with_columns(_out=False)
+        _report_local_currencies(replay)
         return restore_names(ranked(periods, replay.groups, replay.query))
     refuse_stages(
         replay.index_rules, ["weights", "series"], "each entity is ranked on its own return. Add --by"
@@ -28,11 +32,25 @@ def ranks_table(replay: Replay) -> pl.DataFrame:
     return ranked(_entities(replay), ["entity"], replay.query)
 
 
+def _report_local_currencies(replay: Replay) -> None:
+    if replay.query.fx == "variable" and replay.query.currency:
+        return
+    currencies = replay.periods.filter("in_index")["_currency"].drop_nulls().unique().sort().to_list()
+    if len(currencies) > 1:
+        notice(
+            f"these ranks compare returns in different local currencies: {listed(currencies)}. "
+            "To rank in one currency, give --currency with --fx variable."
+        )
+
+
 def _entities(replay: Replay) -> pl.DataFrame:
     """`_out` marks those that were not held, or not in the index, throughout."""
     entity_periods(replay)
+    _report_local_currencies(replay)
     for rule in replay.eligibility:
         rule.report()
+    if names := awaited(replay):
+        notice(f"the peers lack {listed(names)} in the periods that await a value.")
     rows, query = replay.periods, replay.query
     start, end = pl.col("period_start"), pl.col("period_end")
     first, last = (
@@ -82,4 +100,4 @@ def _is_whole(query: Query) -> pl.Expr:
         spans = (start == start.filter(~pl.col("_out")).min()) & (end == end.filter(~pl.col("_out")).max())
     else:
         spans = (number(start - _DAY) < number(start)) & (number(end + _DAY) > number(end))
-    return spans & ~pl.col("_out") & ~pl.col("note").str.contains(UNMEASURED).fill_null(False)
+    return spans & ~pl.col("_out") & ~says(UNMEASURED)

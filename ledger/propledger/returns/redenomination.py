@@ -1,5 +1,7 @@
 """The periods of an entity whose currency changes. The method sees all its amounts in the latest currency."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
@@ -18,9 +20,12 @@ def in_currency_of_the_day(periods: pl.DataFrame, facts: Facts, method: Methodol
 
     Where any currency changes, `_opened_in` is that of the opening value, since multiplied by `_restated`.
     """
+    currencies, earlier = facts.currencies["currency"], facts.redenominations
+    if not earlier and currencies.n_unique() == 1:
+        return periods.with_columns(_currency=pl.lit(currencies[0], pl.String))
     entity = numbers_of(periods["entity"])
-    latest = facts.currencies["currency"].gather(entity)
-    if not (earlier := facts.redenominations):
+    latest = currencies.gather(entity)
+    if not earlier:
         return periods.with_columns(_currency=latest)
     eve, end = days_of(periods["period_start"]) - 1, days_of(periods["period_end"])
     opens_in, closes_in = earlier.at(entity, eve), earlier.at(entity, end)
@@ -38,6 +43,16 @@ def in_currency_of_the_day(periods: pl.DataFrame, facts: Facts, method: Methodol
         with_note("no exchange rate joins its old currency to its new one: import one for that day", unknown),
         pl.when(~unknown).then(result),
     )
+
+
+def in_closing_currency(periods: pl.DataFrame, longer: pl.Expr, amounts: Sequence[str]) -> pl.DataFrame:
+    """Local amounts in the currency in which each `longer` period ends, so that they can be added."""
+    if "_restated" not in periods.columns:
+        return periods
+    change = pl.when(pl.col("_opened_in") != pl.col("_currency")).then("_restated").otherwise(1.0)
+    later = change.fill_null(np.nan).cum_prod(reverse=True).shift(-1, fill_value=1.0).over("entity", longer)
+    money = {*_MONEY, *amounts} & set(periods.columns)
+    return periods.with_columns(pl.col(money) * later.fill_nan(None))
 
 
 def _across_a_change_with_no_rate(

@@ -1,34 +1,39 @@
 """Replaying the facts at a cut into finished entity periods."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from copy import copy
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property, partial
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import Ints, days_of, numbers_of
+from propledger.core.calendar import Ints, days_of
 from propledger.core.errors import LedgerError, counted, listed, unknown
-from propledger.core.event_types import EXCLUSION
-from propledger.core.events import FIRST_DAY, detail
 from propledger.core.notices import notice
 from propledger.extension.index_rule import Stage
 from propledger.extension.registry import Registry
 from propledger.facts.batches import Batches
 from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
-from propledger.kernels.periods import with_note
-from propledger.kernels.runs import changes
+from propledger.kernels.periods import SPELLS
+from propledger.record.funds import LAUNCH
 from propledger.returns.applied import Applied, chosen_measures
 from propledger.returns.currency import converted
 from propledger.returns.eligibility import Eligibility
-from propledger.returns.entity_periods import VALUES, BoundRule
+from propledger.returns.entity_periods import RETURNS, VALUES, BoundRule
+from propledger.returns.exclusions import exclusions_of, with_exclusions
+from propledger.returns.handovers import PERIOD, as_lapses, member_of
 from propledger.returns.measure_inputs import MeasureInputs
 from propledger.returns.query import Query, Scope
-from propledger.returns.reporting import LAPSES, Record, report_types
+from propledger.returns.reporting import Record, report_types
+from propledger.returns.shortening import is_short, periods_near
+from propledger.returns.tally import Tally
 from propledger.returns.windows import inside
+
+Result = TypeVar("Result")
 
 NO_VALUE, ALL = "(none)", "(all)"
 _EDGES = ["entity", "_number", "_currency", "period_start", "period_end", "in_index", "estimated"]
@@ -46,7 +51,16 @@ def selected_entities(snapshot: Snapshot, scope: Scope) -> Ints | None:
     if scope.where:
         matching = snapshot.attributes.ever_matching(scope.where)
         chosen = matching if chosen is None else np.intersect1d(chosen, matching)
+        if len(chosen):  # or else `why_no_match` says it
+            for name, values in scope.where.items():
+                report_unknown_values(snapshot, name, values, "selects nothing")
     return chosen
+
+
+def report_unknown_values(snapshot: Snapshot, name: str, values: Iterable[str], consequence: str) -> None:
+    known = snapshot.attributes.values(name)
+    for value in sorted(set(values) - set(known)):
+        notice(f"{name}={value} {consequence}: {unknown(name, value, known)}")
 
 
 def why_no_match(snapshot: Snapshot, scope: Scope) -> str:
@@ -92,14 +106,16 @@ class Replay:
         }
         self.measures = chosen_measures(query.measures, registry, [*self.amounts, *self.yields])
         self._selected = selected_entities(snapshot, query)
+        if query.method_by:
+            report_unknown_values(snapshot, query.method_by, self.members, "has a method, but no member")
+        self._by_member: dict[str | None, BoundRule] = {None: self.rule}
+        self._by_member.update(self.members.items())
         self._loaded: dict[str | None, Batches] = {}
-        self._read: set[int] = set()
-        self._measured: set[int] = set()
-        self._excluded: set[int] = set()
-        self._in_part: set[int] = set()
+        self.tally = Tally(snapshot, query, self._by_member, self._selected)
         # What each pass sets aside, by member and batch.
         self._lapses: dict[tuple[str, int], pl.DataFrame] = {}
         self._edges: dict[tuple[str, int], pl.DataFrame] = {}
+        self._launches: dict[tuple[str, int], pl.DataFrame] = {}
 
     def applied(self, stage: Stage) -> list[Applied]:
         return [each for each in self.index_rules if each.rule.stage == stage]
@@ -124,24 +140,34 @@ class Replay:
         split.periods, split.groups = self.periods, groups
         return split
 
+    def without_exclusions(self) -> "Replay":
+        """For a fund's own assets: an exclusion keeps one out of indexes, but the fund still holds it."""
+        whole = Replay(self.snapshot, self.registry, self.query, tuple(self._labels), self.earlier)
+        whole._exclusions = self._exclusions.clear()
+        return whole
+
     @cached_property
     def _exclusions(self) -> pl.DataFrame:
-        names = None if self._selected is None else self.snapshot.names.gather(self._selected).to_list()
-        facts = self.snapshot.facts([EXCLUSION], names)
-        return facts.select("entity", first=FIRST_DAY, last="date", reason=detail("reason")).sort(pl.all())
+        return exclusions_of(self.snapshot, self._selected)
 
     def batches(
-        self, then: Callable[[pl.DataFrame], pl.DataFrame] = lambda periods: periods
-    ) -> Iterator[pl.DataFrame]:
-        """Entity periods a batch at a time. `then` runs on each batch in its worker thread."""
-        exclusions, _ = self._exclusions, self.eligibility  # loaded once, before the threads start
-        for value, rule in [(None, self.rule), *self.members.items()]:
+        self, then: Callable[[pl.DataFrame], Result], unread: Collection[str] = ()
+    ) -> Iterator[Result]:
+        """Entity periods a batch at a time. `then` runs on each batch in its worker thread, and can do
+        without the `unread` columns."""
+        # Loaded once, before the threads start.
+        exclusions, *_ = self._exclusions, self.eligibility, self.tally.handovers
+        for value, rule in self._by_member.items():
             if value not in self._loaded:
                 related = rule.method.related
                 self._loaded[value] = Batches(
-                    self.snapshot, rule.method.reads, None if related else self._selected, whole=related
+                    self.snapshot,
+                    rule.method.reads,
+                    None if related else self._selected,
+                    whole=related,
+                    larger=is_short(rule, self.snapshot, self.query.start, self.query.to),
                 )
-            finish = partial(self._finished, rule, value, exclusions, then)
+            finish = partial(self._finished, replace(rule, unread=frozenset(unread)), value, exclusions, then)
             yield from self._loaded[value].map(finish, self.query.to, self.query.fx_max_age)
 
     def _finished(
@@ -149,30 +175,40 @@ class Replay:
         rule: BoundRule,
         member: str | None,
         exclusions: pl.DataFrame,
-        then: Callable[[pl.DataFrame], pl.DataFrame],
+        then: Callable[[pl.DataFrame], Result],
         facts: Facts,
-    ) -> pl.DataFrame:
-        facts = replace(facts, shares_arrays=rule.method.recipe is not None)
-        query, periods = self.query, rule.periods(facts)
-        local = numbers_of(periods["entity"])
+    ) -> Result:
+        query = self.query
+        facts, periods = periods_near(rule, replace(facts, shares_arrays=True), query.start, query.to)
         if not rule.method.related:
-            self._read.update(facts.numbers_in_force.tolist())
-        self._measured.update(facts.numbers[local[changes(local)]].tolist())
+            self.tally.read.update(facts.numbers_in_force.tolist())
         record, batch = Record(periods, facts, rule), (member or "", int(facts.numbers[0]))
+        self.tally.measured[member].update(facts.numbers[record.measured].tolist())
         whose = pl.lit(member, pl.String).alias("_member")
         self._lapses[batch] = record.lapses(report_types(rule.method, self.registry)).with_columns(whose)
         periods = periods.with_columns(
             _lacks=record.lacking(query),
-            entity=facts.names.cast(pl.String)[local],
-            _number=facts.numbers[local],
+            entity=facts.names.cast(pl.String).gather(periods["entity"].to_physical()),
+            _number=facts.numbers[record.entity],
             method=pl.lit(rule.method.label),
         )
+        if self.tally.handovers.height:
+            passed = (
+                self.tally.handovers.select(PERIOD)
+                .filter(pl.col("_member").eq_missing(whose))
+                .drop("_member")
+            )
+            passed = passed.cast({"_number": periods.schema["_number"]})
+            periods = periods.join(passed, passed.columns, "anti", maintain_order="left")
+        self.tally.add_valued_unheld(facts, rule)
+        if query.to and (launches := _launched_by(periods, query.to)).height:
+            self._launches[batch] = self._in_scope(launches, whose, everyone=rule.method.related)
         keep = [pl.col("period_end") >= query.start] if query.start else []
         keep += [pl.col("period_start") <= query.to] if query.to else []
         periods = self._in_scope(
             periods.filter(keep) if keep else periods, whose, everyone=rule.method.related
         )
-        periods = _with_exclusions(periods, exclusions)
+        periods = with_exclusions(periods, exclusions)
         for each in self.eligibility:
             periods = each.marked(periods)
         if keep:
@@ -181,7 +217,8 @@ class Replay:
                 (pl.col("period_start") <= at_start) | (pl.col("period_end") >= at_end)
             )
             periods = periods.filter(inside(query))
-        self._remember_kept_out(periods)
+        self.tally.add_kept_out(periods)
+        self.tally.taken_as_nil.add(periods, facts)
         if query.currency:
             periods = converted(periods, rule.method, query, facts.rates)
         yields = {
@@ -190,13 +227,7 @@ class Replay:
             )
             for name, amount in self.yields.items()
         }
-        return then(periods.with_columns(**yields))
-
-    def _remember_kept_out(self, periods: pl.DataFrame) -> None:
-        out = periods.select("_number", "in_index", "excluded", "note").filter(~pl.col("in_index"))
-        in_part = ~pl.col("excluded") & pl.col("note").str.contains("part period")
-        self._excluded.update(out.filter("excluded")["_number"].unique())
-        self._in_part.update(out.filter(in_part)["_number"].unique())
+        return then(periods.drop(SPELLS, strict=False).with_columns(**yields))
 
     def _in_scope(self, periods: pl.DataFrame, member: pl.Expr, *, everyone: bool) -> pl.DataFrame:
         """The rows that the query selects, with their labels. `member` names the rule that gave them."""
@@ -208,8 +239,8 @@ class Replay:
         if everyone and self._selected is not None:
             keep.append(pl.col("_number").is_in(pl.Series(self._selected).implode()))
         if query.method_by:
-            value = pl.lit(self._attribute(periods, query.method_by).cast(pl.String))
-            keep.append(pl.when(value.is_in(list(self.members))).then(value).eq_missing(member))
+            value = pl.lit(self._attribute(periods, query.method_by))
+            keep.append(member_of(value, query).eq_missing(member))
         periods = periods.filter(keep) if keep else periods
         return periods.with_columns(
             self._attribute(periods, name).alias(group_column(name)) for name in self._labels
@@ -225,12 +256,13 @@ class Replay:
         months = months.with_columns(
             entity=self.snapshot.names.gather(months["_number"]), note=pl.lit(None, pl.String), in_index=True
         )
-        return _with_exclusions(months, self._exclusions).filter("in_index")
+        return with_exclusions(months, self._exclusions).filter("in_index")
 
     @property
     def lapses(self) -> pl.DataFrame:
         """After a pass over the batches: the spans of months for which entities have no period."""
-        return pl.concat([LAPSES.to_frame(), *(part for _, part in sorted(self._lapses.items()))])
+        found = (part for _, part in sorted(self._lapses.items()))
+        return pl.concat([as_lapses(self.tally.handovers), *found])
 
     @property
     def edges(self) -> pl.DataFrame:
@@ -239,6 +271,11 @@ class Replay:
             labels = map(group_column, self._labels)
             return self._no_periods().select(*_EDGES, *labels, _member=pl.lit(None, pl.String))
         return pl.concat(part for _, part in sorted(self._edges.items()))
+
+    @property
+    def last_day_launches(self) -> list[pl.DataFrame]:
+        """After a pass: the first periods of funds launched on the window's last day, unconverted."""
+        return [part for _, part in sorted(self._launches.items())]
 
     @property
     def cut(self) -> pl.DataFrame:
@@ -252,23 +289,14 @@ class Replay:
     @cached_property
     def periods(self) -> pl.DataFrame:
         """All entity periods, by entity and date."""
-        parts = list(self.batches())
+        parts = list(self.batches(lambda periods: periods))
         if not parts:
             return self._no_periods()
         periods = pl.concat(parts, how="diagonal_relaxed")
         return periods.sort("_number", "period_start") if self.members else periods
 
     def _no_periods(self) -> pl.DataFrame:
-        numbers = [
-            "opening_value",
-            "closing_value",
-            "capital_employed",
-            "gain",
-            "income",
-            "total_return",
-            "income_return",
-            "capital_return",
-        ]
+        numbers = [*VALUES, "gain", "income", *RETURNS]
         numbers += [*self.amounts, *self.yields, "opening_rate", "closing_rate"]
         numbers += ["fixed_rate_return", "_to_fixed"] if self.query.fx == "variable" else []
         schema: dict[str, type[pl.DataType]] = {
@@ -283,73 +311,34 @@ class Replay:
         schema["_lacks"] = pl.UInt8
         return pl.DataFrame(schema=schema | dict.fromkeys(numbers, pl.Float64))
 
-    def report_unmeasured(self) -> None:
-        """Call after a pass over the batches."""
-        if idle := sorted(self._read - self._measured):
-            names = self.snapshot.names.gather(idle).to_list()
-            notice(
-                f"no measurable period under {self.rule.method.name} yet for "
-                f"{counted(len(idle), 'entity')}: {listed(names)}."
-            )
-
-    def report_kept_out(self) -> None:
-        """Call after a pass over the batches."""
-        for numbers, cause, where in (
-            (self._excluded, "an exclusion", "`propledger returns` gives each reason"),
-            (self._in_part, "a record that starts or ends in mid-period", "`propledger returns` has them"),
-        ):
-            if names := self.snapshot.names.gather(sorted(numbers)).to_list():
-                notice(
-                    f"{cause} keeps some periods of {counted(len(names), 'entity')} out of the index: "
-                    f"{listed(names)}. {where}."
-                )
-
     def why_empty(self) -> str:
         method = self.rule.method
         if self._selected is not None and not len(self._selected):
             return why_no_match(self.snapshot, self.query)
-        if not self._read and not self._measured:
+        measured = any(self.tally.measured.values())
+        if not self.tally.read and not measured:
             return (
                 f"no event that {method.name} reads ({listed(list(method.reads), 4)}) is known "
                 f"{self.snapshot.cut}. Check --method, --as-of and --commit."
             )
-        if not self._measured:
+        if not measured:
+            values = listed(report_types(method, self.registry))
             return (
                 f"no entity has a measurable period under {method.name} {self.snapshot.cut}: "
                 "that takes an opening and a closing value."
+                + (f" It reads values from {values} events. Check --method." if values else "")
             )
         for each in (each for each in self.eligibility if each.left_out):
             return f"no entity period is left in the index: {each.why()}."
         return "no measured period fits --from, --to and --where, or is whole enough to count in an index."
 
-    def report_doubts(self, flagged: pl.DataFrame, consequence: str) -> None:
-        if flagged.height:
-            rows = flagged.select("entity", "period_end", "note").head(3).rows()
-            examples = "".join(f"\n  {entity} {end}: {note}" for entity, end, note in rows)
-            more = f"\n  ... and {flagged.height - 3:,} more" if flagged.height > 3 else ""
-            notice(f"{counted(flagged.height, 'entity period')} {consequence}:{examples}{more}")
 
-
-def _with_exclusions(periods: pl.DataFrame, exclusions: pl.DataFrame) -> pl.DataFrame:
-    if not exclusions.height:
-        return periods.with_columns(excluded=False)
-    rows = (
-        periods.select("entity", "period_start", "period_end").with_row_index().join(exclusions, on="entity")
-    )
-    hit = (
-        rows.filter(pl.col("first") <= pl.col("period_end"), pl.col("last") >= pl.col("period_start"))
-        .group_by("index")
-        .agg(pl.col("reason").min())
-    )
-    reason = pl.lit(
-        pl.repeat(None, periods.height, dtype=pl.String, eager=True).scatter(hit["index"], hit["reason"])
-    )
-    excluded = reason.is_not_null()
-    return periods.with_columns(
-        with_note("excluded from indexes: " + reason),
-        excluded=excluded,
-        in_index=pl.col("in_index") & ~excluded,
-    )
+def _launched_by(periods: pl.DataFrame, day: date) -> pl.DataFrame:
+    """A launch at the very end of a month has its first period in the next."""
+    if not periods["note"].count():
+        return periods.clear()
+    launches = periods.filter(pl.col("note").str.contains(LAUNCH, literal=True), pl.col("opening_value") > 0)
+    return launches.filter(pl.col("period_start") - timedelta(1) == day)
 
 
 def restore_names(frame: pl.DataFrame) -> pl.DataFrame:

@@ -6,7 +6,6 @@ marks those rows. Or it may have no row at all, and `lapses` gives those months.
 
 from collections.abc import Sequence
 from enum import IntEnum
-from functools import cache
 
 import numpy as np
 import polars as pl
@@ -24,19 +23,23 @@ from propledger.core.calendar import (
     month_of,
     numbers_of,
 )
+from propledger.core.event_types import HOLDINGS
 from propledger.core.events import schema_of
 from propledger.core.sums import floats
 from propledger.extension.methodology import Methodology
 from propledger.extension.registry import Registry
-from propledger.facts.amounts import Amounts, entity_day
+from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
-from propledger.kernels.runs import Runs, changes, ends, expand, following, previous
+from propledger.kernels.runs import Runs, changes, expand, following, previous
+from propledger.record.income import unreported
 from propledger.returns.entity_periods import BoundRule
 from propledger.returns.query import Query
 
-_NOT_A_REPORT = ("units", "unit_split", "cross_held_units", "cross_held_value")
-_VALUES = ("nav", "valuation", "unit_nav")
-_INCOME = ("net_income", "gross_income")
+_NOT_A_REPORT = ("units", "unit_split", *HOLDINGS)
+VALUE_TYPES = ("nav", "valuation", "unit_nav")
+INCOME_TYPES = ("net_income", "gross_income")
+# How far back a record shows what is usual: the intervals between values, and the periods with income.
+INTERVALS_SEEN, INCOMES_SEEN = 3, 3
 LAPSES = schema_of(
     {"_number": pl.Int64, "_currency": pl.String, "_first": pl.Int64, "_last": pl.Int64, "since": pl.Date}
     | {"capital": pl.Float64, "_lacks": pl.UInt8, "_member": pl.String}
@@ -68,24 +71,24 @@ def report_types(method: Methodology, registry: Registry) -> list[str]:
 
 
 class Record:
-    """A batch's entity periods over their whole history, and the facts behind them."""
+    """A batch's entity periods, with those around the window that coverage needs, and their facts."""
 
     def __init__(self, periods: pl.DataFrame, facts: Facts, rule: BoundRule) -> None:
         self._periods, self._facts, self._rule = periods, facts, rule
-        self._amounts = cache(facts.amounts)
-        self._entity = numbers_of(periods["entity"])
+        self.entity = numbers_of(periods["entity"])
         self._start, self._end = (
             periods[name].cast(pl.Int32).to_numpy() for name in ("period_start", "period_end")
         )
         self._month = month_of(self._end)
         self._estimated: Bools = periods["estimated"].to_numpy()
         self._closing = floats(periods["closing_value"])
-        self._first = changes(self._entity)
+        self._first = changes(self.entity)
+        self.measured: Ints = self.entity[self._first]
         self._after_gap: Bools = self._first | (self._start != previous(self._end) + 1)
 
     def lacking(self, query: Query) -> NDArray[np.uint8]:
         """A `Lack` for each row."""
-        lacks = np.zeros(len(self._entity), np.uint8)
+        lacks = np.zeros(len(self.entity), np.uint8)
         lacks[self._without_income()] = Lack.NO_INCOME
         if self._estimated.any():
             lacks[self._overdue(query)] = Lack.VALUE_OVERDUE
@@ -102,7 +105,7 @@ class Record:
         since, until = month_of(self._start[runs.first] - 1), self._month[runs.last]
         valued = ~self._estimated[runs.last]
         bought = floats(self._periods["opening_value"])[runs.first] == 0
-        months, entity = np.where(valued & ~bought, until - since, 0), self._entity[runs.first]
+        months, entity = np.where(valued & ~bought, until - since, 0), self.entity[runs.first]
         late = np.flatnonzero(~valued | (runs.lengths > 1) & ~bought & _varies(months))
         usual = _usual_interval(entity, months, late)
         # With no earlier interval to go by, only a value that has never come is overdue.
@@ -113,27 +116,16 @@ class Record:
         month = self._month[row]
         return np.compress((month >= (since[late] + usual)[run]) & (_last_month(month, query) < arrives), row)
 
-    def _without_income(self) -> Ints:
-        """Rows of the period after two with income, where it has none although it is valued or over."""
-        types = [type for type in _INCOME if type in self._facts.types]
-        if not types or not len(self._entity):
-            return np.empty(0, np.int64)
-        income = _income_periods(self._amounts(*types))
-        entity, first, last = income.entity, income.first_day, income.day
-        resumes = np.where(ends(entity), _NEVER, following(first))
-        gap = np.flatnonzero((resumes > last + 1) & ~changes(entity))
-        step, covering = last[gap] - last[gap - 1], first[gap] == last[gap - 1] + 1
-        regular = covering | changes(entity)[gap - 1] | (step == last[gap - 1] - last[gap - 2])
-        span, ahead = expand(np.where(regular, step, 0))
-        entity, month = entity[gap][span], last[gap][span] + 1 + ahead
-        row = self._row_ending_in(entity, month)
-        due = (ahead + 1 == step[span]) | covering[span] & ~self._estimated[row]
-        return np.compress((row >= 0) & due & (month < resumes[gap][span]) & (self._closing[row] != 0), row)
-
-    def _row_ending_in(self, entity: Ints, month: Ints) -> Ints:
-        keys, wanted = entity_day(self._entity, self._month), entity_day(entity, month)
-        row = np.searchsorted(keys, wanted, "right") - 1
-        return np.where(keys[row] == wanted, row, -1)
+    def _without_income(self) -> Bools:
+        """A return that is built up from other entities says itself where their income is lacking."""
+        lacks = np.zeros(len(self.entity), bool)
+        if types := [type for type in INCOME_TYPES if type in self._facts.types]:
+            income, opens = self._facts.amounts(*types), month_of(self._start)
+            lacks = unreported(income, self.entity, self._month, self._estimated, opens)
+            lacks &= self._closing != 0
+        if "lacks_income" in self._periods.columns:
+            lacks |= self._periods["lacks_income"].to_numpy()
+        return lacks
 
     def lapses(self, reports: Sequence[str]) -> pl.DataFrame:
         """The months from `_first` to `_last` in which an entity is held and has no row. Its `capital` is
@@ -152,17 +144,17 @@ class Record:
         """For each entity, the day of its last event of these types, or of its last zero."""
         day = np.full(len(self._facts.names), FAR_PAST)
         for type in (each for each in types if each in self._facts.types):
-            amounts = self._amounts(type)
+            amounts = self._facts.amounts(type)
             last = (amounts[np.flatnonzero(amounts.amount == 0)] if zero else amounts).lasts()
             day[last.entity] = np.maximum(day[last.entity], last.day)
         return day
 
     def _has_left(self, latest: Ints) -> Bools:
         """For each entity, whether a sale or a zero value came with its last report, or after it."""
-        closed = np.maximum(self._latest(["sale"]), self._latest(_VALUES, zero=True))
+        closed = np.maximum(self._latest(["sale"]), self._latest(VALUE_TYPES, zero=True))
         left: Bools = (closed >= latest) & (closed > FAR_PAST) & (not self._rule.method.related)
         last = np.flatnonzero(following(self._first))
-        left[self._entity[last]] |= self._closing[last] == 0
+        left[self.entity[last]] |= self._closing[last] == 0
         return left
 
     def _skipped(self, reports: Sequence[str]) -> pl.DataFrame:
@@ -170,14 +162,14 @@ class Record:
         row = np.flatnonzero(self._after_gap & ~self._first) - 1
         row = row[self._closing[row] != 0]
         if len(row) and reports:
-            reported = self._amounts(*reports).last_day(self._entity[row], self._start[row + 1] - 1)
+            reported = self._facts.amounts(*reports).last_day(self.entity[row], self._start[row + 1] - 1)
             row = row[reported <= self._end[row]]
         return self._after_rows(row, self._month[row] + 1, month_of(self._start[row + 1]) - 1)
 
     def _stopped(self, latest: Ints, left: Bools) -> pl.DataFrame:
         row = np.flatnonzero(following(self._first))
-        row = row[~left[self._entity[row]]]
-        end, reported = self._end[row], latest[self._entity[row]]
+        row = row[~left[self.entity[row]]]
+        end, reported = self._end[row], latest[self.entity[row]]
         is_part = month_of(end + 1) == month_of(end)
         first = np.where(is_part, month_of(self._start[row]), month_of(np.maximum(end, reported)) + 1)
         return self._after_rows(row, first, np.full(len(row), _NEVER))
@@ -185,18 +177,19 @@ class Record:
     def _after_rows(self, row: Ints, first: Ints, last: Ints) -> pl.DataFrame:
         if not len(row):
             return _NO_LAPSES
-        capital = self._periods.select("closing_value", "capital_employed")[row].select(pl.coalesce(pl.all()))
-        since = Amounts(self._entity[row], self._end[row], self._end[row], floats(capital.to_series()))
+        closing, employed = self._closing[row], floats(self._periods["capital_employed"])[row]
+        capital = np.where(np.isnan(closing), employed, closing)
+        since = Amounts(self.entity[row], self._end[row], self._end[row], capital)
         return self._spans(since, first, last, Lack.NOT_REPORTED)
 
     def _unmeasured(self, reports: Sequence[str], latest: Ints, left: Bools) -> pl.DataFrame:
         """Entities with an opening value and nothing after it."""
         waiting = (latest > FAR_PAST) & ~left
-        waiting[self._entity[self._first]] = False
-        types = [type for type in _VALUES if type in reports]
+        waiting[self.measured] = False
+        types = [type for type in VALUE_TYPES if type in reports]
         entity = np.flatnonzero(waiting & bool(types))
         if len(entity):
-            values = self._amounts(*types)
+            values = self._facts.amounts(*types)
             entity = entity[values.position_at(entity, latest[entity] - 1) < 0]
             entity = entity[values.position_at(entity, latest[entity]) >= 0]
         day = latest[entity]
@@ -206,7 +199,7 @@ class Record:
     def _value(self, entity: Ints, day: Ints) -> Floats:
         def at(type: str) -> Floats:
             known = len(entity) and type in self._facts.types
-            return self._amounts(type).at(entity, day) if known else np.full(len(entity), np.nan)
+            return self._facts.amounts(type).at(entity, day) if known else np.full(len(entity), np.nan)
 
         value = np.fmax(at("nav"), at("valuation"))
         return np.where(np.isnan(value), at("unit_nav") * at("units"), value)
@@ -214,8 +207,8 @@ class Record:
     def _unvalued_purchases(self, not_held: Bools) -> pl.DataFrame:
         measured_to = self._latest(["sale"])
         last = np.flatnonzero(following(self._first))
-        measured_to[self._entity[last]] = np.maximum(measured_to[self._entity[last]], self._end[last])
-        bought = self._amounts("purchase")
+        measured_to[self.entity[last]] = np.maximum(measured_to[self.entity[last]], self._end[last])
+        bought = self._facts.amounts("purchase")
         bought = bought[not_held[bought.entity] & (bought.day > measured_to[bought.entity])]
         first = bought.firsts()
         price = bought.total_to(first.entity, np.full(len(first), FAR_FUTURE))
@@ -245,7 +238,7 @@ def _varies(months: Ints) -> Bools:
 
 def _usual_interval(entity: Ints, months: Ints, at: Ints) -> Ints:
     """The median of the entity's three intervals before each one `at`, or the longer of two. 0 for none."""
-    earlier = at[:, None] - np.arange(1, 4)
+    earlier = at[:, None] - np.arange(1, INTERVALS_SEEN + 1)
     known = (earlier >= 0) & (entity.take(earlier, mode="clip") == entity[at, None])
     lengths = np.sort(np.where(known, months.take(earlier, mode="clip"), 0))
     return np.where(lengths[:, 0] > 0, lengths[:, 1], lengths[:, 2])
@@ -258,14 +251,3 @@ def _last_month(month: Ints, query: Query) -> Ints:
         return np.broadcast_to(limit, month.shape)
     last: Ints = month + (query.year_end - 1 - month) % MONTHS_IN[query.frequency]
     return np.asarray(np.minimum(last, limit))
-
-
-def _income_periods(income: Amounts) -> Amounts:
-    """One for each month in which some income ends, with months in place of days."""
-    first, last = month_of(income.first_day), month_of(income.day)
-    distinct = changes(income.entity) | changes(last)
-    if distinct.all():
-        return Amounts(income.entity, last, first, income.amount)
-    starts = np.flatnonzero(distinct)
-    earliest = np.minimum.reduceat(first, starts)
-    return Amounts(income.entity[starts], last[starts], earliest, income.amount[starts])

@@ -39,6 +39,7 @@ class Span:
     closing: _Value
     worthless_from: Ints
     start: int
+    first_day: int  # as asked for by --from
     to: int
     windowed: Bools
 
@@ -74,6 +75,7 @@ class Span:
             value(closes),
             worthless_from,
             _opening_day(query),
+            day_of(query.start) if query.start else FAR_PAST,
             to,
             before >= 0,
         )
@@ -102,7 +104,7 @@ class Span:
         flows = flows.with_columns(
             _end=day.max().over("local"),
             _opens_on_value=opens_on_value,
-            _unmeasured=self._unmeasured(left_out).gather(local),
+            _unmeasured=self._unmeasured(left_out, flows).gather(local),
         )
         flows = flows.with_columns(_first_day=pl.col("_start") + pl.col("_opens_on_value")).rename(
             {"day": "date"}
@@ -160,26 +162,39 @@ class Span:
         columns = {
             "local": amounts.entity,
             "day": day,
+            "began": amounts.first_day,
             "dated": amounts.day,
             "whole": whole & ~comes_late,
             "late": comes_late,
             "covers": amounts.first_day < amounts.day,
+            "later": self._runs_past_the_close(amounts, type),
         }
         return pl.DataFrame(columns | {"amount": amounts.amount, "counted": counted * sign})
 
-    def _unmeasured(self, left_out: pl.DataFrame) -> pl.Series:
+    def _runs_past_the_close(self, amounts: Amounts, type: str) -> Bools:
+        """Whether some of each amount lies after the closing value. One for a period does not if that value
+        stands for the period's end, or ends the life within it."""
+        closing, entity = self.closing, amounts.entity
+        covers = amounts.first_day < amounts.day
+        up_to = np.where(covers | (type in _ADD_NO_VALUE), closing.stands_for[entity], closing.day[entity])
+        ends_within = (closing.amount[entity] == 0) & (amounts.first_day <= self.opening.stands_for[entity])
+        return np.asarray((amounts.day > np.maximum(up_to, self.opening.day[entity])) & ~ends_within)
+
+    def _unmeasured(self, left_out: pl.DataFrame, flows: pl.DataFrame) -> pl.Series:
         """For each entity, a note on what its span leaves out, or takes in from outside the window."""
         entity, day, everyone = (
             left_out["local"].to_numpy(),
             left_out["dated"].to_numpy(),
             np.arange(len(self.windowed)),
         )
-        later = day > np.maximum(self.closing.day, self.opening.day)[entity]
+        later, late = left_out["later"].to_numpy(), left_out["late"].to_numpy()
         opens = self.opening.day[entity]
         in_opening_value = (opens <= day) & (
             day <= np.where(left_out["covers"], self.opening.stands_for[entity], opens)
         )
-        earlier = ~self.windowed[entity] & ~later & ~in_opening_value
+        begun = left_out["began"].to_numpy() <= opens
+        earlier = ~self.windowed[entity] & (begun | ~later & ~late) & ~in_opening_value
+        early_flows = flows.filter(pl.col("_start") < self.first_day)["local"].to_numpy()
         return notes(
             {
                 "amounts before the first value are not measured": np.isin(everyone, entity[earlier]),
@@ -187,12 +202,14 @@ class Span:
                     everyone, entity[later & (day <= self.to)]
                 ),
                 "amounts that followed its end are dated after --to, and are not measured": np.isin(
-                    everyone, entity[left_out["late"].to_numpy()]
+                    everyone, entity[late]
                 ),
                 "opens on a negative value, which is taken off paid_in": self.opening.amount < 0,
                 "opens on a value from before the window": (self.opening.amount != 0)
                 & self.windowed
                 & (self.opening.stands_for < self.start - GRACE_DAYS),
+                "opens on flows from before the window, as it has no value there": (self.opening.amount == 0)
+                & np.isin(everyone, early_flows),
             }
         )
 

@@ -5,16 +5,21 @@ from datetime import date, timedelta
 
 import polars as pl
 
+from propledger.core.calendar import period_number
 from propledger.core.notices import muted, notice
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.adjusting import adjusted, report_left_out
 from propledger.returns.aggregation import index_periods, linked_index
 from propledger.returns.constituents import constituents, deduct_cross_holdings, stands_alone
+from propledger.returns.currency import report_own_currencies
 from propledger.returns.entity_periods import RETURNS
 from propledger.returns.linking import to_frequency, with_levels
 from propledger.returns.measuring import with_measures
+from propledger.returns.redenomination import in_closing_currency
 from propledger.returns.replay import Replay, restore_names
 from propledger.returns.reweighting import in_measures
+from propledger.returns.taken_as_nil import report_overdue_income
+from propledger.returns.tally import report_doubts
 from propledger.returns.windows import report_cut, with_months
 
 DATES = ("period_start", "period_end")
@@ -24,16 +29,20 @@ COVERAGE = ("coverage", "estimated_share")
 def entity_periods(replay: Replay) -> pl.DataFrame:
     """Each entity's rows at the query's frequency."""
     query = replay.query
-    periods = deduct_cross_holdings(replay.periods, [], replay.amounts, indexed=False)
-    replay.report_unmeasured()
+    periods = deduct_cross_holdings(replay.periods, [], replay.amounts)
+    replay.tally.report_unmeasured()
     report_cut(query, replay.cut, indexed=False)
-    replay.report_doubts(
+    report_doubts(
         periods.filter(pl.col("total_return").is_null() | pl.col("doubtful")), "with no return, or in doubt"
     )
+    report_overdue_income(periods)
     if not periods.height:
         notice(replay.why_empty())
     if query.frequency == "month" and stands_alone(with_months(periods)):
         return periods
+    if not query.currency:
+        longer = period_number(pl.col("period_end"), query.frequency, query.year_end)
+        periods = in_closing_currency(periods, longer, replay.amounts)
     return to_frequency(
         periods, ["entity"], query.frequency, query.year_end, replay.amounts, list(replay.yields)
     )
@@ -54,6 +63,8 @@ def own_columns(replay: Replay) -> list[str]:
 
 def returns_table(replay: Replay, also: Sequence[str] = ()) -> pl.DataFrame:
     periods = entity_periods(replay)
+    if not replay.query.currency:
+        report_own_currencies(replay.periods)
     periods = with_measures(periods, replay.periods, ["entity"], replay) if replay.measures else periods
     own = further_columns(periods, own_columns(replay))
     return periods.select(

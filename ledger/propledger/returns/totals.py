@@ -1,28 +1,30 @@
 """An index's running sums, a batch of constituents at a time."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
-from typing import Any
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import polars as pl
 
-from propledger.core.sums import Groups
+from propledger.core.sums import Groups, running_totals
 from propledger.core.threads import in_threads
 from propledger.kernels.periods import with_note
-from propledger.returns.coverage import (
-    capital_of,
-    lacking_rows,
-)
+from propledger.kernels.runs import expand
+from propledger.returns.constituents import finally_weighed
+from propledger.returns.coverage import REPORTED_CAPITAL, capital_by_market, lacking_rows
 from propledger.returns.currency import refuse_mixed_currencies
+from propledger.returns.markets import Markets, adds_local_amounts
 from propledger.returns.replay import Replay, report_unclassified
 from propledger.returns.reweighting import (
     columns_read,
     labels_read,
     report_order,
     report_unlabelled,
-    reweighted,
 )
+from propledger.returns.tally import report_doubts
+from propledger.returns.windows import dated, months_of
+
+_NARROWED = pl.Schema({"_number": pl.UInt32, "_first": pl.Int16, "_last": pl.Int16})
 
 
 class NeedsAll(Exception):
@@ -57,21 +59,26 @@ class Totals:
                 "_fixed_weight": at_fixed,
                 "fixed_rate_return": at_fixed * pl.col("fixed_rate_return"),
             }
-        self._terms["constituents"] = pl.lit(1.0)
-        reported = capital_of(pl.col("capital_employed")) * (pl.col("_lacks") == 0)
-        self._terms |= {"_reported": reported, "_estimated": reported * pl.col("estimated")}
+        self._terms["constituents"] = pl.lit(True)
+        self._terms["_reported"] = REPORTED_CAPITAL
+        self._terms["_estimated"] = pl.when("estimated").then(REPORTED_CAPITAL).otherwise(0.0)
+        self._terms["_unsized"] = pl.col("capital_employed").is_null()
+        self._weighted = [name for name, term in self._terms.items() if "weight" in term.meta.root_names()]
+        self._markets = Markets(replay) if replay.query.market_size else None
+        self._years: dict[int, list[pl.DataFrame]] = defaultdict(list)
+        self.markets: list[pl.DataFrame] = []
         self.lacking: list[pl.DataFrame] = []
         self.unmet: list[pl.DataFrame] = []
         self.sums: pl.DataFrame | None = None
         self._flagged: list[pl.DataFrame] = []
         self._members: list[pl.DataFrame] = []
 
-    def _each_row(self, rows: pl.DataFrame, names: Collection[str]) -> pl.DataFrame:
+    def _each_row(self, rows: pl.DataFrame, names: Collection[str]) -> Groups:
         terms = {name: self._terms[name] for name in names}
         if rows["weight"].null_count():
             counts = pl.col("weight").is_not_null()
             terms = {name: pl.when(counts).then(term).otherwise(0.0) for name, term in terms.items()}
-        return rows.with_columns(**terms).select(*self._keys, *terms, _largest="weight")
+        return Groups(rows.with_columns(**terms).select(*self._keys, *terms, _largest="weight"), self._keys)
 
     def _with_unmet_counting(self, rows: pl.DataFrame) -> pl.DataFrame:
         """The constituents of a period with no figure still count. Their weight spoils its sums."""
@@ -82,13 +89,13 @@ class Totals:
         )
         return rows.with_columns(weight=pl.when(pl.col("_unmet").is_null()).then("weight").otherwise(np.nan))
 
-    def terms(self, rows: pl.DataFrame) -> pl.DataFrame:
+    def terms(self, rows: pl.DataFrame) -> Groups:
         """What weighed rows, `with_months`, add to the sums. Safe to call from several threads."""
         rows, counts = self._with_unmet_counting(rows), pl.col("weight").is_not_null()
         extreme = pl.col("total_return").abs() > 1
         flagged = rows.filter(~counts | pl.col("doubtful") | extreme)
         note = with_note("a return beyond 100%: see `propledger check`", extreme)
-        self._flagged.append(flagged.select(*self._keys, "entity", "period_end", note, "weight"))
+        self._flagged.append(flagged.select(*self._keys, "entity", "period_end", note, "weight", "doubtful"))
         self.lacking.append(lacking_rows(rows, self._replay.groups))
         known_by = [
             "_number",
@@ -99,60 +106,72 @@ class Totals:
         self._members.append(rows.select("entity", *known_by).filter(changed))
         return self._each_row(rows, self._terms)
 
-    def _summed(self, terms: pl.DataFrame) -> pl.DataFrame:
-        groups, names = Groups(terms, self._keys), [name for name in terms.columns if name in self._terms]
-        return groups.table(
-            {name: groups.sum(name) for name in names} | {"_largest": groups.largest("_largest")}
-        )
-
-    def add(self, batches: Iterable[pl.DataFrame]) -> "Totals":
+    def add(self, batches: Iterable[Groups]) -> None:
         for terms in batches:
-            self.sums = self._summed(terms if self.sums is None else pl.concat([self.sums, terms]))
-        return self
+            self.sums = running_totals(self.sums, terms, largest="_largest")
 
-    def add_reweighted(self, weigh: Callable[[pl.DataFrame], pl.DataFrame]) -> None:
-        """Under rules for weights. The batches are added as usual, and only the few columns that weights
-        touch are kept. Those sums are then done again, a year at a time."""
-        weighted = [name for name, term in self._terms.items() if "weight" in term.meta.root_names()]
-        read = {name for each in weighted for name in self._terms[each].meta.root_names()}
-        kept = sorted(read | columns_read(self._replay))
-        years: dict[tuple[Any, ...], list[pl.DataFrame]] = defaultdict(list)
+    def add_markets(self, rows: pl.DataFrame) -> None:
+        """`rows` are all the constituents of some periods, with their final weights."""
+        if self._markets:
+            self.markets.append(capital_by_market(rows, self._replay))
 
-        def both(periods: pl.DataFrame) -> pl.DataFrame:
-            rows = weigh(periods)
-            slim = rows.select(kept).cast({"_first": pl.Int16, "_number": pl.UInt32})
-            by_year = slim.with_columns(_year=pl.col("_first") // 12)
-            for year, part in by_year.partition_by("_year", as_dict=True, include_key=False).items():
-                years[year].append(part)
-            return self.terms(rows)
+    def provisional_terms(self, rows: pl.DataFrame) -> Groups:
+        """The `terms` of rows whose weights have yet to meet any market sizes and rules. The few columns
+        that those touch are kept for `settle_weights`, under each year that a row reaches."""
+        if self._markets or self._replay.applied("weights"):
+            first, last = (months // 12 for months in months_of(rows))
+            row, step = expand(last - first + 1)
+            slim = rows.select(self._kept()).cast(_NARROWED)
+            by_year = slim[row].with_columns(_year=first[row] + step)
+            for (year,), part in by_year.partition_by("_year", as_dict=True, include_key=False).items():
+                self._years[year].append(part)
+        return self.terms(rows.filter(self._markets.size(rows).ne_missing(0)) if self._markets else rows)
 
-        def again(year: tuple[Any, ...]) -> pl.DataFrame:
-            rows = pl.concat(years.pop(year)).cast({"_first": pl.Int64, "_number": pl.Int64})
-            rows = rows.sort("_number", maintain_order=True).with_columns(
-                _last="_first", note=pl.lit(None, pl.String)
-            )
-            rows = reweighted(self._replay, rows)
-            if rows["note"].count():  # a rule has left someone out, which changes the other sums too
-                raise NeedsAll
-            return self._summed(self._each_row(self._with_unmet_counting(rows), weighted))
+    def _kept(self) -> list[str]:
+        read = {name for each in self._weighted for name in self._terms[each].meta.root_names()}
+        read |= {*self._markets.columns, "capital_employed", "_lacks"} if self._markets else set()
+        read |= {"_currency"} if self._markets and adds_local_amounts(self._replay) else set()
+        return sorted({*read, *columns_read(self._replay), *_NARROWED} - {"period_start", "period_end"})
 
-        self.add(self._replay.batches(both))
-        if self.sums is not None and years:
-            redone = pl.concat(in_threads(again, sorted(years)))
-            self.sums = self.sums.drop(*weighted, "_largest").join(
+    def settle_weights(self) -> None:
+        """Does the sums that weights touch again, a year at a time."""
+        if self.sums is not None and self._years:
+            redone = pl.concat(in_threads(self._settled, sorted(self._years)))
+            self.sums = self.sums.drop(*self._weighted, "_largest").join(
                 redone, self._keys, "left", nulls_equal=True, maintain_order="left"
             )
+
+    def _settled(self, year: int) -> pl.DataFrame:
+        rows = pl.concat(self._years.pop(year)).cast(dict.fromkeys(_NARROWED, pl.Int64))
+        rows = rows.sort("_number", maintain_order=True)
+        rows = rows.with_columns(**dated(*months_of(rows)), note=pl.lit(None, pl.String))
+        # A period that began the year before is here only as part of its market's sample.
+        rows = finally_weighed(self._replay, rows).filter(pl.col("_first") >= 12 * year)
+        if rows["note"].count():  # a rule has left someone out, which changes the other sums too
+            raise NeedsAll
+        self.add_markets(rows)
+        terms = self._each_row(self._with_unmet_counting(rows), self._weighted)
+        return running_totals(None, terms, largest="_largest")
 
     def left_out(self) -> pl.DataFrame:
         """For each group and period, a list of the constituents that have no weight in it."""
         rows = pl.concat(self._flagged).filter(pl.col("weight").is_null())
         return rows.group_by(self._keys).agg(left_out=pl.col("entity").cast(pl.String).sort())
 
+    def in_doubt(self) -> pl.DataFrame:
+        """The groups and periods that count a constituent whose method doubts its return."""
+        rows = pl.concat(self._flagged).filter("doubtful", pl.col("weight").is_not_null())
+        return rows.select(*self._keys, "doubtful").unique()
+
+    def currencies(self) -> pl.DataFrame:
+        """The `_currency` of each group's constituents."""
+        return pl.concat(each.select(*self._replay.groups, "_currency") for each in self._members)
+
     def report(self) -> None:
-        flagged = pl.concat(self._flagged).sort("entity", "period_end")
-        self._replay.report_doubts(flagged.filter(pl.col("weight").is_null()), "left out of the index")
-        self._replay.report_doubts(flagged.drop_nulls("weight"), "counted, but in doubt")
-        self._replay.report_kept_out()
+        flagged = pl.concat(self._flagged).sort("entity", "period_end", maintain_order=True)
+        report_doubts(flagged.filter(pl.col("weight").is_null()), "left out of the index")
+        report_doubts(flagged.drop_nulls("weight"), "counted, but in doubt")
+        self._replay.tally.report_kept_out()
         report_order(self._replay)
         for rule in self._replay.eligibility:
             rule.report()

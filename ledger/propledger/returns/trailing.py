@@ -6,7 +6,8 @@ import polars as pl
 
 from propledger.core.calendar import Frequency, period_number
 from propledger.core.sums import Groups
-from propledger.kernels.periods import with_note
+from propledger.kernels.periods import says, with_note
+from propledger.returns.caveats import window_caveats
 from propledger.returns.coverage import MISSING, with_missing_named
 from propledger.returns.linking import MONTHS, UNMEASURED
 from propledger.returns.risk import risk
@@ -44,7 +45,7 @@ def trailing(
             with_note("the benchmark does not cover these 36 months in equal periods", uncovered)
         )
     labels = [groups.keys[name].gather(table["_id"]) for name in keys]
-    return table.select(*labels, pl.exclude("_id", "coverage", "note"), "coverage", "note")
+    return table.select(*labels, pl.exclude("_id", "_caveats", "coverage", "note"), "coverage", "note")
 
 
 def _against(table: pl.DataFrame, benchmark: pl.DataFrame) -> pl.DataFrame:
@@ -54,14 +55,33 @@ def _against(table: pl.DataFrame, benchmark: pl.DataFrame) -> pl.DataFrame:
     rows = rows.filter(pl.col("period_start") >= pl.col("_start"), pl.col("period_end") <= pl.col("_end"))
     own = _window(rows.sort("_id", "period_end").with_columns(_followed="_end"), "", None)
     own = own.join(windows, windows.columns, "semi").select(
-        "period_start", "period_end", benchmark_return="cumulative", benchmark_annualised="annualised"
+        "period_start",
+        "period_end",
+        benchmark_return="cumulative",
+        benchmark_annualised="annualised",
+        _doubts=_benchmark_doubts(),
     )
     table = table.join(own, ["period_start", "period_end"], "left", maintain_order="left")
+    no_return = pl.when(pl.col("benchmark_return").is_null())
+    doubts = no_return.then(pl.lit("the benchmark has no return for these dates")).otherwise("_doubts")
     return table.with_columns(
-        with_note("the benchmark has no return for these dates", pl.col("benchmark_return").is_null()),
+        with_note(doubts, doubts.is_not_null()),
         relative_return=pl.col("cumulative") - pl.col("benchmark_return"),
         relative_annualised=pl.col("annualised") - pl.col("benchmark_annualised"),
-    )
+    ).drop("_doubts")
+
+
+def _benchmark_doubts() -> pl.Expr:
+    """A window's `coverage` and caveats, as remarks about a benchmark."""
+    percent = (pl.col("coverage") * 1000).floor() / 10  # rounded down, so that it never reads 100
+    return pl.concat_str(
+        "the benchmark " + pl.col("_caveats").str.replace_all("; ", "; the benchmark "),
+        pl.when(pl.col("coverage") < 1).then(
+            pl.format("the benchmark's coverage falls to {}%", percent.round(1))
+        ),
+        separator="; ",
+        ignore_nulls=True,
+    ).replace("", None)
 
 
 def _alike(periods: pl.DataFrame) -> pl.DataFrame:
@@ -74,12 +94,11 @@ def _alike(periods: pl.DataFrame) -> pl.DataFrame:
             missing=pl.when(lacks).then(pl.concat_list("entity")),
         )
     periods = with_missing_named(periods) if "missing" in periods.columns else periods
-    has_gap = pl.col("note").str.contains(UNMEASURED).fill_null(False)
+    has_gap = says(UNMEASURED)
     return with_months(periods).with_columns(
         total_return=pl.when(~has_gap).then("total_return"),
         _measured=MONTHS * ~has_gap,
         _withheld=pl.col("note").str.starts_with("withheld").fill_null(False),
-        _provisional=pl.col("status") == "provisional" if "status" in periods.columns else False,
     )
 
 
@@ -105,7 +124,8 @@ def _window(rows: pl.DataFrame, label: str, months: int | None) -> pl.DataFrame:
             "cumulative": groups.linked("total_return"),
             "coverage": -groups.largest(-pl.col("coverage")),
             **{name: groups.last(name) for name in ("period_end", "_followed")},
-            **{name: groups.sum(name) for name in ("_measured", "_provisional", "_withheld")},
+            **{name: groups.sum(name) for name in ("_measured", "_withheld")},
+            "_caveats": window_caveats(groups),
         }
     ).join(_least_covered(rows), on="_id", how="left", maintain_order="left")
     whole = (start.dt.day() == 1) & ((end + _DAY).dt.day() == 1)
@@ -128,7 +148,7 @@ def _window(rows: pl.DataFrame, label: str, months: int | None) -> pl.DataFrame:
     left_off = pl.format("leaves off the part period to {}", "_followed")
     note = pl.concat_str(
         no_annual_rate,
-        pl.when(pl.col("_provisional") > 0).then(pl.lit("includes provisional periods")),
+        "_caveats",
         pl.when(pl.col("_followed") > end).then(left_off),
         "_missing",
         separator="; ",
@@ -141,7 +161,8 @@ def _window(rows: pl.DataFrame, label: str, months: int | None) -> pl.DataFrame:
         end,
         cumulative=pl.when(unbroken).then("cumulative"),
         annualised=pl.when(no_annual_rate.is_null()).then(growth ** (1 / years) - 1),
-        coverage="coverage",
+        coverage=pl.when(unbroken).then("coverage"),
+        _caveats="_caveats",
         note=note.replace("", None),
     )
 

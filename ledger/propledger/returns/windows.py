@@ -1,5 +1,6 @@
 """Periods in months, and what the edges of a window do to them."""
 
+from collections.abc import Sequence
 from datetime import date
 from typing import TYPE_CHECKING
 
@@ -77,8 +78,8 @@ def report_cut(query: Query, cut: pl.DataFrame, *, indexed: bool) -> None:
     if indexed and not isinstance(query, SegmentQuery):
         consequence += ", with the index's periods over the same months"
     edges = [
-        (f"the start on {query.start}", pl.col("period_start") < (query.start or date.min)),
-        (f"the end on {query.to}", pl.col("period_end") > (query.to or date.max)),
+        (query.edge_name("start"), pl.col("period_start") < (query.start or date.min)),
+        (query.edge_name("end"), pl.col("period_end") > (query.to or date.max)),
     ]
     for edge, straddles in edges:
         rows = cut.filter(straddles, pl.col("in_index") | (not indexed)).sort("entity")
@@ -87,3 +88,11 @@ def report_cut(query: Query, cut: pl.DataFrame, *, indexed: bool) -> None:
             notice(
                 f"{edge} cuts {counted(len(names), 'entity period')}, {consequence}: {listed(list(names))}."
             )
+
+
+def by_month(rows: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
+    """These columns of rows `with_months`, once for each `_month`."""
+    rows = rows.select(*columns, "_first", "_last")
+    first, last = months_of(rows)
+    row, step = expand(last - first + 1)
+    return rows[row].with_columns(_month=first[row] + step)

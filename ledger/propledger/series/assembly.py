@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from propledger.core.notices import muted
+from propledger.core.notices import muted, notice
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.adjusting import adjusted, report_left_out
@@ -16,7 +16,7 @@ from propledger.returns.windows import inside
 from propledger.series.borrowing import lent
 from propledger.series.definition import Definition
 from propledger.series.freezing import joined
-from propledger.series.splicing import group_columns, replays, spliced
+from propledger.series.splicing import group_columns, replays, spliced, with_currency_changes
 
 
 def series_rules(span: Query, registry: Registry) -> list[Applied]:
@@ -43,9 +43,14 @@ def assembled(
     segments: Sequence[Replay],
     start: date | None,
     to: date | None,
+    published: Definition | None = None,
 ) -> pl.DataFrame:
-    """A rule for the series sees every earlier period, across splices and before `start`."""
+    """A rule for the series sees every earlier period, across splices and before `start`. `published` is as
+    for `replays`."""
     rows = _unadjusted(snapshot, registry, definition, segments, start, to)
+    eve = start and start - timedelta(1)
+    before = list((published or definition).spans(eve, eve)) if eve else []
+    rows = with_currency_changes(rows, [*before, *definition.spans(start, to)])
     stacks = [(span, series_rules(span, registry)) for span in definition.spans(start, to)]
     if not any(rules for _, rules in stacks):
         return rows
@@ -79,5 +84,7 @@ def _unadjusted(
     borrowed = [
         lent(snapshot, registry, span).periods(definition) for span in definition.borrowings(start, to)
     ]
-    own = spliced(definition, segments, follows_frozen=start is not None)
+    own = spliced(definition, segments)
+    if segments and not own.height and not start:  # after frozen periods, it is usual to have no more yet
+        notice(segments[-1].why_empty())
     return joined(definition, own, *borrowed) if borrowed else own

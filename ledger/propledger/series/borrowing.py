@@ -133,7 +133,11 @@ def _from_evidence(snapshot: Snapshot, name: str) -> tuple[Definition, pl.DataFr
         if record and each.body["cut_commit"] == snapshot.cut.commit:
             source = Definition.of(record["definition"])
             return source, stored_frame(record["figures"], {**no_figures(source).schema, "status": pl.String})
-    raise LedgerError(f"the figures of the series '{name}' are not here.")
+    raise LedgerError(
+        f"this publication takes figures from the series '{name}', but the evidence file does not hold "
+        "them. Export the evidence again from the ledger, or run `propledger reproduce` on the ledger "
+        "itself."
+    )
 
 
 def refuse_circle(snapshot: Snapshot, definition: Definition, path: Sequence[str] = ()) -> None:

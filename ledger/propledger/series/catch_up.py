@@ -15,6 +15,8 @@ from propledger.core.sums import Groups
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import with_note
+from propledger.returns.caveats import CATCHES_UP
+from propledger.returns.coverage import sub_index_label
 from propledger.returns.entity_periods import BrokenMethodError
 from propledger.series import assembly
 from propledger.series.definition import Definition
@@ -22,6 +24,7 @@ from propledger.series.publication import Plan, Publication
 from propledger.store.history import History
 
 _LINKED = ("total_return", "income_return")
+_FIXED = "fixed_rate_return"
 
 
 class LateData(Protocol):
@@ -52,7 +55,7 @@ def stretches(earlier: Sequence[Publication], open_from: date) -> list[Stretch]:
 
 
 def _continues(last: Stretch, own: Stretch) -> bool:
-    rules = (list(each.definition.spans(own.start, own.end)) for each in (last, own))
+    rules = ([dict(span) for span in each.definition.spans(own.start, own.end)] for each in (last, own))
     return last.engine == own.engine and (last.definition == own.definition or next(rules) == next(rules))
 
 
@@ -77,18 +80,47 @@ class _FrozenPeriods:
         taken_in = [settled, standing.filter(pl.col("publication") > self.settled_by)]
         since = pl.col("period_end") >= standing["period_start"].min()
         rows, keys = rows.with_columns(_series=0), ["_series", *groups]
+        names = [*_LINKED, *({_FIXED} & set(rows.columns))]
         now, then = (
-            growth(each.filter(since).with_columns(_series=0), keys)
+            _at_fixed_rates(each.filter(since)).with_columns(_series=0)
             for each in (current, pl.concat(taken_in, how="diagonal_relaxed"))
         )
+        for name in names:
+            now, then = past_blanks(now, then, keys, name)
+        now, then = growth(now, keys, names), growth(then, keys, names)
+        _report_waiting(now, groups)
         # A sub-index that one side lacks has not grown there.
         both = now.join(then, keys, "full", coalesce=True, suffix="_frozen")
         both = both.with_columns(pl.exclude(keys).fill_null(1.0))
         _report_ended(both.join(rows, keys, "anti"), groups)
-        rows = caught_up(rows, both, keys)
-        if "fixed_rate_return" in rows.columns:
-            rows = rows.with_columns(pl.col("fixed_rate_return") + pl.col("catch_up").fill_null(0))
-        return rows
+        return caught_up(rows, both, keys)
+
+
+def _at_fixed_rates(figures: pl.DataFrame) -> pl.DataFrame:
+    """Outside the segments at variable rates, the total return holds no currency move."""
+    return figures.with_columns(pl.coalesce(*({_FIXED} & set(figures.columns)), "total_return").alias(_FIXED))
+
+
+@correctable
+def past_blanks(
+    now: pl.DataFrame, then: pl.DataFrame, keys: list[str], name: str
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """A period that was published without this return added no growth. One that has lost its return since
+    stays blank, so that the catch-up waits rather than take back what was published."""
+    published = then.drop_nulls(name).select(*keys, _start="period_start", _end="period_end")
+    blanks = now.with_row_index().filter(pl.col(name).is_null()).join(published, keys)
+    lost = blanks.filter(pl.col("_start") <= pl.col("period_end"), pl.col("_end") >= pl.col("period_start"))
+    is_lost, filled = pl.int_range(pl.len()).is_in(lost["index"].to_list()), pl.col(name).fill_null(0.0)
+    return now.with_columns(pl.when(~is_lost).then(filled)), then.with_columns(filled)
+
+
+def _report_waiting(growths: pl.DataFrame, groups: list[str]) -> None:
+    waiting = growths.filter(pl.any_horizontal(pl.col("^.*_return_growth$").is_nan()))
+    if names := sorted(sub_index_label(row, groups) or "the index" for row in waiting.iter_rows(named=True)):
+        notice(
+            f"late data for {listed(names)} is not all caught up yet: today's data gives no return for a "
+            "period that was published with one. `series --unfrozen` shows which."
+        )
 
 
 def _report_ended(growths: pl.DataFrame, groups: list[str]) -> None:
@@ -106,7 +138,7 @@ def _report_ended(growths: pl.DataFrame, groups: list[str]) -> None:
 def _disclosable(figures: pl.DataFrame, standing: pl.DataFrame, groups: list[str]) -> pl.DataFrame:
     """Catching up on a withheld period that was never published would show its whole return."""
     keys = [*groups, "period_end"]
-    secret = figures.filter("withheld").join(standing, keys, "anti")
+    secret = figures.filter("withheld").join(standing.drop_nulls("total_return"), keys, "anti")
     return figures.join(secret, keys, "anti", maintain_order="left")
 
 
@@ -148,10 +180,10 @@ def _again(history: History, cut: Cut, registry: Registry, frozen: Sequence[Stre
     return pl.concat(parts, how="diagonal_relaxed")
 
 
-def growth(figures: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+def growth(figures: pl.DataFrame, keys: list[str], names: Sequence[str] = _LINKED) -> pl.DataFrame:
     """What 1 has grown to. It is NaN where a period has no return."""
     groups = Groups(figures, keys)
-    table = groups.table({f"{name}_growth": 1 + groups.linked(name) for name in _LINKED})
+    table = groups.table({f"{name}_growth": 1 + groups.linked(name) for name in names})
     return table.with_columns(pl.col(r"^.*_return_growth$").fill_null(float("nan")))
 
 
@@ -169,8 +201,10 @@ def caught_up(rows: pl.DataFrame, growths: pl.DataFrame, keys: list[str]) -> pl.
         )
 
     total, income = map(missed, _LINKED)
+    fixed = [pl.col(_FIXED) + missed(_FIXED)] if f"{_FIXED}_growth" in growths.columns else []
     return rows.with_columns(
-        with_note("catches up on late data for frozen periods", total != 0),
+        *fixed,
+        with_note(CATCHES_UP, total != 0),
         catch_up=total,
         total_return=pl.col("total_return") + total,
         income_return=pl.col("income_return") + income,

@@ -18,7 +18,7 @@ from propledger.series.reproduction import Recomputed, job_for, recomputed, show
 from propledger.series.revisions import BASIS_POINTS
 from propledger.series.splicing import group_columns
 from propledger.series.view import TOLERANCE
-from propledger.series.withholding import Mask
+from propledger.series.withholding import WITHHELD, Mask
 from propledger.store.history import History
 
 _COMPARED = ("total_return", "income_return", "capital_employed")
@@ -66,7 +66,7 @@ def _described(table: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
     change = corrected - pl.col("published_return")
     note = (
         pl.when(withheld)
-        .then(pl.lit("withheld for confidentiality"))
+        .then(pl.lit(WITHHELD))
         .when(pl.col("published").is_null())
         .then(pl.lit("the published series has no such period"))
         .when(corrected.is_null())

@@ -12,6 +12,7 @@ from propledger.core.calendar import ends_period
 from propledger.core.errors import LedgerError, unknown
 from propledger.core.models import Settings, validated
 from propledger.extension.registry import Registry
+from propledger.extension.versioned import bare
 from propledger.facts.amendments import Amendments
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.applied import Applied, chosen_measures
@@ -126,7 +127,10 @@ class Definition(Scope, Thresholds):
                 scope = self._scope(segment) | {"by": self.by, "measures": self.measures}
                 timing = {"frequency": self.frequency, "year_end": self.year_end, "start": first, "to": last}
                 kind = Borrowing if segment.series else SegmentQuery
-                yield kind.of(segment.method, params=segment.params, series=segment.series, **scope, **timing)
+                span = kind.of(
+                    segment.method, params=segment.params, series=segment.series, **scope, **timing
+                )
+                yield span.among(each.start for each in self.segment[1:] if each.start)
 
     @property
     def confidential(self) -> bool:
@@ -160,7 +164,7 @@ class Definition(Scope, Thresholds):
         """With every version and parameter resolved. What `previous` already has keeps its version."""
 
         def pin(rule: Rule, earlier: Rule | None) -> dict[str, Any]:
-            if earlier and earlier.method.partition("@")[0] == rule.method:
+            if earlier and bare(earlier.method) == rule.method:
                 rule = rule.model_copy(update={"method": earlier.method})
             return BoundRule.of(rule, registry).pinned().model_dump(by_alias=True)
 

@@ -12,7 +12,7 @@ import polars as pl
 
 from propledger.core.clock import Cut
 from propledger.core.event_types import ATTRIBUTE, EXCLUSION, FX_RATE
-from propledger.core.events import FIRST_DAY, IDENTITY, detail, latest
+from propledger.core.events import FIRST_DAY, IDENTITY, TIME, detail, latest
 from propledger.facts.rates import basket
 from propledger.series.membership import Use, known_at, uses
 from propledger.series.publication import Publication
@@ -85,9 +85,7 @@ class Inputs:
         fact, version = (versions.select(by).hash_rows() for by in (IDENTITY, ["known_at", "commit"]))
         distinct = pl.DataFrame({"fact": fact, "version": version}).unique()["fact"]
         has_rival = fact.is_in(distinct.filter(distinct.is_duplicated()).implode())
-        rivals = versions.filter(has_rival).with_row_index()
-        winners = [known_at(rivals, cut).filter(latest()) for cut in (self._cuts if rivals.height else ())]
-        won = pl.concat([rivals.clear(), *winners]).unique("index").drop("index")
+        won = _in_force_at_any(versions.filter(has_rival), self._cuts)
         stood = pl.col("amount").is_not_null().any().over(IDENTITY)
         return pl.concat([versions.filter(~has_rival, pl.col("amount").is_not_null()), won.filter(stood)])
 
@@ -145,6 +143,18 @@ class Inputs:
         return events.with_columns(grade=grade)
 
 
+def _in_force_at_any(versions: pl.DataFrame, cuts: Sequence[Cut]) -> pl.DataFrame:
+    """Each cut knows all that the one before does. So a version is in force at some cut if no version that
+    outranks it is known as soon."""
+    times = pl.Series([each.as_of for each in cuts], dtype=TIME).search_sorted(versions["known_at"])
+    commits = pl.Series([each.commit for each in cuts], dtype=pl.Int32).search_sorted(versions["commit"])
+    ranked = versions.with_columns(cut=pl.max_horizontal(times, commits)).sort(
+        "known_at", "commit", descending=True
+    )
+    soonest = pl.col("cut") == pl.col("cut").cum_min().over(IDENTITY)
+    return ranked.filter(soonest & latest([*IDENTITY, "cut"])).drop("cut")
+
+
 def _until(some: Sequence[Use]) -> pl.DataFrame:
     nobody = pl.DataFrame(schema={"entity": pl.String, "until": pl.Date})
     return pl.concat([nobody, *(use.members for use in some)]).group_by("entity").agg(pl.col("until").max())
@@ -159,11 +169,18 @@ def _needed(events: pl.DataFrame, closing: Sequence[str], some: Sequence[Use]) -
     later = events.filter(pl.col("until") < FIRST_DAY)
     values = events.filter(pl.col("type").is_in(closing)).join(later, on="entity", how="semi").drop("until")
     needed = [events.filter(pl.col("until") >= FIRST_DAY)["index"]]
-    for use in some if later.height else ():
+    for use in _knowing_any(later, some):
         closes = _closing_days(values, use.members, use.cut)
         reached = known_at(later, use.cut).join(closes, on="entity").filter(pl.col("closes") >= FIRST_DAY)
         needed.append(reached["index"])
     return pl.concat(needed)
+
+
+def _knowing_any(versions: pl.DataFrame, some: Sequence[Use]) -> list[Use]:
+    if not versions.height:
+        return []
+    commit, time = versions.select(pl.col("commit", "known_at").min()).row(0)
+    return [use for use in some if use.cut.commit >= commit and use.cut.as_of >= time]
 
 
 def _left_before(start: date, closing: Sequence[str]) -> pl.Expr:

@@ -37,12 +37,15 @@ def uses(
 ) -> Iterator[Use]:
     """`attributes` are the versions of those that are read."""
     everyone = history.entities(sources[-1].cut.commit)
+    spells, known = None, 0  # each cut knows all that the one before does
     for count, each in enumerate(sources):
         queries = list(each.definition.queries(to=each.through))
         if each.definition.late_data == "catch_up" and count and each.open_from:
             frozen = catch_up.stretches(sources[:count], each.open_from)
             queries += [query for old in frozen for query in old.definition.queries(old.start, old.end)]
-        spells = _spells(in_force(known_at(attributes, each.cut)))
+        if spells is None or (attributes.height and known_at(attributes, each.cut).height != known):
+            versions = known_at(attributes, each.cut)
+            spells, known = _spells(in_force(versions)), versions.height
         for query in queries:
             members, named = _selected(query, everyone, spells), query.entity
             if any(method.related for method in reads.of_query(query)):

@@ -22,7 +22,7 @@ from propledger.series.borrowing import Lent, as_recorded, lent
 from propledger.series.coverage import checked_coverage, missing_constituents
 from propledger.series.definition import Definition, definition_at, plugin_keys
 from propledger.series.inputs import Inputs
-from propledger.series.publication import Plan, Publication, shown_after, stored_figures
+from propledger.series.publication import Plan, Publication, publications, shown_after, stored_figures
 from propledger.series.reads import reads_of
 from propledger.series.reproduction import ENGINE, changed_code, reproduce_here
 from propledger.series.stored_plugins import not_yet_stored
@@ -53,7 +53,7 @@ class Prepared:
 def prepare(today: Snapshot, registry: Registry, request: Request) -> Prepared:
     """Check and compute the publication that would be the next commit after `today`."""
     documents = today.documents("publication")
-    run = [Publication.of(each) for each in documents if each.name == request.name]
+    run = publications(today, request.name)
     snapshot = Snapshot(today.history, _in_force_from(request, today.cut, run))
     definition = definition_at(snapshot, request.name)
     refuse_later_shape(definition, today)
@@ -281,7 +281,7 @@ def _refuse_changed_code(
         ]
         if not changed:
             continue
-        run = own if is_own else [Publication.of(each) for each in documents if each.name == last.series]
+        run = publications(today, last.series)
         numbers = [each.number for each in run if is_own or set(each.methods) & set(changed)]
         result = reproduce_here(today.history, registry, run, numbers)
         if not result.checked:

@@ -1,10 +1,14 @@
 """A publication as it is stored, and the figures in force after a run of them."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from functools import lru_cache
 from typing import Any
+from weakref import WeakKeyDictionary
 
+import numpy as np
 import polars as pl
 
 from propledger.core.clock import Cut
@@ -13,10 +17,11 @@ from propledger.core.errors import LedgerError
 from propledger.facts.snapshot import Snapshot
 from propledger.series import freezing
 from propledger.series.definition import Definition
-from propledger.series.splicing import no_figures, stored_frame
+from propledger.series.splicing import figure_types, no_figures, stored_frame
 from propledger.store.history import StoredDocument
 
 _DATES = ("through", "open_from", "frozen_through")
+_PARSED: "WeakKeyDictionary[Snapshot, dict[str | None, list[Publication]]]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -72,7 +77,7 @@ class Publication:
     @classmethod
     def of(cls, document: StoredDocument) -> "Publication":
         body = document.body
-        definition = Definition.of(body["definition"])
+        definition = _definition(json.dumps(body["definition"]))
         return cls(
             series=document.name,
             commit=document.commit,
@@ -82,7 +87,7 @@ class Publication:
             sources=body.get("sources", ()),
             inputs=body.get("inputs", {}),
             sign_off=body.get("sign_off", ()),
-            figures=stored_frame(body["figures"], no_figures(definition).schema),
+            figures=stored_frame(body["figures"], figure_types(definition)),
             through=date.fromisoformat(body["through"]),
             open_from=body["open_from"] and date.fromisoformat(body["open_from"]),
             frozen_through=body["frozen_through"] and date.fromisoformat(body["frozen_through"]),
@@ -124,9 +129,24 @@ class Plan:
         ]
         return cls(definition, standing, open_from, through)
 
+    @property
+    def published(self) -> Definition | None:
+        """The definition of the last period that stands."""
+        return self.earlier[-1].definition if self.earlier else None
+
+
+@lru_cache(64)
+def _definition(stored: str) -> Definition:
+    """A long run of publications has few definitions."""
+    return Definition.of(json.loads(stored))
+
 
 def publications(snapshot: Snapshot, name: str | None) -> list[Publication]:
-    return [Publication.of(document) for document in snapshot.documents("publication", name)]
+    """Parsed once for each snapshot."""
+    parsed = _PARSED.setdefault(snapshot, {})
+    if name not in parsed:
+        parsed[name] = [Publication.of(document) for document in snapshot.documents("publication", name)]
+    return list(parsed[name])
 
 
 def up_to(all_of_them: Sequence[Publication], name: str, number: int | None) -> Sequence[Publication]:
@@ -160,12 +180,13 @@ def shown_after(shown: pl.DataFrame, publication: Publication, figures: pl.DataF
 
 def stored_figures(definition: Definition, run: Sequence[Publication]) -> pl.DataFrame:
     """Every published period after this run, with the `publication` that computed it."""
-    parts, until = [no_figures(definition).with_columns(publication=pl.lit(None, pl.Int64))], date.max
-    for each in reversed(contributing(run)):
-        standing = each.figures.filter(pl.col("period_end") < until)
-        parts.append(standing.with_columns(publication=pl.lit(each.number, pl.Int64)))
-        until = each.open_from or date.min
-    return freezing.joined(definition, *parts)
+    sources = contributing(run)[::-1]
+    source = np.repeat(np.arange(len(sources)), [each.figures.height for each in sources])
+    number = pl.Series([each.number for each in sources], dtype=pl.Int64)[source]
+    until = pl.Series([date.max, *(each.open_from or date.min for each in sources)])[source]
+    frames = [no_figures(definition).with_columns(publication=None), *(each.figures for each in sources)]
+    rows = pl.concat(frames, how="diagonal").with_columns(publication=number)
+    return freezing.joined(definition, rows.filter(pl.col("period_end") < until))
 
 
 def with_status(figures: pl.DataFrame, last: Publication) -> pl.DataFrame:

@@ -67,7 +67,9 @@ class Reproduction:
 
 
 def job_for(run: Sequence[Publication]) -> Job:
-    return contributing(run) if run[-1].definition.late_data == "catch_up" else run[-1:]
+    """A catch-up needs every publication that stands. Otherwise the one before gives the rule at a splice."""
+    standing = contributing(run)
+    return standing if run[-1].definition.late_data == "catch_up" else standing[-2:]
 
 
 def recomputed(history: History, registry: Registry, job: Job) -> Recomputed:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
+from itertools import pairwise
 from typing import Any
 
 import polars as pl
@@ -13,33 +14,39 @@ from propledger.core.notices import muted, notice
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import with_note
+from propledger.returns.caveats import CUT, JUMPS, NEW_CURRENCY
 from propledger.returns.entity_periods import RETURNS
 from propledger.returns.query import Query
 from propledger.returns.replay import NO_VALUE, Replay, group_column
 from propledger.returns.tables import COVERAGE, measured_periods, own_columns
 from propledger.returns.windows import inside
-from propledger.series.definition import Definition
+from propledger.series.definition import Definition, as_named_at
 
 FIGURES = schema_of(
     {"period_start": pl.Date, "period_end": pl.Date}
     | dict.fromkeys([*RETURNS, "capital_employed", *COVERAGE], pl.Float64)
     | {"constituents": pl.Int64, "method": pl.String, "withheld": pl.Boolean, "note": pl.String}
 )
+_METHODS = {"method", "params", "method_by", "members"}
 
 
 def group_columns(definition: Definition) -> list[str]:
     return [group_column(name) for name in definition.by]
 
 
+def figure_types(definition: Definition) -> dict[str, Any]:
+    return {**dict.fromkeys(group_columns(definition), pl.String), **FIGURES}
+
+
 def no_figures(definition: Definition) -> pl.DataFrame:
-    return pl.DataFrame(schema={**dict.fromkeys(group_columns(definition), pl.String), **FIGURES})
+    return pl.DataFrame(schema=figure_types(definition))
 
 
 def stored_frame(columns: Mapping[str, Sequence[Any]], known: Mapping[str, Any]) -> pl.DataFrame:
     """Figures from their JSON. A column whose type is not `known` holds numbers."""
     return pl.DataFrame(
         [
-            pl.Series(name, values, pl.String).str.to_date()
+            pl.Series(name, [each and date.fromisoformat(each) for each in values], pl.Date)
             if known.get(name) == pl.Date
             else pl.Series(name, values, known.get(name, pl.Float64))
             for name, values in columns.items()
@@ -53,10 +60,15 @@ def replays(
     definition: Definition,
     to: date | None = None,
     start: date | None = None,
+    published: Definition | None = None,
 ) -> list[Replay]:
+    """`published` is the definition under which the period before `start` stands, if it may be another."""
     segments: list[Replay] = []
     for query in without_idle_splices(snapshot, list(definition.queries(start, to))):
         earlier = segments[-1] if segments and _follows(query, segments[-1].query) else None
+        if start and query.start == start:
+            then = as_named_at(snapshot, published) if published else definition
+            earlier = _frozen_before(snapshot, registry, query, definition, then)
         segments.append(Replay(snapshot, registry, query, earlier=earlier))
     return segments
 
@@ -81,15 +93,11 @@ def without_idle_splices(snapshot: Snapshot, queries: Sequence[Query]) -> list[Q
     return joined
 
 
-def spliced(
-    definition: Definition, segments: Sequence[Replay], *, follows_frozen: bool = False
-) -> pl.DataFrame:
+def spliced(definition: Definition, segments: Sequence[Replay]) -> pl.DataFrame:
     """Their figures, before any rule for the series. A method's own columns are null outside it."""
     parts, groups = [no_figures(definition)], group_columns(definition)
     for replay in segments:
-        index = _with_jumps_named(
-            measured_periods(replay), replay, replay.earlier or _frozen_before(definition, replay)
-        )
+        index = _with_cuts_named(_with_jumps_named(measured_periods(replay), replay), replay)
         index = index.with_columns(
             pl.col(groups).cast(pl.String).fill_null(NO_VALUE),
             method=pl.lit(replay.rule.method.label),
@@ -99,10 +107,7 @@ def spliced(
             index = _withheld_measure(index, measure.name, definition)
         own = [*own_columns(replay), *({"fixed_rate_return"} & set(index.columns))]
         parts.append(index.select(*groups, *FIGURES, *own))
-    figures = pl.concat(parts, how="diagonal").sort(*groups, "period_end")
-    if segments and not figures.height and not follows_frozen:
-        notice(segments[-1].why_empty())
-    return figures
+    return pl.concat(parts, how="diagonal").sort(*groups, "period_end")
 
 
 def _withheld_measure(index: pl.DataFrame, name: str, definition: Definition) -> pl.DataFrame:
@@ -113,21 +118,41 @@ def _withheld_measure(index: pl.DataFrame, name: str, definition: Definition) ->
     )
 
 
-def _frozen_before(definition: Definition, replay: Replay) -> Replay | None:
-    """Where the open periods begin at a splice, the last month of the segment before it."""
-    start = replay.query.start
-    if start is None or start not in [segment.start for segment in definition.segment[1:]]:
+def _frozen_before(
+    snapshot: Snapshot, registry: Registry, query: Query, definition: Definition, published: Definition
+) -> Replay | None:
+    """Where the open periods begin at a splice, the month before it, under the rule that it was published
+    with. A redefinition of the method makes a splice there too."""
+    assert query.start
+    eve = query.start - timedelta(1)
+    last = next(published.queries(eve.replace(day=1), eve), None)
+    declared = query.start in [segment.start for segment in definition.segment[1:]]
+    if last is None or (
+        not declared and last.model_dump(include=_METHODS) == query.model_dump(include=_METHODS)
+    ):
         return None
-    eve = start - timedelta(1)
     try:
         with muted():
-            for query in definition.queries(eve.replace(day=1), eve):
-                earlier = Replay(replay.snapshot, replay.registry, query.but(currency=None, fx="fixed"))
-                list(earlier.batches(pl.DataFrame.clear))
-                return earlier
+            earlier = Replay(snapshot, registry, last.but(currency=None, fx="fixed"))
+            list(earlier.batches(pl.DataFrame.clear))
     except LedgerError:  # nothing about frozen periods may stop the series
-        notice(f"the splice on {start} could not be checked for growth that it loses or doubles.")
-    return None
+        notice(f"the splice on {query.start} could not be checked for growth that it loses or doubles.")
+        return None
+    return earlier
+
+
+def with_currency_changes(figures: pl.DataFrame, spans: Sequence[Query]) -> pl.DataFrame:
+    """Notes each period whose return is in another currency than the one before it."""
+    for earlier, later in pairwise(spans):
+        if later.start and (old := _currency_of_returns(earlier)) != (new := _currency_of_returns(later)):
+            holds_splice = pl.lit(later.start).is_between("period_start", "period_end")
+            figures = figures.with_columns(with_note(f"{NEW_CURRENCY} from {old} to {new}", holds_splice))
+    return figures
+
+
+def _currency_of_returns(span: Query) -> str:
+    """At fixed rates, the reporting currency changes only amounts and weights."""
+    return span.currency if span.currency and span.fx == "variable" else "local currency"
 
 
 def _report_unvalued_growth(before: pl.DataFrame, replay: Replay) -> None:
@@ -141,9 +166,9 @@ def _report_unvalued_growth(before: pl.DataFrame, replay: Replay) -> None:
         )
 
 
-def _with_jumps_named(index: pl.DataFrame, replay: Replay, earlier: Replay | None) -> pl.DataFrame:
+def _with_jumps_named(index: pl.DataFrame, replay: Replay) -> pl.DataFrame:
     """Between two valuations, the methods on either side of a splice may estimate different values."""
-    if earlier is None:
+    if (earlier := replay.earlier) is None:
         return index
     before = earlier.edges.filter("in_index", "estimated", period_end=earlier.query.to)
     after = replay.edges.filter("in_index", inside(replay.query), period_start=replay.query.start)
@@ -169,4 +194,18 @@ def _with_jumps_named(index: pl.DataFrame, replay: Replay, earlier: Replay | Non
     index = index.join(
         touched, [*replay.groups, "period_start"], "left", nulls_equal=True, maintain_order="left"
     )
-    return index.with_columns(with_note("the splice loses or doubles some growth", pl.col("_jump")))
+    return index.with_columns(with_note(JUMPS, pl.col("_jump")))
+
+
+def _with_cuts_named(index: pl.DataFrame, replay: Replay) -> pl.DataFrame:
+    """Here a series differs from `index` on the same data. The row says why, since a notice is not stored."""
+    cut = replay.cut.filter("in_index")
+    if not cut.height or not index.height:
+        return index
+    groups = pl.col(replay.groups).cast(pl.String)
+    rows = index.select(groups, "period_start", "period_end", _all=0).with_row_index()
+    spans = cut.select(groups, _start="period_start", _end="period_end", _all=0).unique()
+    touched = rows.join(spans, [*replay.groups, "_all"], nulls_equal=True).filter(
+        pl.col("period_start") <= pl.col("_end"), pl.col("period_end") >= pl.col("_start")
+    )
+    return index.with_columns(with_note(CUT, pl.int_range(pl.len()).is_in(touched["index"].to_list())))

@@ -13,10 +13,9 @@ from propledger.core.notices import notice
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.query import Query
+from propledger.returns.reporting import VALUE_TYPES
 from propledger.series.definition import Definition, as_named_at, definitions_at
 from propledger.series.splicing import group_columns
-
-_VALUES = {"valuation", "nav", "unit_nav"}
 
 
 class Total(NamedTuple):
@@ -114,7 +113,7 @@ def _side_by_side(first: Definition, second: Definition, registry: Registry) -> 
 def _may_share_entities(first: Query, second: Query, registry: Registry) -> bool:
     """Only a method for assets and a method for funds are sure to measure different ones."""
     with suppress(LedgerError):  # a plugin that is gone may have read anything
-        values = [_VALUES & set(registry.method(each.method).reads) for each in (first, second)]
+        values = [set(VALUE_TYPES) & set(registry.method(each.method).reads) for each in (first, second)]
         return not all(values) or ("valuation" in values[0]) == ("valuation" in values[1])
     return True
 

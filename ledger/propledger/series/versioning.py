@@ -41,7 +41,11 @@ def define(
         if previous and previous.stored() == as_named_at(today, definition).stored():
             return None
         if len(today.documents("definition", name)) > len(earlier):
-            notice(f"a later-known definition of '{name}' stays in force: this one changes only the past.")
+            notice(
+                f"'{name}' has another definition that became known after this --known-at, and today's "
+                "figures still use that one. This one changes only the past, as seen with --as-of. To "
+                "use it from now on, define it again without --known-at."
+            )
         refuse_if_unlike_published(today, definition)
         for last in publications(today, name)[-1:]:
             if _rules(definition, last.through) != _rules(last.definition, last.through):

@@ -55,7 +55,7 @@ class SeriesView:
 
     def at(self, cut: Cut) -> Snapshot:
         """For looking back: a rate that only frozen periods lack stops nothing."""
-        return Snapshot(self.snapshot.history, cut, rates_optional_through=self.frozen_through)
+        return Snapshot(self.snapshot.history, cut, self.frozen_through, self.snapshot.rates_optional_after)
 
     @cached_property
     def unfrozen(self) -> pl.DataFrame:

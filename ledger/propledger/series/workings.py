@@ -29,7 +29,7 @@ class Workings:
 @correctable
 def open_segments(snapshot: Snapshot, registry: Registry, plan: Plan) -> list[Replay]:
     """Frozen periods are not replayed, so nothing that arrives for them can stand in the way."""
-    return splicing.replays(snapshot, registry, plan.definition, plan.through, plan.open_from)
+    return splicing.replays(snapshot, registry, plan.definition, plan.through, plan.open_from, plan.published)
 
 
 def worked_out(
@@ -44,6 +44,7 @@ def worked_out(
         segments or open_segments(snapshot, registry, plan),
         plan.open_from,
         plan.through,
+        plan.published,
     )
     if plan.open_from:
         rows = rows.filter(pl.col("period_start") >= plan.open_from)

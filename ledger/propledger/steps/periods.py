@@ -1,15 +1,17 @@
 """From a rule's workings to its entity periods."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from propledger.core.calendar import Ints
 from propledger.facts.facts import Facts
-from propledger.kernels.periods import NO_CAPITAL, joined_notes, notes
+from propledger.kernels.periods import NO_CAPITAL, SPELLS, joined_notes, notes
 from propledger.steps.recipe import Recipe
-from propledger.steps.workings import Workings, workings_of
+from propledger.steps.workings import LongerWorkings, Workings, workings_of
 
 
 @dataclass(frozen=True)
@@ -18,14 +20,36 @@ class BySteps:
 
     recipe: Recipe
 
-    def __call__(self, facts: Facts, parameters: Any) -> pl.DataFrame:
+    def __call__(self, facts: Facts, parameters: Any, unread: Collection[str] = ()) -> pl.DataFrame:
         with np.errstate(all="ignore"):
-            return _periods(workings_of(self.recipe, facts, parameters))
+            workings = workings_of(self.recipe, facts, parameters)
+            periods = _periods(workings, unread)
+            if isinstance(workings, LongerWorkings) and (spells := workings.spells()):
+                return _with_spells(periods, spells[0], _periods(spells[1]))
+            return periods
 
 
-def _periods(workings: Workings) -> pl.DataFrame:
+def _with_spells(periods: pl.DataFrame, row: Ints, spells: pl.DataFrame) -> pl.DataFrame:
+    """Lists each period's spells, with their amounts as shares of its capital, which hold in any currency."""
+    if "gain" not in spells.columns:
+        capital = pl.col("capital_employed")
+        spells = spells.with_columns(
+            gain=pl.col("total_return") * capital, income=pl.col("income_return") * capital
+        )
+    days = (
+        pl.col(own if own in spells.columns else usual).alias(own)
+        for own, usual in (("held_from", "period_start"), ("held_to", "period_end"))
+    )
+    spells = spells.select(*days, pl.col(pl.Float64) / periods["capital_employed"].gather(row))
+    listed = spells.select(pl.struct(pl.all()).alias(SPELLS), index=row).group_by("index").agg(SPELLS)
+    rows = periods.with_columns(index=pl.int_range(pl.len()))
+    return rows.join(listed, on="index", how="left", maintain_order="left").drop("index")
+
+
+def _periods(workings: Workings, unread: Collection[str] = ()) -> pl.DataFrame:
     recipe, labels = workings.recipe, workings.labels()
-    columns = {name: column for name in recipe.columns if (column := workings.column(name)) is not None}
+    wanted = (name for name in recipe.columns if name not in unread)
+    columns = {name: column for name in wanted if (column := workings.column(name)) is not None}
     flags = {str(each.note): workings.column(each.name).astype(bool) for each in recipe.notes}
     result, void = "gain" if recipe.divides else "total_return", workings["void"]
     if not recipe.divides and "capital_employed" in recipe.needs(result):

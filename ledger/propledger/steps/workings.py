@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import Bools, dates_of
+from propledger.core.calendar import Bools, Ints, dates_of
 from propledger.core.errors import LedgerError
+from propledger.core.sums import Groups
 from propledger.facts.facts import Facts
 from propledger.kernels.periods import calendar_periods, period_labels
 from propledger.kernels.runs import Runs, changes
@@ -120,11 +121,13 @@ class FlowWorkings:
 
 class LongerWorkings(Workings):
     """Months joined into the rule's periods. Values are estimated month by month, and the steps then work on
-    the whole period's opening value, closing value and sums."""
+    the whole period's opening value, closing value and sums. With `spells_in`, only those months are joined,
+    and each spell on its own."""
 
-    def __init__(self, months: Workings) -> None:
+    def __init__(self, months: Workings, spells_in: Ints | None = None) -> None:
         super().__init__(months.recipe, months.facts, months.parameters, months.timeline)
-        self.months, self._rows = months, np.flatnonzero(months.column("kept"))
+        self.months = months
+        self._rows = np.flatnonzero(months.column("kept")) if spells_in is None else spells_in
         names = [
             name
             for name in ("opening_value", "closing_value", "in_index", "held_from")
@@ -132,6 +135,9 @@ class LongerWorkings(Workings):
         ]
         frame = months.labels().hstack([pl.Series(name, months.column(name)) for name in names])
         groups = calendar_periods(frame[self._rows], self.recipe.period)
+        self._spell = months.timeline.lives()[self._rows]
+        if spells_in is not None:
+            groups = Groups(groups.frame.with_columns(_spell=self._spell), ["entity", "_period", "_spell"])
         self._runs, self._labels = Runs(changes(groups.ids)), period_labels(groups, self.recipe.period)
         broken = self._labels["broken"].to_numpy()
         self._known |= {
@@ -145,6 +151,15 @@ class LongerWorkings(Workings):
     @property
     def size(self) -> int:
         return self._runs.size
+
+    def spells(self) -> "tuple[Ints, LongerWorkings] | None":
+        """For the periods that join several spells: each spell's period, and the spells' own workings."""
+        runs = self._runs
+        joined = (self._spell[runs.first] != self._spell[runs.last])[runs.ids]
+        if not joined.any():
+            return None
+        spells = LongerWorkings(self.months, self._rows[joined])
+        return runs.ids[joined][spells._runs.first], spells
 
     def labels(self) -> pl.DataFrame:
         return self._labels.select("entity", "period_start", "period_end", "note")

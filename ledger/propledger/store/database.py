@@ -1,18 +1,23 @@
 """Opening a ledger on SQLite or PostgreSQL: transactions, the format check, and clear errors."""
 
+import os
 import re
+import sqlite3
 import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from functools import cached_property, partial
+from contextlib import closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
-
-from sqlalchemy import URL, Connection, Engine, NullPool, StaticPool, exc, inspect, make_url
-from sqlmodel import create_engine
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from propledger.core.errors import LedgerError
 from propledger.core.notices import notice
-from propledger.store import sqlite_file, tables
+from propledger.store import formats, sqlite_file
+from propledger.store.queries import Queries
+
+if TYPE_CHECKING:
+    from sqlalchemy import Connection, Engine
 
 MEMORY = ":memory:"
 _WRITER_LOCK = 0x70726F706C6564  # "propled"
@@ -53,67 +58,59 @@ class Database:
     def __init__(self, location: str | Path) -> None:
         self.location = str(location)
         self._checked = False
-        self._url = _server_url(self.location)
+        self._url = _engines().server_url(self.location) if _is_url(self.location) else None
         self.path = None if self._url or self.location == MEMORY else _file(self.location)
-        self.name = _without_password(self._url) if self._url else self.location
-        self._engine = self._make_engine()
+        self.name: str = _engines().without_password(self._url) if self._url else self.location
+        self._made: dict[bool, Engine] = {}
+        if not self.path:  # made at once, so that all threads share it
+            self._engine()
 
-    def _make_engine(self, *, at_rest: bool = False) -> Engine:
-        if not self._url:
-            connect = partial(sqlite_file.connect, self.path, at_rest=at_rest)
-            return create_engine(
-                "sqlite://", creator=connect, poolclass=NullPool if self.path else StaticPool
-            )
-        try:
-            # At a stricter level, a writer that had waited would not see the commit that it waited for.
-            engine = create_engine(
-                self._url.set(drivername="postgresql+psycopg"),
-                isolation_level="READ COMMITTED",
-                client_encoding="utf8",
-                pool_size=1,
-                max_overflow=-1,
-                pool_pre_ping=True,
-            )
-        except ImportError:
-            raise LedgerError(
-                "PostgreSQL needs a driver. Install the 'postgres' extra of propledger."
-            ) from None
-        weakref.finalize(self, engine.dispose)
-        return engine
-
-    @cached_property
-    def _engine_at_rest(self) -> Engine:
-        return self._make_engine(at_rest=True)
+    def _engine(self, *, at_rest: bool = False) -> "Engine":
+        if at_rest not in self._made:
+            if self._url:
+                self._made[at_rest] = engine = _engines().on_server(self._url)
+                weakref.finalize(self, engine.dispose)
+            else:
+                connect = partial(sqlite_file.connect, self.path, at_rest=at_rest)
+                self._made[at_rest] = _engines().on_sqlite(connect, in_memory=not self.path)
+        return self._made[at_rest]
 
     def exists(self) -> bool:
         """Whether a ledger has been created here."""
+        return self._found_format() is not None
+
+    def _found_format(self) -> str | None:
         if self.path and not self.path.exists():
-            return False
-        with self._connected() as connection:
-            return self._format(connection) is not None
+            return None
+        with self._queries() as queries:
+            return self._format(queries)
 
     @contextmanager
-    def reading(self) -> Iterator[Connection]:
+    def querying(self) -> Iterator[Queries]:
         """Readers name the commits that they want, and commits never change, so they need no lock."""
-        if not self._checked:
-            self._check()
+        self._check()
+        with self._queries() as queries:
+            yield queries
+
+    @contextmanager
+    def reading(self) -> Iterator["Connection"]:
+        """The same, for a reader of whole tables."""
+        self._check()
         with self._connected() as connection:
             yield connection
 
     def _check(self) -> None:
-        found = None
-        if not self.path or self.path.exists():
-            with self._connected() as connection:
-                found = self._format(connection)
-        if found is None:
+        if self._checked:
+            return
+        if (found := self._found_format()) is None:
             raise LedgerError(
                 f"there is no ledger at {self.name}. "
                 "Check --ledger, or create one with `propledger import FILE`."
             )
-        if found not in tables.USABLE_FORMATS:
+        if found not in formats.USABLE_FORMATS:
             with self.writing():
                 pass
-        elif found != tables.FORMAT and self._url and self._is_owner():
+        elif found != formats.FORMAT and self._url and self._is_owner():
             # A server's guards are mended at the first chance. Reading a file never changes it.
             with suppress(LedgerError), self.writing():
                 pass
@@ -124,7 +121,7 @@ class Database:
             return bool(connection.exec_driver_sql(_IS_OWNER).scalar())
 
     @contextmanager
-    def writing(self) -> Iterator[Connection]:
+    def writing(self) -> Iterator["Connection"]:
         """One transaction under the ledger's writer lock. Creates or upgrades the ledger if need be."""
         if self.path and sqlite_file.is_read_only(self.path):
             raise LedgerError(
@@ -134,16 +131,16 @@ class Database:
             if self._url:
                 _take_server_lock(connection)
             else:
-                self._format(connection)  # before anything touches somebody else's database
+                self._format(Queries(connection))  # before anything touches somebody else's database
                 connection.exec_driver_sql("PRAGMA page_size = 16384")  # takes effect on a new file only
                 sqlite_file.leave_wal(connection.connection.driver_connection)
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
-            if (found := self._format(connection)) != tables.FORMAT:
+            if (found := self._format(Queries(connection))) != formats.FORMAT:
                 self._upgrade(connection, found)
             yield connection
             connection.commit()
 
-    def _upgrade(self, connection: Connection, found: str | None) -> None:
+    def _upgrade(self, connection: "Connection", found: str | None) -> None:
         from propledger.store import migrations
 
         if found is None and self._url:
@@ -153,39 +150,61 @@ class Database:
                     f"{self.name} is not a UTF-8 database, so it could not hold every name. "
                     "Create one with ENCODING 'UTF8'."
                 )
-        if found in tables.USABLE_FORMATS and self._url and not self._is_owner():
+        if found in formats.USABLE_FORMATS and self._url and not self._is_owner():
             notice(
                 f"{self.name} is still in format {found}, whose guards are weaker. To upgrade it, have the "
                 "role that owns its tables, and may create in their schema, run `propledger verify`."
             )
         else:
-            migrations.upgrade(connection, tables.FORMAT)
+            migrations.upgrade(connection, formats.FORMAT)
 
-    def _format(self, connection: Connection) -> str | None:
-        names = set(inspect(connection).get_table_names())
-        if tables.FORMAT_TABLE not in names:
+    def _format(self, queries: Queries) -> str | None:
+        names = queries.tables()
+        if formats.FORMAT_TABLE not in names:
+            from propledger.store.tables import Row
+
             # A server database may be shared with other tables; a file may not.
-            if names & set(tables.Row.metadata.tables) or (names and not self._url):
+            if names & set(Row.metadata.tables) or (names and not self._url):
                 raise LedgerError(f"{self.name} is not a propledger ledger. Check --ledger.")
             return None
-        found = str(connection.exec_driver_sql(f"SELECT version_num FROM {tables.FORMAT_TABLE}").scalar())
-        if not found.isdigit() or int(found) > int(tables.FORMAT):
+        found = str(queries.value(f"SELECT version_num FROM {formats.FORMAT_TABLE}"))
+        if not found.isdigit() or int(found) > int(formats.FORMAT):
             raise LedgerError(
                 f"{self.name} is in format {found}, which is newer than this release reads "
-                f"({tables.FORMAT}). "
+                f"({formats.FORMAT}). "
                 "Upgrade propledger."
             )
         return found
 
     @contextmanager
-    def _connected(self, *, to_write: bool = False) -> Iterator[Connection]:
+    def _queries(self) -> Iterator[Queries]:
+        if not self.path:
+            with self._connected() as connection:
+                yield Queries(connection)
+            return
+        with (
+            self._explaining((sqlite3.Error,)),
+            sqlite_file.watching(self.path) as at_rest,
+            closing(sqlite_file.connect(self.path, at_rest=at_rest)) as file,
+        ):
+            yield Queries(file)
+
+    @contextmanager
+    def _connected(self, *, to_write: bool = False) -> Iterator["Connection"]:
+        with (
+            self._explaining(_engines().errors_of(self._engine()), to_write=to_write),
+            sqlite_file.watching(None if to_write else self.path) as at_rest,
+            self._engine(at_rest=at_rest).connect() as connection,
+        ):
+            yield connection
+
+    @contextmanager
+    def _explaining(self, errors: tuple[type[Exception], ...], *, to_write: bool = False) -> Iterator[None]:
         try:
-            with (
-                sqlite_file.watching(None if to_write else self.path) as at_rest,
-                (self._engine_at_rest if at_rest else self._engine).connect() as connection,
-            ):
-                yield connection
-        except (exc.DBAPIError, self._engine.dialect.loaded_dbapi.Error) as error:
+            yield
+        except errors as error:
+            if self.path and os.path.isdir(self.path):  # SQLite reports that as a failing disk
+                raise LedgerError(f"{self.name} is a folder. Name the ledger's file.") from None
             cause = str(getattr(error, "orig", error)).strip().split("\n")[0]
             signs = _ADVICE if to_write else _WHEN_READING | _ADVICE
             advice = next((text for sign, text in signs.items() if re.search(sign, cause.lower())), "")
@@ -194,7 +213,7 @@ class Database:
             raise LedgerError(f"cannot use {self.name}: {cause.rstrip('.')}. {advice}".strip()) from None
 
 
-def _take_server_lock(connection: Connection) -> None:
+def _take_server_lock(connection: "Connection") -> None:
     if not connection.exec_driver_sql(f"SELECT pg_try_advisory_xact_lock({_WRITER_LOCK})").scalar():
         notice(sqlite_file.WAITING)
         connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_WRITER_LOCK})")
@@ -204,21 +223,12 @@ def _file(location: str) -> Path:
     return Path(location.removeprefix("sqlite:///")).expanduser()
 
 
-def _server_url(location: str) -> URL | None:
-    if location.startswith("sqlite:///") or not re.search(r"://|^postgres\w*:|password=", location):
-        return None
-    try:
-        url = make_url(location)
-        # An unescaped @ would leave part of the password in the host name, and so in messages.
-        if url.get_backend_name() in ("postgresql", "postgres") and location.count("@") <= 1:
-            return url
-    except (exc.ArgumentError, ValueError):
-        pass
-    raise LedgerError(
-        "the ledger's URL is not understood. Write postgresql://USER:PASSWORD@HOST:PORT/DATABASE, "
-        "with any @ in the password as %40."
-    )
+def _is_url(location: str) -> bool:
+    return not location.startswith("sqlite:///") and bool(re.search(r"://|^postgres\w*:|password=", location))
 
 
-def _without_password(url: URL) -> str:
-    return url.difference_update_query(["password", "sslpassword"]).render_as_string(hide_password=True)
+def _engines() -> ModuleType:
+    """Loaded on first use, since querying a file needs none."""
+    from propledger.store import engines
+
+    return engines

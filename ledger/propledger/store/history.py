@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import polars as pl
 
@@ -49,6 +49,13 @@ class Scan:
         return keep
 
 
+class Run(NamedTuple):
+    """Some versions, in the VERSION schema. No name in this run or a later one is below `least_entity`."""
+
+    versions: pl.LazyFrame
+    least_entity: str = ""
+
+
 @dataclass(frozen=True)
 class StoredDocument:
     kind: DocumentKind
@@ -69,15 +76,15 @@ class History(Protocol):
     def entities(self, commit: int) -> pl.Series:
         """Every name created up to `commit`, sorted."""
 
-    def scan(self, scan: Scan) -> Iterator[pl.LazyFrame]:
-        """The versions asked for, in pieces that are each in the VERSION schema."""
+    def scan(self, scan: Scan) -> Iterator[Run]:
+        """The versions asked for."""
 
     def documents(self, kind: DocumentKind, name: str | None = None) -> list[StoredDocument]:
         """In commit order."""
 
 
 def read(history: History, scan: Scan) -> pl.DataFrame:
-    pieces = [piece.select(VERSION.names()).collect() for piece in history.scan(scan)]
+    pieces = [run.versions.select(VERSION.names()).collect() for run in history.scan(scan)]
     return pl.concat([VERSION.to_frame(), *pieces])
 
 
@@ -103,8 +110,8 @@ class MemoryHistory:
         named = pl.Series([name for name, since in self.names.items() if since <= commit], dtype=pl.String)
         return pl.concat([self.versions.filter(pl.col("commit") <= commit)["entity"], named]).unique().sort()
 
-    def scan(self, scan: Scan) -> Iterator[pl.LazyFrame]:
-        yield self.versions.lazy().filter(scan.predicate())
+    def scan(self, scan: Scan) -> Iterator[Run]:
+        yield Run(self.versions.lazy().filter(scan.predicate()))
 
     def documents(self, kind: DocumentKind, name: str | None = None) -> list[StoredDocument]:
         return [each for each in self.stored if each.kind == kind and name in (None, each.name)]

@@ -9,11 +9,6 @@ from sqlalchemy import Table
 from sqlalchemy.orm import registry
 from sqlmodel import Field, SQLModel
 
-FORMAT = "2"
-# These formats have today's tables, so a user who may not upgrade one can still use it.
-USABLE_FORMATS = ("1", "2")
-FORMAT_TABLE = "ledger_format"
-
 
 class Row(SQLModel, registry=registry()):
     """A registry of its own keeps these tables apart from those of a program that embeds us."""

@@ -2,7 +2,8 @@
 
 from propledger.core.errors import LedgerError
 from propledger.store.database import Database
-from propledger.store.reader import commit_rows, part_summaries
+from propledger.store.queries import Queries
+from propledger.store.reader import all_parts, commit_rows
 from propledger.store.tables import COMMITS, COPIES, DOCUMENTS, ENTITIES
 from propledger.store.writer import insert_events
 
@@ -17,17 +18,18 @@ def copy_ledger(source: Database, target: Database) -> int:
             raise LedgerError(
                 f"{target.name} holds commits that {source.name} does not. Copy to a new ledger."
             )
-        parts = part_summaries(reading)
+        queries = Queries(reading)
+        parts = all_parts(queries)
         for commit in commits[len(held) :]:
             number, position = commit["number"], 0
-            for rows in commit_rows(reading, number):
+            for rows in commit_rows(queries, number):
                 insert_events(writing, rows, number, position)
                 position += rows.height
             wanted = [(table, table.c.commit_number == number) for table in (ENTITIES, DOCUMENTS)]
             wanted += [
-                (COPIES, (COPIES.c.commit_number == number) & (COPIES.c.part == part["part"]))
+                (COPIES, (COPIES.c.commit_number == number) & (COPIES.c.part == part.part))
                 for part in parts
-                if part["commit_number"] == number
+                if part.commit_number == number
             ]
             for table, chosen in wanted:
                 if found := reading.execute(table.select().where(chosen)).mappings().all():

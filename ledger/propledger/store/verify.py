@@ -6,13 +6,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 import polars as pl
-from sqlalchemy import Connection, RowMapping
+from sqlalchemy import Connection
 from sqlmodel import select
 
 from propledger.core.errors import LedgerError
 from propledger.store import chain, columnar
+from propledger.store.columnar import Part
 from propledger.store.database import Database
-from propledger.store.reader import commit_rows, part_summaries, read_part
+from propledger.store.queries import Queries
+from propledger.store.reader import all_parts, commit_rows, read_part
 from propledger.store.tables import COMMITS, COPIES, DOCUMENTS, ENTITIES, EVENTS
 
 
@@ -54,18 +56,18 @@ def verify(database: Database, expected_hash: str | None = None) -> Verification
 
 
 def _verify(connection: Connection, expected_hash: str | None) -> Verification:
-    entities, parts = defaultdict(list), defaultdict(list)
+    queries, entities, parts = Queries(connection), defaultdict(list), defaultdict(list)
     for entity in connection.execute(ENTITIES.select()):
         entities[entity.commit_number].append(entity.name)
-    for part in part_summaries(connection):
-        parts[part["commit_number"]].append(part)
+    for part in all_parts(queries):
+        parts[part.commit_number].append(part)
     documents = {row["commit_number"]: dict(row) for row in connection.execute(DOCUMENTS.select()).mappings()}
     hashes, events, bad_copies, fault = [chain.GENESIS], 0, [], None
     for number, commit in enumerate(
         connection.execute(COMMITS.select().order_by(COMMITS.c.number)).mappings().all(), 1
     ):
         digest = chain.EventDigest()
-        for rows in commit_rows(connection, number):
+        for rows in commit_rows(queries, number):
             digest.add(rows)
         if commit["number"] != number:
             fault = f"commit {number} has been removed"
@@ -77,7 +79,7 @@ def _verify(connection: Connection, expected_hash: str | None) -> Verification:
             fault = f"commit {number} was tampered with: its content no longer matches its hash"
         if fault:
             break
-        if parts[number] and not _copy_matches(connection, parts[number], digest):
+        if parts[number] and not _copy_matches(queries, parts[number], digest):
             bad_copies.append(number)
         hashes.append(commit["hash"])
         events += digest.count
@@ -99,13 +101,13 @@ def _stray_rows(connection: Connection, head: int) -> str | None:
     return None
 
 
-def _copy_matches(connection: Connection, parts: Sequence[RowMapping], rows: chain.EventDigest) -> bool:
+def _copy_matches(queries: Queries, parts: Sequence[Part], rows: chain.EventDigest) -> bool:
     digest = chain.EventDigest()
     try:
         for part in parts:
-            events = read_part(connection, part["commit_number"], part["part"]).collect()
+            events = read_part(queries, part).collect()
             same_values = events["value"].equals(events["amount"].cast(pl.Float64))
-            if not same_values or any(part[key] != value for key, value in columnar.summary(events).items()):
+            if not same_values or part != Part.of(events, part.commit_number, part.part):
                 return False
             digest.add(chain.to_stored(events))
     except (LedgerError, pl.exceptions.PolarsError, IndexError):
@@ -118,7 +120,7 @@ def rebuild_copies(database: Database, commits: Sequence[int]) -> None:
     with database.writing() as connection, _unguarded_copies(connection):
         for commit in commits:
             connection.execute(COPIES.delete().where(COPIES.c.commit_number == commit))
-            for part, rows in enumerate(commit_rows(connection, commit)):
+            for part, rows in enumerate(commit_rows(Queries(connection), commit)):
                 connection.execute(COPIES.insert(), columnar.encode(chain.from_stored(rows), commit, part))
 
 

@@ -18,6 +18,7 @@ from propledger.core.text import decoded
 from propledger.store import chain, columnar
 from propledger.store.database import Database
 from propledger.store.history import DocumentKind
+from propledger.store.queries import Queries
 from propledger.store.reader import DatabaseHistory
 from propledger.store.tables import COMMITS, COPIES, DOCUMENTS, ENTITIES, EVENTS
 
@@ -30,7 +31,7 @@ class Draft:
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self.history = DatabaseHistory(lambda: nullcontext(connection))
+        self.history = DatabaseHistory(lambda: nullcontext(Queries(connection)))
         last = connection.execute(COMMITS.select().order_by(COMMITS.c.number.desc()).limit(1)).first()
         self.number: int = last.number + 1 if last else 1
         self._previous: str = last.hash if last else chain.GENESIS

@@ -8,6 +8,7 @@ from propledger.core.engine import before
 from propledger.facts import currencies as today
 from propledger.facts.facts import Facts
 from propledger.returns.currency import life_days
+from propledger.returns.spell_rates import spells_within
 
 
 @before(6, today.currency_table)
@@ -36,3 +37,8 @@ def never(facts: Facts) -> None:
 @before(7, life_days)
 def whole_months(periods: pl.DataFrame, opening_day: Ints, closing_day: Ints) -> tuple[Ints, Ints]:
     return opening_day, closing_day
+
+
+@before(7, spells_within)
+def as_one_life(periods: pl.DataFrame) -> None:
+    return None

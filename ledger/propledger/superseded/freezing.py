@@ -43,6 +43,13 @@ def under_todays_rule(snapshot: Snapshot, registry: Registry, plan: Plan) -> cat
         return _UnfrozenTwin(assembly.live(snapshot, registry, plan.definition, plan.through), plan.open_from)
 
 
+@before(28, catch_up.past_blanks)
+def stopped_by_a_blank(
+    now: pl.DataFrame, then: pl.DataFrame, keys: list[str], name: str
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    return now, then
+
+
 @before(18, withholding.with_what_would_reveal)
 def only_the_withheld_periods(mask: withholding.Mask, figures: pl.DataFrame) -> pl.DataFrame:
     return figures.with_columns(_amounts_withheld="withheld")

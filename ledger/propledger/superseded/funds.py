@@ -3,14 +3,18 @@
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import Floats
+from propledger.core.calendar import Floats, Ints
 from propledger.core.engine import before
 from propledger.core.thresholds import LAUNCH_FACTOR
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
+from propledger.kernels.months import MonthGrid
+from propledger.kernels.spells import to_month_end
+from propledger.record.funds import zero_stands_for
 from propledger.record.launches import from_launch, zeros_long_ago
 from propledger.timelines import portfolios
 from propledger.timelines.cross_holdings import Holdings
+from propledger.timelines.fund_income import Income, in_step
 from propledger.timelines.funds import FundMonths
 
 
@@ -29,6 +33,16 @@ def only_within_a_factor_of_earlier_flows(navs: Amounts, paid_in: Amounts, paid_
     return navs.merged(zeros_long_ago(first.entity[launched]))
 
 
+@before(22, zero_stands_for)
+def whatever_is_paid_after_it(navs: Amounts, payouts: Amounts) -> Ints:
+    return to_month_end(navs.day)
+
+
+@before(23, in_step)
+def each_in_its_own_months(grid: MonthGrid, amounts: dict[str, Amounts]) -> Income:
+    return Income.as_dated(amounts)
+
+
 @before(10, FundMonths.share_held)
 def of_the_last_nav(months: FundMonths, holdings: Holdings, opening_value: Floats) -> Floats:
     held = holdings.held
@@ -40,6 +54,11 @@ def none_looked_for(
     months: portfolios.PortfolioMonths, opening_net_debt: Floats, closing_net_debt: Floats
 ) -> pl.Series:
     return pl.repeat(None, months.size, dtype=pl.String, eager=True)
+
+
+@before(7, portfolios.days_owned)
+def whole_months(facts: Facts, held: pl.DataFrame, month_ends: tuple[Ints, Ints]) -> tuple[Ints, Ints]:
+    return month_ends
 
 
 @before(11, portfolios.oldest_rate)

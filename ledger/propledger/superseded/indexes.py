@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from propledger.core.calendar import Floats
+from propledger.core.calendar import Floats, Ints
 from propledger.core.engine import before
 from propledger.core.sums import Groups
 from propledger.facts.snapshot import Snapshot
-from propledger.returns import markets, pooling, windows
+from propledger.returns import constituents, handovers, markets, pooling, windows
 from propledger.returns.query import Query
 from propledger.returns.replay import Replay
 from propledger.series import splicing
@@ -32,9 +32,35 @@ def within_each_sub_index(replay: Replay, rows: pl.DataFrame, market: Sequence[s
 
 @before(15, pooling.pool_returns)
 def fees_of_the_pooled_events(replay: Replay, members: pl.DataFrame) -> pl.DataFrame:
-    return pooling.as_portfolios(replay, pooling.pooled_events(replay, members), replay.query.params)
+    pools = pooling.as_portfolios(replay, pooling.pooled_events(replay, members), replay.query.params)
+    return pools.drop("capital_employed")  # the members' sum was shown
 
 
 @before(21, pooling.as_measured)
 def by_their_own_dates(replay: Replay, facts: pl.DataFrame) -> pl.DataFrame:
     return facts
+
+
+@before(24, handovers.handovers)
+def every_period_by_its_first_day(
+    snapshot: Snapshot, query: Query, rules: handovers.Rules, selected: Ints | None
+) -> pl.DataFrame:
+    return handovers.no_handovers()
+
+
+@before(25, constituents.as_whole_months)
+def however_few_their_days(replay: Replay, periods: pl.DataFrame) -> pl.DataFrame:
+    return periods.with_columns(**windows.dated(*windows.months_of(periods)))
+
+
+@before(26, constituents.presence_in_index)
+def in_the_last_month_of_any_return(
+    replay: Replay, periods: pl.DataFrame, shared: pl.DataFrame
+) -> pl.DataFrame:
+    rows = periods.drop_nulls("total_return").with_columns(_first="_last")
+    return constituents.presence(rows, replay.groups)
+
+
+@before(27, constituents.classed_at_opening)
+def classed_by_the_last_month(replay: Replay, periods: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    return periods

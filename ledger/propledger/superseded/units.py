@@ -1,39 +1,50 @@
 """Unit prices and distributions before their errata."""
 
-from propledger.core.calendar import Floats
+from propledger.core.calendar import Floats, Ints
 from propledger.core.engine import before
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 from propledger.kernels.months import MonthGrid, Pieces
 from propledger.kernels.spells import Spells
-from propledger.timelines import units as today
+from propledger.timelines import unit_counts, unit_lives
+from propledger.timelines.units import UnitMonths
 
 
-@before(1, today.not_stated_per_unit)
+@before(1, unit_counts.not_stated_per_unit)
 def every_month_of_every_total(grid: MonthGrid, paid: Amounts, stated: Amounts, units: Amounts) -> Pieces:
     return grid.spread(paid.times(1 / units.at(paid.entity, paid.day - 1)), "months")
 
 
-@before(9, today.units_in_issue)
+@before(9, unit_counts.units_in_issue)
 def as_last_recorded(facts: Facts, units: Amounts, prices: Amounts) -> tuple[Amounts, Amounts]:
     return units, units
 
 
-@before(10, today.UnitMonths.units_behind)
-def only_recorded_units(months: today.UnitMonths, opening_price: Floats, opening_value: Floats) -> Floats:
+@before(10, UnitMonths.units_behind)
+def only_recorded_units(months: UnitMonths, opening_price: Floats, opening_value: Floats) -> Floats:
     return months.units.at(months.entity, months.grid.since)
 
 
-@before(9, today.units_entitled)
+@before(10, UnitMonths.closing_share)
+def as_the_month_opened(months: UnitMonths, closing_price: Floats, closing_value: Floats) -> None:
+    return None
+
+
+@before(9, unit_counts.units_entitled)
 def the_last_count(facts: Facts, counts: Amounts, paid: Amounts) -> Amounts:
     return counts
 
 
-@before(9, today.final_prices)
+@before(9, unit_lives.final_prices)
 def none(facts: Facts, counts: Amounts, prices: Amounts) -> Amounts:
     return prices[prices.day[:0]]
 
 
-@before(20, today.lives)
+@before(20, unit_lives.lives)
 def one_life(facts: Facts, counts: Amounts, prices: Amounts) -> Spells:
-    return Spells.of_values(prices.merged(today.final_prices(facts, counts, prices)))
+    return Spells.of_values(prices.merged(unit_lives.final_prices(facts, counts, prices)))
+
+
+@before(29, UnitMonths.units_on)
+def none_unless_recorded(months: UnitMonths, day: Ints) -> Floats:
+    return months.units.at(months.entity, day)

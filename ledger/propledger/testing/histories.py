@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 from propledger.core.calendar import months_span
 from propledger.core.event_types import EventType
 from propledger.extension.methodology import Methodology
+from propledger.returns.reporting import VALUE_TYPES
 
 FIRST_YEAR, MONTHS = 2020, 9
-LAST_DAY = date(2020, 12, 31)
-_MAIN_VALUES = ("nav", "valuation", "unit_nav")
+FIRST_DAY, LAST_DAY = date(2020, 1, 1), date(2020, 12, 31)
+_NOT_REPEATED = ("purchase", "sale", "unit_split")
 
 
 class Event(NamedTuple):
@@ -32,7 +33,7 @@ def _month(number: int) -> tuple[date, date]:
 def records(draw: st.DrawFn, entity: str, method: Methodology, types: Mapping[str, EventType]) -> list[Event]:
     """One entity's events, of the types that the method reads."""
     read = [types[name] for name in method.reads if types[name].kind != "marker"]
-    main = [type for type in read if type.name in _MAIN_VALUES or type.kind == "figure"] or read[:1]
+    main = [type for type in read if type.name in VALUE_TYPES or type.kind == "figure"] or read[:1]
     value, flow = (
         st.integers(-1, 2000).map(lambda size: size and 1000.0 + size * 1.25),
         st.integers(-20, 1500).map(lambda size: size * 1.25),
@@ -60,6 +61,17 @@ def records(draw: st.DrawFn, entity: str, method: Methodology, types: Mapping[st
     for extra in draw(st.lists(extras, max_size=10)):
         add(*extra)
     return sorted(events.values(), key=lambda event: event[:3])
+
+
+def over_many_years(events: list[Event]) -> list[Event]:
+    """With the same positive amounts in the years around them, except trades and splits."""
+    usual = [each for each in events if each.amount > 0 and each.type not in _NOT_REPEATED]
+    shifts = [date(FIRST_YEAR + years, 12, 31) - LAST_DAY for years in (*range(-7, 0), 1, 2, 3)]
+    return events + [
+        each._replace(date=each.date + shift, period_start=each.period_start and each.period_start + shift)
+        for shift in shifts
+        for each in usual
+    ]
 
 
 def parameter_sets(method: Methodology) -> st.SearchStrategy[dict[str, Any]]:

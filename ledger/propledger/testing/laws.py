@@ -5,6 +5,7 @@ import random
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,12 +24,14 @@ from propledger.core.sums import floats
 from propledger.extension.methodology import Methodology
 from propledger.extension.registry import Registry
 from propledger.facts.batches import Batches
+from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.entity_periods import RETURNS, BoundRule, BrokenMethodError
 from propledger.returns.query import Rule
+from propledger.returns.shortening import periods_near
 from propledger.steps.written import disagree, worked_lines
 from propledger.store.history import MemoryHistory
-from propledger.testing.histories import LAST_DAY, Event, parameter_sets, records
+from propledger.testing.histories import FIRST_DAY, LAST_DAY, Event, over_many_years, parameter_sets, records
 from propledger.testing.outcome import Outcome
 
 _KNOWN = datetime(2021, 6, 1, tzinfo=UTC)
@@ -45,7 +48,7 @@ class _Trial:
     params: dict[str, Any]
     events: list[Event]
 
-    def run(self, *, raw: bool = False) -> pl.DataFrame:
+    def run(self, periods: Callable[[BoundRule, Facts], pl.DataFrame] = BoundRule.periods) -> pl.DataFrame:
         rows = [
             event._asdict() | {"value": event.amount, "amount": repr(event.amount)} for event in self.events
         ]
@@ -65,7 +68,7 @@ class _Trial:
         batches = Batches(
             Snapshot(MemoryHistory(versions), Cut(_KNOWN, 1)), self.method.reads, whole=self.method.related
         )
-        frames = list(batches.map(rule.raw if raw else rule.periods, LAST_DAY))
+        frames = list(batches.map(partial(periods, rule), LAST_DAY))
         return (
             pl.concat(frames).with_columns(pl.col("entity").cast(pl.String))
             if frames
@@ -138,8 +141,18 @@ def _any_time(trial: _Trial) -> str | None:
     return _difference(results[0], results[1], "the result depends on today's date")
 
 
+def _within_reach(trial: _Trial) -> str | None:
+    long = replace(trial, events=over_many_years(trial.events))
+    whole, near = long.run(), long.run(lambda rule, facts: periods_near(rule, facts, FIRST_DAY, LAST_DAY)[1])
+    if whole.height and near.height:
+        in_window = pl.col("period_end") >= FIRST_DAY, pl.col("period_start") <= LAST_DAY
+        whole, near = whole.filter(in_window), near.filter(in_window)
+    problem = "with these events repeated in other years, a window changes a figure. Widen or remove `reach`"
+    return _difference(whole, near, problem)
+
+
 def _finite(trial: _Trial) -> str | None:
-    periods = trial.run(raw=True)
+    periods = trial.run(BoundRule.raw)
     for name in {"total_return"} & set(periods.columns) or {"gain", "income", "capital_employed"} & set(
         periods.columns
     ):
@@ -179,6 +192,7 @@ LAWS: dict[str, Callable[[_Trial], str | None]] = {
     "no dependence on other entities": _independent,
     "no dependence on the scale of amounts": _any_scale,
     "no dependence on the clock": _any_time,
+    "no dependence on events beyond its reach": _within_reach,
     "no NaN or infinity": _finite,
     "the formula gives the figures": _true_formula,
 }
@@ -199,8 +213,13 @@ def run_laws(registry: Registry, method: Methodology, histories: int) -> Iterato
 
     with muted():
         _search(registry, method, survey, min(histories, 15))
+    idle: dict[Any, Any] = {
+        _independent: method.related,
+        _true_formula: method.recipe,
+        _within_reach: not method.reach,
+    }
     for name, law in LAWS.items():
-        if (law is _independent and method.related) or (law is _true_formula and method.recipe):
+        if idle.get(law):
             continue
         with muted():
             failure = _search(registry, method, law, histories)

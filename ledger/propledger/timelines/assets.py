@@ -11,12 +11,14 @@ from propledger.core.sums import total
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 from propledger.kernels.periods import joined_notes, notes
-from propledger.record.assets import ASSET_FLOWS, AssetRecord
+from propledger.record.assets import ASSET_FLOWS, VALUED_AFTER_SALE, AssetRecord
 from propledger.timelines.months import EstimatedMonths
 from propledger.timelines.timeline import quantity
 
 ACTIVITY = pl.Enum(["standing", "developed", "purchased", "sold"])  # a period's status is its highest
 _ADD_VALUE = {"purchase": 1, "capex": 1, "development": 1, "capital_receipt": -1}
+_SOLD_BEYOND_VALUE = "a part sale takes all of the last valuation: record a valuation on its day"
+_VALUED_BEFORE = "valued before its purchase: retract the earlier valuations, or record an addition as capex"
 
 
 class AssetMonths(EstimatedMonths):
@@ -40,7 +42,10 @@ class AssetMonths(EstimatedMonths):
     def repeats_a_month(self) -> bool:
         """An asset sold and bought again within a month has one return for it."""
         grid = self.grid
-        return bool((grid.first[1:] & (np.diff(grid.entity) == 0) & (np.diff(grid.month) == 0)).any())
+        row = np.flatnonzero(grid.first)[1:]
+        return bool(
+            ((grid.entity[row] == grid.entity[row - 1]) & (grid.month[row] == grid.month[row - 1])).any()
+        )
 
     def period_start(self) -> Ints:
         return self._start
@@ -59,10 +64,10 @@ class AssetMonths(EstimatedMonths):
     @quantity("last", estimating=True)
     def actual_value(self) -> Floats:
         """The month's last valuation, with the capital flows dated after it."""
-        actual = self.grid.actual.copy()
+        actual = self.grid.actual
         for type, sign in _ADD_VALUE.items():
             if self.pieces(type).dated.any():
-                actual += sign * self.grid.after_value(self.pieces(type))
+                actual = actual + sign * self.grid.after_value(self.pieces(type))
         return actual
 
     @quantity("last")
@@ -90,7 +95,7 @@ class AssetMonths(EstimatedMonths):
     @quantity("first")
     def last_valuation(self) -> Floats:
         """The last valuation before the month, as it was given."""
-        return self.grid.interval_openings(self.grid.actual)[self.grid.intervals.ids]
+        return self.grid.intervals.on_rows(self.grid.interval_openings(self.grid.actual))
 
     @quantity("all")
     def between_valuations(self) -> Bools:
@@ -98,22 +103,23 @@ class AssetMonths(EstimatedMonths):
         grid, runs = self.grid, self.grid.intervals
         valued = grid.valued[runs.last] & ~grid.opens_from_zero[runs.first] & ~grid.closes_to_zero[runs.last]
         traded = (self._between_values("purchase") != 0) | (self._between_values("capital_receipt") != 0)
-        return np.asarray((valued & ~traded)[runs.ids])
+        between: Bools = valued & ~traded
+        return runs.on_rows(between)
 
     @quantity("last")
     def capex_between_valuations(self) -> Floats:
         """The capex between the valuations around the month."""
-        return self._between_values("capex")[self.grid.intervals.ids]
+        return self.grid.intervals.on_rows(self._between_values("capex"))
 
     @quantity("last")
     def development_between_valuations(self) -> Floats:
         """The development spending between them."""
-        return self._between_values("development")[self.grid.intervals.ids]
+        return self.grid.intervals.on_rows(self._between_values("development"))
 
     def _between_values(self, type: str) -> Floats:
         grid, runs, pieces = self.grid, self.grid.intervals, self.pieces(type)
         if not pieces.dated.any():
-            return total(runs.ids[pieces.row], pieces.amount, runs.size)
+            return total(runs.ids.take(pieces.row), pieces.amount, runs.size)
         row = np.where(pieces.dated & (pieces.day > grid.valued_on[pieces.row]), pieces.row + 1, pieces.row)
         inside = (row == pieces.row) | ~grid.last[pieces.row]
         return total(runs.ids[row[inside]], pieces.amount[inside], runs.size)
@@ -146,8 +152,36 @@ class AssetMonths(EstimatedMonths):
         )
 
     @quantity("any", internal=True)
-    def doubtful(self) -> Bools:
+    def doubtful(self, sold_beyond_value: Bools, valued_before_purchase: Bools) -> Bools:
+        return self._valued_after_sale() | sold_beyond_value | valued_before_purchase
+
+    def _valued_after_sale(self) -> Bools:
         return self.grid.last & self.grid.of_spells(self.record.valued_after_sale)
+
+    @quantity("any", internal=True)
+    def sold_beyond_value(self, actual_value: Floats) -> Bools:
+        """The months between two valuations, where a part sale leaves nothing of the first to roll on."""
+        grid, runs, receipts = self.grid, self.grid.intervals, self.pieces("capital_receipt")
+        if not len(receipts.row):
+            return np.zeros(self.size, bool)
+        change = np.sum([sign * self.pieces(type).total() for type, sign in _ADD_VALUE.items()], axis=0)
+        used_up = runs.any(~grid.valued & (grid.projected(actual_value, change, 1) <= 0))
+        # A part sale after its month's valuation comes off that one, which opens the next months.
+        used_up |= grid.interval_openings(actual_value) < 0
+        sold = self._between_values("capital_receipt") > 0
+        return np.asarray(
+            runs.on_rows(used_up & sold) | (actual_value < 0) & (grid.after_value(receipts) > 0)
+        )
+
+    @quantity("any", internal=True)
+    def valued_before_purchase(self) -> Bools:
+        """The months between two valuations with a purchase, in a record that opened on a valuation. If that
+        purchase bought the asset, its value is counted twice."""
+        grid = self.grid
+        if not len(self.record.repeat_purchases):
+            return np.zeros(self.size, bool)
+        bought = grid.intervals.on_rows(self._between_values("purchase") > 0)
+        return bought & grid.of_spells(~grid.spells.from_zero)
 
     def _earns_after_an_early_first_value(self) -> Bools:
         """That value stands for its month's end, so the rest of the month's income is before it."""
@@ -160,7 +194,13 @@ class AssetMonths(EstimatedMonths):
         return self.grid.of_spells(self.record.not_held)
 
     @quantity("last", internal=True)
-    def note(self, opening_value: Floats, closing_value: Floats, doubtful: Bools) -> pl.Series:
+    def note(
+        self,
+        opening_value: Floats,
+        closing_value: Floats,
+        sold_beyond_value: Bools,
+        valued_before_purchase: Bools,
+    ) -> pl.Series:
         grid, record, held = self.grid, self.record, ~self._not_held()
         has_earlier = grid.of_spells(record.has_earlier(map(self.facts.amounts, ASSET_FLOWS)))
         has_earlier |= self._earns_after_an_early_first_value()
@@ -174,9 +214,11 @@ class AssetMonths(EstimatedMonths):
             "sold": grid.closes_to_zero & held,
             "part period": grid.part_period,
             "amounts before the first valuation are not measured": grid.first_reported & has_earlier,
-            unknown_value: np.isnan(opening_value + closing_value) & held,
+            unknown_value: (np.isnan(opening_value) | np.isnan(closing_value)) & held,
             "a purchase while already held counts as expenditure": bought_again,
-            "later valuations are ignored: record a part sale as capital_receipt": doubtful,
+            VALUED_AFTER_SALE: self._valued_after_sale(),
+            _SOLD_BEYOND_VALUE: sold_beyond_value,
+            _VALUED_BEFORE: valued_before_purchase,
         }
         for type in ASSET_FLOWS:
             if len(self.pieces(type).moved_rows):

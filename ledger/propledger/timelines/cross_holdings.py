@@ -13,7 +13,7 @@ from propledger.kernels.months import MonthGrid
 
 @dataclass(frozen=True)
 class Holdings:
-    """For each month and holder, the holding recorded last before that month. `row` is the month's.
+    """For each month and holder, the holding recorded last by its start, or its end. `row` is the month's.
 
     `record` is the same for all the months of one recorded holding.
     """
@@ -31,20 +31,37 @@ class Holdings:
         return np.append(column, np.nan)[first[self.record]]
 
 
-def cross_held(grid: MonthGrid, type: str, share: Callable[[Holdings], Floats]) -> pl.Series:
-    """A `cross_held` column. `share` turns each holding into a share of the fund."""
+Share = Callable[[Holdings], Floats]
+
+
+def cross_held(grid: MonthGrid, type: str, share: Share, closing_share: Share | None = None) -> pl.Series:
+    """A `cross_held` column. `share` turns each holding into a share of the fund as a month opens. That also
+    holds for the closing value, unless there is a `closing_share` for the holdings at the month's end."""
+    held = _shares(grid, type, grid.since, share).with_columns(closing_share="share")
+    if closing_share:
+        closing = _shares(grid, type, grid.until, closing_share).with_columns(
+            share=0.0, closing_share="share"
+        )
+        held = pl.concat([held.with_columns(closing_share=0.0), closing])
+    lists = held.group_by("row").agg(cross_held=pl.struct("holder", "share", "closing_share"))
+    months = pl.DataFrame({"row": np.arange(grid.size)})
+    return months.join(lists, on="row", how="left", maintain_order="left")["cross_held"]
+
+
+def _shares(grid: MonthGrid, type: str, day: Ints, share: Share) -> pl.DataFrame:
+    """For each month's `row` and `holder`, the `share` held on that month's `day`."""
     holdings = grid.facts.of(type).with_row_index("record")
     holdings = holdings.with_columns(
         entity=numbers_of(holdings["entity"]), holder=pl.col("ref").cast(pl.String)
     )
     holdings = holdings.with_columns(holding=pl.struct("entity", "holder").rank("dense"))
-    months = pl.DataFrame({"row": np.arange(grid.size), "entity": grid.entity, "opens": dates_of(grid.since)})
+    months = pl.DataFrame({"row": np.arange(grid.size), "entity": grid.entity, "day": dates_of(day)})
     held = (
         months.join(holdings.select("entity", "holding").unique(), on="entity")
-        .sort("opens")
+        .sort("day")
         .join_asof(
             holdings.drop("entity").sort("date"),
-            left_on="opens",
+            left_on="day",
             right_on="date",
             by="holding",
             check_sortedness=False,
@@ -55,6 +72,4 @@ def cross_held(grid: MonthGrid, type: str, share: Callable[[Holdings], Floats]) 
     shares = share(
         Holdings(Amounts.of(held), held["row"].to_numpy(), numbers_of(held["record"]), held["currency"])
     )
-    held = held.with_columns(share=pl.Series(shares).fill_nan(0).clip(0, 1))
-    lists = held.group_by("row").agg(cross_held=pl.struct("holder", "share"))
-    return months.join(lists, on="row", how="left", maintain_order="left")["cross_held"]
+    return held.select("row", "holder", share=pl.Series(shares).fill_nan(0).clip(0, 1))

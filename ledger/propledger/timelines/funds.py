@@ -14,16 +14,15 @@ from propledger.kernels.runs import previous
 from propledger.record import funds
 from propledger.record.funds import FUND_FLOWS, FlowTiming, FundRecord
 from propledger.timelines.cross_holdings import Holdings, cross_held
+from propledger.timelines.fund_income import INCOME, IncomeMonths
 from propledger.timelines.months import EstimatedMonths
 from propledger.timelines.timeline import FLOW_QUANTITIES, Flows, quantity
 
-_INCOME = ("net_income", "gross_income", "fee")
 
-
-class FundMonths(EstimatedMonths):
+class FundMonths(EstimatedMonths, IncomeMonths):
     """An amount that covers a period is spread equally over its months."""
 
-    TYPES = ("nav", *FUND_FLOWS, *_INCOME, "unit_distribution", "cross_held_value")
+    TYPES = ("nav", *FUND_FLOWS, *INCOME, "unit_distribution", "cross_held_value")
     COLUMNS = ("estimated", "doubtful", "cross_held")
     FLOWS = FLOW_QUANTITIES
 
@@ -128,6 +127,21 @@ class FundMonths(EstimatedMonths):
         )
         return held.amount * rate / nav
 
+    @quantity("sum")
+    def fee_for_other_months(self) -> Floats:
+        """The part of a dated fee that months with no fee already give as gross less net income."""
+        return self.grid.spread(self.income.settled, "months").total()
+
+    @quantity("any")
+    def covers_other_months(self) -> Bools:
+        """Whether an income or fee that has only a date is taken to cover other months too."""
+        return self.having(self.income.reread)
+
+    @quantity("any")
+    def cover_is_unclear(self) -> Bools:
+        """Whether the amounts leave open which months such an income or fee covers."""
+        return self.having(self.income.unclear)
+
     @quantity("any")
     def paid_per_unit_only(self) -> Bools:
         """Whether the period has a `unit_distribution` with no `distribution` near it."""
@@ -139,16 +153,18 @@ class FundMonths(EstimatedMonths):
     def note(self, opening_value: Floats, closing_value: Floats, void: Bools) -> pl.Series:
         grid = self.grid
         launch = np.where(grid.first, grid.opens_from_zero, previous(grid.opens_from_zero & ~self._earning))
+        begins = grid.first_reported & grid.of_spells(self.record.is_first_life)
         return notes(
             {
                 funds.LAUNCH: launch,
                 funds.WIND_UP: grid.closes_to_zero,
+                funds.NEVER_JOINS: self.record.never_joins(grid.spell),
                 "part period": grid.part_period,
                 "no equal capital return joins the two NAVs": np.isnan(closing_value + opening_value),
                 funds.FROM_NOTHING: void,
-                funds.UNMEASURED: self.record.has_unmeasured_flows(grid.entity) & grid.first_reported,
-                funds.SET_UP_COSTS: grid.first_reported
+                funds.UNMEASURED: self.record.has_unmeasured_flows(grid.entity) & begins,
+                funds.SET_UP_COSTS: begins
                 & grid.of_spells(np.isin(grid.spells.entity, self.record.set_up_costs)),
-                funds.MOVED: reduce(or_, (self.pieces(type).moved() for type in (*FUND_FLOWS, *_INCOME))),
+                funds.MOVED: reduce(or_, (self.pieces(type).moved() for type in (*FUND_FLOWS, *INCOME))),
             }
         )

@@ -34,6 +34,9 @@ class Months(Timeline):
     def recorded(self, type: str) -> Bools | bool:
         return self.pieces(type).present() if len(self.pieces(type).row) else False
 
+    def lives(self) -> Ints:
+        return self.grid.spell
+
     def period_start(self) -> Ints:
         return self.grid.since + 1
 
@@ -85,13 +88,13 @@ class EstimatedMonths(Months):
     @quantity("first", estimating=True)
     def last_value(self, actual_value: Floats) -> Floats:
         """The last actual value before the month. It is zero before a purchase or launch."""
-        return self.grid.interval_openings(actual_value)[self.grid.intervals.ids]
+        return self.grid.intervals.on_rows(self.grid.interval_openings(actual_value))
 
     @quantity("last", estimating=True)
     def next_value(self, actual_value: Floats) -> Floats:
         """The next actual value, from this month on. It is zero after a sale or wind-up."""
         runs = self.grid.intervals
-        return actual_value[runs.last][runs.ids]
+        return runs.on_rows(actual_value[runs.last])
 
     @quantity("last", estimating=True)
     def projected_value(self, actual_value: Floats, expected_change: Floats, growth: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Each fund's months, from those of the assets that name it."""
 
 from dataclasses import replace
+from functools import reduce
 from typing import ClassVar
 
 import numpy as np
@@ -11,7 +12,9 @@ from propledger.core.calendar import (
     FAR_PAST,
     Bools,
     Floats,
+    Ints,
     dates_of,
+    day_of,
     days_of,
     month_end,
     month_number,
@@ -22,12 +25,14 @@ from propledger.core.engine import correctable
 from propledger.core.errors import counted, listed
 from propledger.core.notices import notice
 from propledger.core.sums import Groups, floats, total
+from propledger.core.thresholds import STALE_BALANCE
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
-from propledger.kernels.periods import joined_notes, notes
-from propledger.kernels.runs import changes
+from propledger.kernels.periods import SPELLS, joined_notes, notes
+from propledger.kernels.runs import Runs, changes, previous
 from propledger.kernels.spells import Spells
 from propledger.record.assets import AssetRecord
+from propledger.record.income import unreported
 from propledger.timelines.assets import AssetMonths
 from propledger.timelines.months import Months
 from propledger.timelines.timeline import quantity
@@ -39,10 +44,11 @@ class PortfolioMonths(Months):
     """`assets` are the assets' months. A balance that was never recorded, such as debt, is nil."""
 
     TYPES: ClassVar[tuple[str, ...]] = AssetMonths.TYPES
-    COLUMNS = ("estimated", "doubtful")
+    COLUMNS = ("estimated", "doubtful", "lacks_income")
 
     def __init__(self, facts: Facts, assets: pl.DataFrame, fund_attribute: str) -> None:
-        held = _in_fund_currency(facts, _with_funds(facts, assets.filter("in_index"), fund_attribute))
+        held = _with_lacks(facts, assets).filter("in_index")
+        held = _in_fund_currency(facts, _with_funds(facts, held, fund_attribute))
         month = month_of(days_of(held["period_end"]))
         funds = Groups(held.with_columns(month=month), ["fund"])
         entity = numbers_of(funds.keys["fund"])
@@ -60,6 +66,7 @@ class PortfolioMonths(Months):
         self._first_measured = (
             assets.filter("in_index").group_by("entity").agg(first=pl.col("period_end").min())
         )
+        self._held_over = bool(held.unique("entity", keep="last")["estimated"].any())
         self._held = held.filter(inside)
         self._row = self.grid.row_of(funds.ids, month_end(month))[inside]
 
@@ -105,58 +112,142 @@ class PortfolioMonths(Months):
     @quantity("last", internal=True)
     @correctable
     def unmeasured_assets(self, opening_net_debt: Floats, closing_net_debt: Floats) -> pl.Series:
-        """In each month with debt, the names of the fund's assets that were not bought on the record, and
-        have no return yet."""
+        """The names of the fund's assets that were not bought on the record, and have no return yet: in each
+        month with debt or cash, and in any month after a value that nothing follows."""
         spells, facts = AssetRecord(self.facts).spells, self.facts
         on_a_value = changes(spells.entity) & ~spells.from_zero & (spells.opening != 0)
         asset, first_day = spells.entity[on_a_value], spells.since[on_a_value] + 1
         fund = facts.attribute(self._attribute, asset, first_day).cast(facts.names.dtype, strict=False)
-        late = pl.DataFrame({"entity": facts.named(asset), "fund": fund}).drop_nulls()
+        until = np.where(spells.to_zero, FAR_FUTURE, spells.until)[on_a_value]
+        late = pl.DataFrame({"entity": facts.named(asset), "fund": fund, "until": until}).drop_nulls()
         late = late.join(self._first_measured, on="entity", how="left")
         months = pl.DataFrame(
-            {"fund": facts.named(self.entity), "end": dates_of(self.grid.until)}
+            {"fund": facts.named(self.entity), "end": dates_of(self.grid.until), "day": self.grid.until}
         ).with_row_index()
         geared = np.broadcast_to((opening_net_debt != 0) | (closing_net_debt != 0), self.size)
+        stopped = pl.col("first").is_null() & (pl.col("day") > pl.col("until"))
         lacking = (
-            months.filter(geared)
+            months.with_columns(geared=pl.Series(geared.copy()))
             .join(late, on="fund")
-            .filter((pl.col("end") < pl.col("first")).fill_null(True))
+            .filter(stopped | pl.col("geared") & (pl.col("end") < pl.col("first")).fill_null(True))
         )
         names = lacking.group_by("index").agg(pl.col("entity").cast(pl.String).sort().head(5).str.join(", "))
         return months.join(names, on="index", how="left", maintain_order="left")["entity"]
 
     @quantity("any", internal=True)
     def void(self, unmeasured_assets: pl.Series) -> Bools:
-        """The whole of a fund's debt against only some of its assets would overstate the gearing."""
+        """The whole of a fund's debt or cash against only some of its assets would misstate the gearing."""
         return unmeasured_assets.is_not_null().to_numpy()
 
     @quantity("any", internal=True)
-    def doubtful(self, interest: Floats) -> Bools:
+    def doubtful(self, lacks_income: Bools, stale_balance: Bools) -> Bools:
+        of_assets = self._added("doubtful") + self._added("rebought_abroad") > 0
+        return lacks_income | stale_balance | self._lacks_debt() | self._lacks_fee() | of_assets
+
+    @quantity("any", internal=True)
+    def lacks_income(self) -> Bools:
+        return (self._added("lacks_income") > 0) | self._lacks_interest()
+
+    def _lacks_debt(self) -> Bools:
         """Interest shows that there was debt, so a balance that is not yet recorded is not nil."""
-        return np.asarray((interest != 0) & np.isnan(super().opening("debt")))
+        return np.asarray((self.total("interest") != 0) & np.isnan(super().opening("debt")))
+
+    def _lacks_interest(self) -> Bools:
+        stopped = unreported(self.amounts("interest"), self.entity, self.grid.month, self.estimated())
+        return np.asarray(stopped & (self.opening("debt") != 0) & self._is_geared())
+
+    def _lacks_fee(self) -> Bools:
+        stopped = unreported(self.amounts("fee"), self.entity, self.grid.month, self.estimated())
+        return stopped & (getattr(self.parameters, "basis", None) in ("net", "full"))
+
+    def _is_geared(self) -> bool:
+        return getattr(self.parameters, "basis", None) != "property"
+
+    @quantity("any", internal=True)
+    def stale_balance(self, expenditure: Floats, receipts: Floats, closing_gav: Floats) -> Bools:
+        """The months from a trade or transfer to the next balance, if debt or cash moved with it."""
+        spent = expenditure - receipts + self._transferred()
+        misplaced = self._moved_with("debt", spent) + self._moved_with("cash", -spent)
+        equity = closing_gav - self.closing("debt") + self.closing("cash")
+        closes = (misplaced > STALE_BALANCE * np.abs(equity)) & self._is_geared()
+        return np.asarray(closes | previous(closes) & ~changes(self.entity))
+
+    def _transferred(self) -> Floats:
+        """The value that joins without a trade. A fund's first row only marks where its months begin."""
+        jump = self._added("opening_value") - previous(self._added("closing_value"))
+        return np.where(self.grid.first | previous(self.grid.first), 0, np.nan_to_num(jump))
+
+    def _moved_with(self, type: str, flow: Floats) -> Floats:
+        """How much of a balance's next change the `flow` since it was last recorded would explain."""
+        balances, end = self.amounts(type), self.grid.until
+        if not len(balances):
+            return np.zeros(self.size)
+        recorded = balances.last_day(self.entity, end)
+        runs = Runs(changes(self.entity) | changes(recorded))
+        later = np.where(recorded <= self.grid.since, flow, 0)
+        since = runs.scan(np.zeros(runs.size), lambda so_far, rows: so_far + later[rows])
+        change = balances.at(self.entity, balances.next_day(self.entity, end)) - self.closing(type)
+        return np.where(since * change > 0, np.minimum(np.abs(since), np.abs(change)), 0)
+
+    def _assets_with(self, flag: str) -> pl.Series:
+        """For each month, the names of the fund's assets that have this flag."""
+        flagged = self._held.select("entity", flag, index=self._row).filter(flag)
+        names = flagged.group_by("index").agg(pl.col("entity").cast(pl.String).sort().head(5).str.join(", "))
+        return pl.repeat(None, self.size, dtype=pl.String, eager=True).scatter(
+            names["index"], names["entity"]
+        )
 
     def _amounts_outside(self) -> Bools:
         """The last month of each fund that has amounts of its own beyond its months."""
         funds, outside = self.grid.spells, np.zeros(len(self.grid.spells.entity), bool)
+        # Values that are held over stop at the window's end, which is not the end of the fund's months.
+        ends = funds.until < (day_of(self.facts.to) if self._held_over and self.facts.to else FAR_FUTURE)
         for amounts in (self.amounts(type) for type in _FUND_FLOWS if type in self.facts.types):
-            outside |= amounts.last_day(funds.entity, np.full(len(outside), FAR_FUTURE)) > funds.until
+            outside |= ends & (
+                amounts.last_day(funds.entity, np.full(len(outside), FAR_FUTURE)) > funds.until
+            )
             firsts = amounts.firsts()
             outside |= replace(firsts, day=firsts.first_day).last_day(funds.entity, funds.since) > FAR_PAST
         return self.grid.last & self.grid.of_spells(outside)
 
     @quantity("last", internal=True)
-    def note(self, closing_gav: Floats, unmeasured_assets: pl.Series, doubtful: Bools) -> pl.Series:
+    def note(self, closing_gav: Floats, unmeasured_assets: pl.Series, stale_balance: Bools) -> pl.Series:
+        has_debt = (self.opening("debt") != 0) | (self.closing("debt") != 0)
+        balance = pl.Series(["the fund also holds ", "the debt also stands against "])
         lacking = (
-            "the debt also stands against "
+            balance.gather(has_debt.astype(np.uint32))
             + unmeasured_assets
-            + ", not yet measured: record a purchase or an earlier valuation"
+            + ", not yet measured: record a purchase, or valuations on both sides of the month"
         )
         flags = {
             "an asset's value is unknown: see its own returns": np.isnan(closing_gav),
-            "interest is paid, but no opening debt is recorded: it is taken as nil": doubtful,
+            "an asset's opening value is unknown": np.isnan(self._added("opening_value"))
+            & ~np.isnan(closing_gav),
+            "interest is paid, but no opening debt is recorded: it is taken as nil": self._lacks_debt(),
+            "the interest is not reported: it is taken as nil": self._lacks_interest(),
+            "the fee is not reported: it is taken as nil": self._lacks_fee(),
+            "debt or cash may have moved with a trade: record the balances on its day": stale_balance,
             "the fund's amounts outside its assets' months are not measured": self._amounts_outside(),
         }
-        return joined_notes(notes(flags), lacking)
+        of_assets = {
+            "lacks_income": "no income is reported for ",
+            "doubtful": "an asset's own return is in doubt: ",
+            "rate_stands_in": "a month-end rate stands in for that of the trade of ",
+            "rebought_abroad": "includes the currency's move between the sale and new purchase of ",
+        }
+        named = (words + self._assets_with(flag) for flag, words in of_assets.items())
+        return reduce(joined_notes, [lacking, *named], notes(flags))
+
+
+def _with_lacks(facts: Facts, assets: pl.DataFrame) -> pl.DataFrame:
+    entity, month = numbers_of(assets["entity"]), month_of(days_of(assets["period_end"]))
+    lacks = unreported(facts.amounts("net_income"), entity, month, assets["estimated"].to_numpy())
+    # Such an asset has no return of its own, but all of its value is the fund's gain.
+    from_nothing = (pl.col("opening_value") + pl.col("expenditure") == 0) & (pl.col("closing_value") > 0)
+    return assets.with_columns(
+        lacks_income=pl.Series(lacks & (floats(assets["closing_value"]) != 0)),
+        doubtful=from_nothing | (pl.col("doubtful") if "doubtful" in assets.columns else False),
+    )
 
 
 def _with_funds(facts: Facts, held: pl.DataFrame, attribute: str) -> pl.DataFrame:
@@ -193,7 +284,7 @@ def _report_waiting(limits: pl.DataFrame, held: pl.DataFrame) -> None:
 
 
 def _in_fund_currency(facts: Facts, held: pl.DataFrame) -> pl.DataFrame:
-    """At month-end rates: what is in the capital at the opening rate, the rest at the closing one."""
+    """What is in the capital converts at the opening rate, and the rest at the closing one."""
     own, target = (facts.currencies["currency"].gather(numbers_of(held[name])) for name in ("entity", "fund"))
     held = held.with_columns(own=own, target=target)
     held = held.with_columns(
@@ -204,16 +295,38 @@ def _in_fund_currency(facts: Facts, held: pl.DataFrame) -> pl.DataFrame:
         notice(
             f"{fund} has assets in several currencies and none of its own: give it a `currency` attribute."
         )
-    opening, closing = (
-        facts.rates.between(held["entity"], held["own"], held["target"], day, oldest_rate(facts))
-        for day in (days_of(held["period_start"]) - 1, days_of(held["period_end"]))
+    month_ends = days_of(held["period_start"]) - 1, days_of(held["period_end"])
+    (opening, early), (closing, late) = (
+        _rates(facts, held, *days)
+        for days in zip(days_owned(facts, held, month_ends), month_ends, strict=True)
     )
     conflict = facts.currencies["conflict"].gather(numbers_of(held["entity"])).is_not_null()
     closing[(held.select(unknown).to_series() | conflict).to_numpy()] = np.nan
+    rebought = pl.col(SPELLS).is_not_null() if SPELLS in held.columns else pl.lit(False)
     return held.with_columns(
         pl.col("opening_value", "expenditure") * pl.Series(opening),
         pl.col("closing_value", "receipts", "income") * pl.Series(closing),
+        rate_stands_in=pl.Series(early | late),
+        rebought_abroad=(rebought & (pl.col("own") != pl.col("target"))).fill_null(False),
     )
+
+
+@correctable
+def days_owned(facts: Facts, held: pl.DataFrame, month_ends: tuple[Ints, Ints]) -> tuple[Ints, Ints]:
+    """A fund bears a currency's moves from the day of a purchase, and up to the day of a sale."""
+    bought, sold = (floats(held[name]) == 0 for name in ("opening_value", "closing_value"))
+    first, last = (days_of(held[name]) for name in ("held_from", "held_to"))
+    return np.where(bought, first, month_ends[0]), np.where(sold, last, month_ends[1])
+
+
+def _rates(facts: Facts, held: pl.DataFrame, day: Ints, month_end: Ints) -> tuple[Floats, Bools]:
+    """The rate on each day. Failing that, the month end's, and where that was taken."""
+    pairs, max_age = held.select("entity", "own", "target"), oldest_rate(facts)
+    rates = facts.rates.between(pairs["entity"], pairs["own"], pairs["target"], day, max_age, needed=False)
+    lacking = np.isnan(rates)
+    entity, own, target = pairs.filter(lacking)
+    rates[lacking] = facts.rates.between(entity, own, target, month_end[lacking], max_age)
+    return rates, lacking
 
 
 @correctable

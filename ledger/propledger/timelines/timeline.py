@@ -135,6 +135,10 @@ class Timeline(ABC):
         """Whether some entity has two rows in one month that must become one."""
         return False
 
+    def lives(self) -> Ints:
+        """For each row, a number that changes where a new spell starts."""
+        return self.entity
+
     @abstractmethod
     def period_start(self) -> Ints: ...
 

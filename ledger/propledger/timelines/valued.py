@@ -18,7 +18,7 @@ from propledger.kernels.runs import Runs, changes, ends
 from propledger.kernels.spells import near_month_end
 from propledger.record import funds
 from propledger.record.funds import FUND_FLOWS, FlowTiming, FundRecord
-from propledger.timelines.months import Months
+from propledger.timelines.fund_income import IncomeMonths
 from propledger.timelines.timeline import FLOW_QUANTITIES, Flows, Timeline, quantity
 
 
@@ -57,7 +57,7 @@ class _Life:
     def __init__(self, facts: Facts, timing: FlowTiming, months: int) -> None:
         self.record, self.timing = FundRecord(facts), timing
         self.spells = spells = self.record.spells
-        self.months = Months(facts, spells)
+        self.months = IncomeMonths(facts, spells)
         self.grid = self.months.grid
         self.flows = _Timed.of(self.grid, timing, self.record.paid_in, self.record.paid_out.times(-1))
         self.points = self._points()
@@ -123,10 +123,17 @@ class _Spans(Timeline):
         return self._sum(timed := self._timed(type), timed.amount)
 
     def recorded(self, type: str) -> Bools:
-        return self._sum(timed := self._timed(type), np.ones(len(timed.day))) > 0
+        return self._having(self.amounts(type))
+
+    def _having(self, amounts: Amounts) -> Bools:
+        timed = _Timed.of(self._life.grid, "end_of_day", amounts)
+        return self._sum(timed, np.ones(len(timed.day))) > 0
+
+    def amounts(self, type: str) -> Amounts:
+        return self.months.amounts(type)
 
     @property
-    def months(self) -> Months:
+    def months(self) -> IncomeMonths:
         return self._life.months
 
     def from_months(self, values: Floats | Bools) -> Floats | Bools:
@@ -162,6 +169,28 @@ class _Spans(Timeline):
     def calendar_days(self) -> Ints:
         """The days from `period_start` to `period_end`, with both."""
         return self.until - self.since
+
+    @quantity("sum")
+    def fee_for_other_months(self) -> Floats:
+        """The part of a dated fee that months with no fee already give as gross less net income."""
+        return self._sum(
+            timed := _Timed.of(self._life.grid, "end_of_day", self.months.income.settled), timed.amount
+        )
+
+    @quantity("any")
+    def fee_suffices(self) -> Bools:
+        """Whether the fees reach gross less net income over a longer period that one of the three covers."""
+        return self._having(self.months.income.sufficient)
+
+    @quantity("any")
+    def covers_other_months(self) -> Bools:
+        """Whether an income or fee that has only a date is taken to cover other months too."""
+        return self._having(self.months.income.reread)
+
+    @quantity("any")
+    def cover_is_unclear(self) -> Bools:
+        """Whether the amounts leave open which months such an income or fee covers."""
+        return self._having(self.months.income.unclear)
 
     @quantity("last", internal=True)
     def flows(self) -> Flows:
@@ -258,10 +287,7 @@ class ValuedPeriods(_Spans):
     @quantity("any")
     def paid_per_unit_only(self) -> Bools:
         """Whether the period has a `unit_distribution` with no `distribution` near it."""
-        stated = _Timed.of(
-            self._life.grid, "end_of_day", funds.per_unit_only(*map(self.amounts, funds.DISTRIBUTIONS))
-        )
-        return self._sum(stated, np.ones(len(stated.day))) > 0
+        return self._having(funds.per_unit_only(*map(self.amounts, funds.DISTRIBUTIONS)))
 
     def _starts_late(self) -> Bools:
         return self.since + 1 > month_start(month_of(self.since + 1))
@@ -290,18 +316,20 @@ class ValuedPeriods(_Spans):
         launching = spells.from_zero[flows.spell] & life.launching
         winding_up = spells.to_zero[flows.spell] & (flows.day == spells.until[flows.spell])
         unvalued = cutting_flows & (life.nav_at_flow < 0) & ~launching & ~winding_up
+        begins = is_first & life.record.is_first_life[self.spell]
         return notes(
             {
                 funds.LAUNCH: self.launch,
                 funds.WIND_UP: self.wind_up,
+                funds.NEVER_JOINS: life.record.never_joins(self.spell),
                 "part period": self._part_period(),
                 f"no NAV in the last week of the {self._period}": self._ends_early() & ~ends(self.spell),
                 f"joins a {self._period} that has no NAV": month_of(self.until) // months
                 > first_month // months,
                 "a large flow has no NAV and is day-weighted": self._sum(flows, unvalued) > 0,
                 funds.FROM_NOTHING: void,
-                funds.UNMEASURED: is_first & life.record.has_unmeasured_flows(self.entity),
-                funds.SET_UP_COSTS: is_first & np.isin(self.entity, life.record.set_up_costs),
+                funds.UNMEASURED: begins & life.record.has_unmeasured_flows(self.entity),
+                funds.SET_UP_COSTS: begins & np.isin(self.entity, life.record.set_up_costs),
                 funds.MOVED: self._sum(flows, flows.moved) + self._sum(income, income.moved) > 0,
             }
         )

@@ -226,6 +226,18 @@ def not_reported(screening: Screening, _: Limits) -> pl.DataFrame:
     )
 
 
+def no_value(screening: Screening, _: Limits) -> pl.DataFrame:
+    facts, measured = screening.facts, pl.Series(screening.members, dtype=pl.String).implode()
+    flows = facts.of(*_FLOWS).join(facts.of(*_VALUES, "weighted_equity"), on="entity", how="anti")
+    unmeasured = flows.filter(~_ENTITY.is_in(measured)).group_by("entity")
+    spans = unmeasured.agg(pl.col("date").min(), period_end=pl.col("date").max())
+    return spans.with_columns(finding=pl.format("flows since {}, but no value: none is in a return", "date"))
+
+
+_FLOWS = [
+    *(*_MONEY_IN, *_MONEY_OUT, "purchase", "purchase_cost", "sale_cost"),
+    *("net_income", "gross_income", "fee", "unit_distribution"),
+]
 _VALUES = ["nav", "valuation", "unit_nav", "sale"]
 _CORRECT = "correct it with `record --restate`, or `exclude` the period"
 _check = partial(Check, parameters=Limits)
@@ -299,6 +311,14 @@ CHECKS = (
         remedy="ask for the missing value",
         reads=_VALUES,
         find=missing_values,
+    ),
+    _check(
+        name="no_value",
+        title="An entity has flows, but no value at all",
+        severity="warning",
+        remedy="ask for a value, or `rename` the entity if its name is misspelt",
+        reads=[*_FLOWS, *_VALUES, "weighted_equity"],
+        find=no_value,
     ),
     _check(
         name="not_reported",

@@ -2,7 +2,7 @@
 
 from alembic import context
 
-from propledger.store.tables import FORMAT_TABLE
+from propledger.store.formats import FORMAT_TABLE
 
 context.configure(connection=context.config.attributes["connection"], version_table=FORMAT_TABLE)
 context.run_migrations()

@@ -1,0 +1,77 @@
+"""Income and fees that a figure needs but that were not recorded, so that a notice can name them."""
+
+from collections.abc import Collection
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from propledger.core.calendar import period_number
+from propledger.core.errors import listed
+from propledger.core.events import FIRST_DAY
+from propledger.core.notices import notice
+from propledger.facts.facts import Facts
+from propledger.facts.snapshot import Snapshot
+from propledger.kernels.periods import says
+from propledger.returns.query import Query
+from propledger.returns.reporting import Lack
+
+# The notes of the built-in steps for fees.
+NO_FEE, GROSS_AS_NET = "no fee is recorded", "gross_income is taken as net"
+
+
+class TakenAsNil:
+    """Each batch adds its entities' numbers."""
+
+    def __init__(self, snapshot: Snapshot, query: Query) -> None:
+        self._snapshot, self._query = snapshot, query
+        self._no_fee: set[int] = set()
+        self._gross_as_net: set[int] = set()
+        self._no_net_income: set[int] = set()
+
+    def add(self, periods: pl.DataFrame, facts: Facts) -> None:
+        if "net_income" in facts.types and "gross_income" not in facts.types:
+            idle = np.setdiff1d(facts.numbers, facts.numbers[facts.amounts("net_income").firsts().entity])
+            if len(idle):
+                self._no_net_income.update(np.intersect1d(idle, periods["_number"].unique()).tolist())
+        if "fee" in facts.types and periods["note"].count():
+            self._no_fee.update(self._without_a_fee(periods))
+            self._gross_as_net.update(
+                periods.select(pl.col("_number").filter(says(GROSS_AS_NET)).unique())["_number"]
+            )
+
+    def _without_a_fee(self, periods: pl.DataFrame) -> pl.Series:
+        """A fee paid once a quarter is enough for figures that are no more frequent."""
+        query = self._query
+        period = period_number(
+            pl.col("period_end"), "month" if query.frequency == "month" else "quarter", query.year_end
+        )
+        rows = periods.select("_number", period=period, lacks=says(NO_FEE))
+        return rows.group_by("_number", "period").agg(pl.col("lacks").all()).filter("lacks")["_number"]
+
+    def report(self) -> None:
+        for numbers, consequence in (
+            (self._no_fee, "in some periods, so the gross return is then the net one. Record it, or a zero"),
+            (self._gross_as_net, "in some periods, nor any net_income, so gross_income is taken as net"),
+        ):
+            if names := self._snapshot.names.gather(sorted(numbers)).to_list():
+                notice(f"no fee is recorded for {listed(names)} {consequence}.")
+        report_gross_income(self._snapshot, self._query, self._no_net_income)
+
+
+def report_gross_income(snapshot: Snapshot, query: Query, without_net_income: Collection[int]) -> None:
+    """For a calculation that reads only net income."""
+    if not without_net_income:
+        return
+    given = snapshot.facts(["gross_income"], snapshot.names.gather(sorted(without_net_income)).to_list())
+    given = given.filter(pl.col("date") >= (query.start or date.min), (query.to or date.max) >= FIRST_DAY)
+    if names := given["entity"].unique().sort().to_list():
+        notice(f"the gross_income of {listed(names)} is not in these returns. Record the net_income.")
+
+
+def report_overdue_income(periods: pl.DataFrame) -> None:
+    """For a table of entities, which has no coverage to show it."""
+    overdue = periods.filter(pl.col("_lacks") == Lack.NO_INCOME)
+    last = overdue.group_by("entity").agg(pl.col("period_end").max()).sort("entity")
+    if names := [f"{entity} (to {end})" for entity, end in last.rows()]:
+        notice(f"income is missing, and counts as nil, for {listed(names)}. Record it, or a zero.")

@@ -1,0 +1,166 @@
+"""Who a replay read and did not measure, or kept out of the index, so that a notice can name them."""
+
+from collections.abc import Mapping
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from propledger.core.calendar import FAR_FUTURE, Ints, day_of
+from propledger.core.errors import counted, listed
+from propledger.core.notices import notice
+from propledger.facts.facts import Facts
+from propledger.facts.snapshot import Snapshot
+from propledger.record.assets import VALUED_AFTER_SALE, valued_since_sale
+from propledger.returns.eligibility import NOT_ADMITTED
+from propledger.returns.entity_periods import BoundRule
+from propledger.returns.handovers import handovers, jumps, memberships, no_handovers
+from propledger.returns.query import Query
+from propledger.returns.taken_as_nil import TakenAsNil
+from propledger.returns.unread import report_priced_only, report_undeducted
+
+
+class Tally:
+    """Each batch adds its entities' numbers. The reports are for after a pass over all the batches.
+
+    `rules` has the rule of each `--member`, and the query's own under None.
+    """
+
+    def __init__(
+        self, snapshot: Snapshot, query: Query, rules: Mapping[str | None, BoundRule], selected: Ints | None
+    ) -> None:
+        self._snapshot, self._query, self._rules, self._selected = snapshot, query, rules, selected
+        self.read: set[int] = set()
+        self.measured: dict[str | None, set[int]] = {member: set() for member in rules}
+        self._excluded: set[int] = set()
+        self._in_part: set[int] = set()
+        self._not_joined: set[int] = set()
+        self._valued_unheld: set[int] = set()
+        self.in_no_market: set[int] = set()
+        self.taken_as_nil = TakenAsNil(snapshot, query)
+
+    @cached_property
+    def handovers(self) -> pl.DataFrame:
+        if not self._query.method_by:
+            return no_handovers()
+        return handovers(self._snapshot, self._query, self._rules, self._selected)
+
+    def add_valued_unheld(self, facts: Facts, rule: BoundRule) -> None:
+        """The month of a sale has the note on later valuations, so a window that starts after it has none."""
+        query = self._query
+        if not query.start or not {"purchase", "valuation", "sale"} <= {*facts.types}:
+            return
+        ignored = valued_since_sale(facts, day_of(query.start), day_of(query.to) if query.to else FAR_FUTURE)
+        numbers = facts.numbers[ignored.entity]
+        if (attribute := getattr(rule.parameters, "fund_attribute", None)) and self._selected is not None:
+            funds = facts.attribute(attribute, ignored.entity, ignored.day).cast(pl.String)
+            numbers = numbers[
+                np.isin(funds.fill_null("").to_list(), self._snapshot.names.gather(self._selected).to_list())
+            ]
+        self._valued_unheld.update(numbers.tolist())
+
+    def add_kept_out(self, periods: pl.DataFrame) -> None:
+        if periods["in_index"].all():
+            return
+        out = periods.select("_number", "in_index", "excluded", "note").filter(~pl.col("in_index"))
+        in_part = ~pl.col("excluded") & pl.col("note").str.contains("part period")
+        self._excluded.update(out.filter("excluded")["_number"].unique())
+        self._in_part.update(out.filter(in_part)["_number"].unique())
+        explained = pl.col("excluded") | pl.col("note").str.contains(f"part period|{NOT_ADMITTED}")
+        self._not_joined.update(out.filter(~explained.fill_null(False))["_number"].unique())
+
+    def report_unmeasured(self) -> None:
+        for member, rule in self._rules.items():
+            if idle := sorted(self._due_under(member) - self.measured[member]):
+                names = self._snapshot.names.gather(idle).to_list()
+                notice(
+                    f"no measurable period under {rule.method.name} yet for "
+                    f"{counted(len(idle), 'entity')}: {listed(names)}."
+                )
+            report_undeducted(self._snapshot, rule, self.measured[member])
+        if not self._query.entity:  # or else they are named above
+            report_priced_only(self._snapshot, self._rules[None].method, self._selected, self.read)
+        self.taken_as_nil.report()
+        self._report_mixed_bases()
+        self._report_handovers()
+        self._report_jumps()
+        if names := self._snapshot.names.gather(sorted(self._valued_unheld)).to_list():
+            notice(f"sold before these dates, but valued in them: {listed(names)}. The {VALUED_AFTER_SALE}.")
+
+    def _due_under(self, member: str | None) -> set[int]:
+        """Of the entities that any rule read, or that were asked for by name, those that this rule is for."""
+        named = self._selected.tolist() if self._query.entity and self._selected is not None else []
+        due = self.read.union(named)
+        if not self._query.method_by:
+            return due
+        known = memberships(self._snapshot, self._query)
+        own = set(known.filter(pl.col("_member").eq_missing(pl.lit(member, pl.String)))["_number"])
+        return (due & own) | (due - set(known["_number"]) if member is None else set())
+
+    def _report_mixed_bases(self) -> None:
+        bases = {
+            member: basis
+            for member, rule in self._rules.items()
+            if self.measured[member] and (basis := getattr(rule.parameters, "basis", None))
+        }
+        if len(set(bases.values())) > 1:
+            each = [f"{basis} for {member or 'the rest'}" for member, basis in bases.items()]
+            notice(f"the basis is {listed(each)}. A member takes only the parameters that it sets itself.")
+
+    def _report_handovers(self) -> None:
+        query = self._query
+        gaps = self.handovers.filter(
+            pl.col("from_day") <= (query.to or date.max), pl.col("period_end") >= (query.start or date.min)
+        )
+        if gaps.height:
+            name = pl.lit(self._snapshot.names.gather(gaps["_number"]))
+            spans = gaps.select(pl.format("{} ({} to {})", name, "from_day", "period_end")).to_series()
+            notice(
+                f"{query.method_by} changes within a period of the new method, so these days are not "
+                f"measured: {listed(spans.to_list())}. Date the change on the first day of such a period."
+            )
+
+    def _report_jumps(self) -> None:
+        query = self._query
+        if not self.handovers.height:
+            return
+        found = jumps(self._snapshot, query, self._rules, self._selected, self.handovers).filter(
+            pl.col("period_start").is_between(query.start or date.min, query.to or date.max)
+        )
+        sizes = [
+            f"{self._snapshot.names[number]} {_effect(jump)} on {day}"
+            for number, day, jump in found.select("_number", "period_start", "jump").rows()
+        ]
+        if sizes:
+            notice(
+                f"{query.method_by} changes between two valuations, and the methods estimate different "
+                f"values for that day: {listed(sizes)}. Date the change on the day after a valuation."
+            )
+
+    def report_kept_out(self) -> None:
+        for numbers, cause, where in (
+            (self._excluded, "an exclusion", "`propledger returns` gives each reason"),
+            (self._in_part, "a record that starts or ends in mid-period", "`propledger returns` has them"),
+            (self._not_joined, "the method's rule for joining", "`propledger returns` has them"),
+            (self.in_no_market, "a market size of 0", "`propledger returns` has them"),
+        ):
+            if names := self._snapshot.names.gather(sorted(numbers)).to_list():
+                notice(
+                    f"{cause} keeps some periods of {counted(len(names), 'entity')} out of the index: "
+                    f"{listed(names)}. {where}."
+                )
+
+
+def _effect(jump: float | None) -> str:
+    if jump is None:
+        return "may count growth twice"
+    return f"{'loses' if jump > 0 else 'doubles'} growth of {abs(jump):,.2f}"
+
+
+def report_doubts(flagged: pl.DataFrame, consequence: str) -> None:
+    if flagged.height:
+        rows = flagged.select("entity", "period_end", "note").head(3).rows()
+        examples = "".join(f"\n  {entity} {end}: {note}" for entity, end, note in rows)
+        more = f"\n  ... and {flagged.height - 3:,} more" if flagged.height > 3 else ""
+        notice(f"{counted(flagged.height, 'entity period')} {consequence}:{examples}{more}")

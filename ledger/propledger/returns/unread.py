@@ -1,0 +1,63 @@
+"""Facts that look as if they bear on a calculation, but that its method does not use."""
+
+from collections.abc import Collection
+
+import numpy as np
+import polars as pl
+
+from propledger.core.calendar import Ints
+from propledger.core.errors import counted, listed, nearest
+from propledger.core.event_types import HOLDINGS
+from propledger.core.notices import notice
+from propledger.extension.methodology import Methodology
+from propledger.facts.snapshot import Snapshot
+from propledger.returns.entity_periods import BoundRule
+
+
+def report_priced_only(
+    snapshot: Snapshot, method: Methodology, selected: Ints | None, named: Collection[int]
+) -> None:
+    """Funds that a method for whole NAVs never sees. The entities already `named` or measured are not
+    looked up."""
+    if method.pooled_value != "nav" or "unit_nav" in method.reads or len(named) == len(snapshot.names):
+        return
+    everyone = np.arange(len(snapshot.names)) if selected is None else selected
+    unseen = snapshot.names.gather(np.setdiff1d(everyone, list(named))).to_list()
+    if unseen and (names := snapshot.facts(["unit_nav"], unseen)["entity"].unique().sort().to_list()):
+        notice(
+            f"{method.name} leaves out {counted(len(names), 'entity')} with unit prices but no NAV: "
+            f"{listed(names)}. The method unitized reads prices."
+        )
+
+
+def report_undeducted(snapshot: Snapshot, rule: BoundRule, measured: Collection[int]) -> None:
+    """Cross-holdings in the `measured` funds that `deduct` passes over."""
+    own = [type for type in HOLDINGS if type in rule.method.reads]
+    if not own or rule.cross_holdings != "deduct":
+        return
+    funds = snapshot.names.gather(sorted(measured)).implode()
+    holdings = snapshot.facts(HOLDINGS).filter(pl.col("entity").is_in(funds))
+    holdings = holdings.select("entity", "type", "date", "value", holder=pl.col("ref").replace("", None))
+    read = holdings.filter(pl.col("type").is_in(own))
+    _report_other_type(holdings.filter(~pl.col("type").is_in(own)), read, rule.method.name)
+    _report_unknown_holders(read.filter(pl.col("value") != 0), snapshot.names)
+
+
+def _report_other_type(others: pl.DataFrame, read: pl.DataFrame, method: str) -> None:
+    """A holding that is given both ways on one day is deducted."""
+    unread = others.join(read, ["entity", "holder", "date"], "anti", nulls_equal=True)
+    unread = unread.filter(pl.col("value") != 0)
+    if names := unread["entity"].unique().sort().to_list():
+        (own,) = set(HOLDINGS) - set(unread["type"])
+        notice(
+            f"{method} does not deduct the {unread['type'][0]} of {listed(names)}. "
+            f"Record those holdings as {own}."
+        )
+
+
+def _report_unknown_holders(holdings: pl.DataFrame, entities: pl.Series) -> None:
+    strangers = holdings.filter(~pl.col("holder").is_in(entities.implode()))["holder"].unique().sort()
+    if names := strangers.to_list():
+        close = nearest(names[0], entities)
+        hint = f"Is '{names[0]}' meant to be '{close}'?" if close else "Check the spelling."
+        notice(f"cross-holdings are not deducted where the holder is no entity: {listed(names)}. {hint}")

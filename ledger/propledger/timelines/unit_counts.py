@@ -1,0 +1,80 @@
+"""How many units a fund has in issue, where its records of them lag its dealing."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from propledger.core.calendar import FAR_PAST, Bools, Floats, Ints, month_end, month_of, month_start
+from propledger.core.engine import correctable
+from propledger.core.sums import total
+from propledger.core.thresholds import SAME_PAYMENT, STALE_UNITS
+from propledger.facts.amounts import Amounts, entity_day
+from propledger.facts.facts import Facts
+from propledger.kernels.months import MonthGrid, Pieces
+from propledger.kernels.runs import ranges
+
+
+@correctable
+def not_stated_per_unit(grid: MonthGrid, paid: Amounts, stated: Amounts, units: Amounts) -> Pieces:
+    """Per unit, the part of each total that the distributions stated per unit in its months leave over."""
+    in_money = grid.spread(stated.times(units.at(stated.entity, stated.day - 1)), "months")
+    return grid.spread_rest(paid, in_money, SAME_PAYMENT).times(1 / units.at(paid.entity, paid.day - 1))
+
+
+@correctable
+def units_in_issue(facts: Facts, units: Amounts, prices: Amounts) -> tuple[Amounts, Amounts]:
+    """The recorded units, brought up to date by NAV over unit NAV. And the same with those counts for the
+    days before any units are recorded, when a fund is weighted by its NAV."""
+    navs = facts.amounts("nav")
+    price = prices.at(navs.entity, navs.day, since=navs.day)
+    priced = (price > 0) & (units.last_day(navs.entity, navs.day) < navs.day)
+    implied = navs[priced].times(1 / price[priced])
+    recorded = units.at(implied.entity, implied.day)
+    is_stale = _dealt_since(facts, units, implied) | (np.abs(implied.amount / recorded - 1) > STALE_UNITS)
+    # Once a count has replaced the recorded one, each later count replaces that.
+    replaced = implied[is_stale].last_day(implied.entity, implied.day) > units.last_day(
+        implied.entity, implied.day
+    )
+    unrecorded = np.isnan(recorded)
+    return units.merged(implied[replaced & ~unrecorded]), units.merged(implied[replaced | unrecorded])
+
+
+@correctable
+def units_entitled(facts: Facts, counts: Amounts, paid: Amounts) -> Amounts:
+    """Where units were dealt between a count and a distribution, but not from then to the next count, that
+    one already holds on the eve of the distribution. What is paid when no units are left goes to the last
+    that were in issue."""
+    counts = counts[counts.amount != 0]
+    dealing = _dealing(facts)
+    eve = Amounts(paid.entity, paid.day - 1, paid.day - 1, paid.amount)
+    later = np.searchsorted(counts.key, paid.key)
+    entity, day, count = (np.append(each, -1)[later] for each in (counts.entity, counts.day, counts.amount))
+    is_next = (entity == paid.entity) & (dealing.last_day(paid.entity, day) < paid.day)
+    return counts.merged(replace(eve, amount=count)[is_next & _dealt_since(facts, counts, eve)])
+
+
+def _dealing(facts: Facts) -> Amounts:
+    dealing = facts.amounts("contribution", "redemption")
+    return dealing[dealing.amount != 0]
+
+
+def net_dealing(facts: Facts, entity: Ints, after: Ints, to: Ints) -> Floats:
+    """Contributions less redemptions between each pair of days."""
+    dealing = facts.amounts("contribution").merged(facts.amounts("redemption").times(-1))
+    first, last = (np.searchsorted(dealing.key, entity_day(entity, day), "right") for day in (after, to))
+    span, row = ranges(first, np.where(after > FAR_PAST, last - first, 0))
+    return total(span, dealing.amount[row], len(entity))
+
+
+def _dealt_since(facts: Facts, units: Amounts, navs: Amounts) -> Bools:
+    """Whether any units have been dealt between the last count and each NAV."""
+    return _dealing(facts).last_day(navs.entity, navs.day) > units.last_day(navs.entity, navs.day)
+
+
+def nav_per_unit(facts: Facts, units: Amounts, prices: Amounts) -> Amounts:
+    """NAV over units, for months with no unit NAV."""
+    navs = facts.amounts("nav")
+    month, count = month_of(navs.day), units.at(navs.entity, navs.day)
+    has_price = prices.last_day(navs.entity, month_end(month)) >= month_start(month)
+    usable = ~has_price & ~_dealt_since(facts, units, navs) & (count > 0)
+    return navs[usable].times(1 / count[usable])

@@ -1,0 +1,70 @@
+"""A fund's built-up return says what its assets and balances leave in doubt."""
+
+import pytest
+
+from helpers import ledger_of, near, totals
+
+OWNED = "A fund=F; B fund=F"
+SALE = """
+    A 2023 valuation 1000; A 2024-03 valuation 1030; B 2023 valuation 1000; B 2024-01-15 sale 1010
+    F 2023 debt 950; F 2024-03 debt 450; F 2023 nav 1050; F 2024-03 nav 580
+"""
+PURCHASE = """
+    A 2023 valuation 1000; A 2024-03 valuation 1000; B 2024-01-15 purchase 2000; B 2024-03 valuation 2150
+    F 2023 cash 2000; F 2024-03 cash 0
+"""
+HALF_YEAR = """
+    A 2023 valuation 1000; A 2024-03 valuation 1000; A 2024-06 valuation 1000; A 2024-09 valuation 1000
+    A 2024-Q1 net_income 15; A 2024-Q2 net_income 15
+    F 2023 debt 500; F 2024-Q1 interest 6; F 2024-Q2 interest 6
+"""
+
+
+@pytest.mark.parametrize(
+    ("text", "balance", "expected"),
+    [
+        (SALE, "F 2024-01-15 debt 450", [20 / 1050, 10 / 560, 10 / 570]),
+        (PURCHASE, "F 2024-01-15 cash 0", [50 / 3000, 50 / 3050, 50 / 3100]),
+    ],
+)
+def test_a_trade_between_two_balances_is_in_doubt(text, balance, expected, notices):
+    ledger = ledger_of(text, OWNED)
+    assert all("moved with a trade" in note for note in ledger.returns("bottom_up")["note"])
+    notices.clear()
+    assert ledger.returns("bottom_up", params={"basis": "property"})["note"].null_count() == 3
+    settled = ledger_of(text + balance, OWNED).returns("bottom_up")
+    assert totals(settled) == near(expected)
+    assert "trade" not in notices.text
+
+
+@pytest.mark.parametrize(("call", "subject"), [("index", "bottom_up"), ("bridge", "F"), ("review", "F")])
+def test_what_builds_on_the_return_repeats_the_doubt(call, subject, notices):
+    getattr(ledger_of(SALE + "F 2024-01-15 redemption 510", OWNED), call)(subject)
+    assert "moved with a trade" in notices.text
+
+
+@pytest.mark.parametrize(
+    ("third", "says"),
+    [
+        ("F 2024-Q3 interest 6", "no income is reported for A"),
+        ("A 2024-Q3 net_income 15", "the interest is not reported"),
+        ("A 2024-Q3 net_income 0; F 2024-Q3 interest 0", None),
+        ("A 2024-Q3 net_income 15; F 2024-06 debt 0", None),
+    ],
+)
+def test_missing_income_or_interest_is_not_nil(third, says, notices):
+    index = ledger_of(HALF_YEAR + third, "A fund=F").index("bottom_up", frequency="quarter")
+    assert index["coverage"].to_list() == [1, 1, 0 if says else 1]
+    assert says in notices.text if says else "reported" not in notices.text
+
+
+def test_an_asset_in_doubt_is_named():
+    text = "F 2023 debt 100; B 2023 valuation 1000; B 2024-02-10 purchase 1000; B 2024-03 valuation 1000"
+    notes = ledger_of(text, "B fund=F").returns("bottom_up")["note"]
+    assert notes.to_list() == ["an asset's own return is in doubt: B"] * 3
+
+
+def test_value_that_comes_from_nothing_is_in_doubt():
+    text = "F 2023 debt 0; A 2023 valuation 100; A 2024-01 valuation 100; B 2023 valuation 0"
+    returns = ledger_of(text + "; B 2024-01 valuation 300", OWNED).returns("bottom_up")
+    assert returns.select("total_return", "note").rows() == [(3, "an asset's own return is in doubt: B")]

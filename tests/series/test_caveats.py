@@ -1,0 +1,126 @@
+"""What makes a series' figure doubtful is said wherever the figure goes, also after history is frozen."""
+
+import pytest
+
+from helpers import events, ledger_of, near, totals
+from propledger import LedgerError
+
+HOLD = {"method": "ipd", "set": {"interpolation": "hold"}}
+MILL = "Mill 2022-12 valuation 1000; Mill 2023-12 valuation 1000; Mill 2024-12 valuation 1120"
+RISING = "A 2020-12 nav 100; A 2021-01 nav 110; A 2021-02 nav 121;"
+
+
+def define(ledger, *segments, name="s", **rules):
+    ledger.define({"name": name, "history": "frozen", "segment": list(segments)} | rules)
+    return ledger
+
+
+def test_a_new_method_after_frozen_periods_is_a_splice(notices):
+    ledger = define(ledger_of(MILL), HOLD, frequency="half")
+    ledger.publish("s", "2024-06")
+    define(ledger, {"method": "ipd"}, frequency="half").publish("s", "2024-12")
+    assert "Mill loses growth of 60.00" in notices.text  # held at 1000, and reopened halfway to 1120
+    assert totals(ledger.series("s"))[-2:] == near([0, 1120 / 1060 - 1])
+    assert ledger.series("s")["note"][-1] == "the splice loses or doubles some growth"
+    for table in (ledger.trailing(series="s"), ledger.release("s")):
+        assert table.filter(window="1y")["note"][0] == "includes a splice that loses or doubles some growth"
+    assert ledger.reproduce("s")[0].identical
+
+
+@pytest.mark.parametrize("frozen", [False, True])
+@pytest.mark.parametrize("declared", [False, True])
+def test_a_fund_with_no_price_is_missing_after_a_splice_to_unitized(frozen, declared):
+    text = RISING + "A 2021-01 unit_nav 11; A 2021-02 unit_nav 12.1; A 2021-01 units 10;"
+    ledger = ledger_of(text + "B 2020-12 nav 330; B 2021-01 nav 330; B 2021-02 nav 330")
+    define(ledger, {"method": "dietz"})
+    if frozen or not declared:
+        ledger.publish("s", "2021-01")
+    segments = [{"method": "dietz"}, {"method": "unitized", "from": "2021-02-01"}]
+    define(ledger, *(segments if declared else [{"method": "unitized"}]))
+    assert ledger.series("s")["coverage"].to_list() == near([1, 110 / 440])
+    assert not ledger.status("s", "2021-02").publishable
+    with pytest.raises(LedgerError, match=r"not reported \(B\)"):
+        ledger.publish("s", "2021-02")
+    ledger.publish("s", "2021-02", allow_missing=True)
+    assert ledger.export_evidence("s", "s.gz").identical
+
+
+@pytest.mark.parametrize("declared", [False, True])
+def test_a_change_of_currency_is_noted(declared):
+    rates = "GBP/EUR 2021-01-31 fx_rate 1; GBP/EUR 2021-02-28 fx_rate 1.2"
+    ledger = ledger_of(RISING.replace(";", " currency=GBP;") + rates)
+    define(ledger, {"method": "dietz"}, currency="GBP", fx="variable").publish("s", "2021-01")
+    first = {"method": "dietz", "currency": "GBP"}
+    segments = [first, {"method": "dietz", "from": "2021-02-01"}] if declared else [{"method": "dietz"}]
+    define(ledger, *segments, currency="EUR", fx="variable").publish("s", "2021-02")
+    assert totals(ledger.series("s")) == near([0.1, 1.1 * 1.2 - 1])
+    assert ledger.series("s")["note"].to_list() == [
+        None,
+        "the currency of the returns changes from GBP to EUR",
+    ]
+    assert "different currencies" in ledger.trailing(series="s")["note"][0]
+    assert "different currencies" not in ledger.trailing(series="s", start="2021-02")["note"][0]
+
+
+def test_a_window_says_that_it_holds_a_catch_up():
+    ledger = define(ledger_of(RISING), {"method": "dietz"}, late_data="catch_up")
+    ledger.publish("s", "2021-01")
+    ledger.import_files(events("A 2021-01 nav 121"), restate=True, reason="late")
+    window = ledger.trailing(series="s", start="2021-02")
+    assert window["cumulative"][0] == near(0.1)  # all of it January's
+    assert "includes late data for earlier periods" in window["note"][0]
+
+
+def test_a_doubtful_benchmark_is_noted():
+    ledger = ledger_of(RISING + "B 2020-12 nav 330; B 2021-01 nav 330")
+    define(ledger, {"method": "dietz"}, entity="A").publish("s", "2021-02")
+    define(ledger, {"method": "dietz"}, name="all")
+    assert ledger.trailing(series="s", benchmark="all")["note"][0] == (
+        "under a year: not annualised; the benchmark includes provisional periods; "
+        "the benchmark's coverage falls to 25.0%"
+    )
+
+
+def test_the_periods_that_a_window_cuts_are_named(notices):
+    ledger = define(ledger_of(MILL), {"method": "ipd"}, frequency="half")
+    assert ledger.series("s", start="2023-07", to="2024-06").height == 2
+    assert not notices.text
+    assert ledger.series("s", start="2023-02", to="2024-11").height == 2
+    assert "left out: 2023-01-01 to 2023-06-30, 2024-07-01 to 2024-12-31." in notices.text
+
+
+def test_a_window_with_a_gap_has_no_coverage():
+    ledger = define(ledger_of(RISING + "B 2021-04 nav 100; B 2021-05 nav 101"), {"method": "dietz"})
+    assert ledger.trailing(series="s")["coverage"].to_list() == [None]
+    assert ledger.trailing(series="s", to="2021-02")["coverage"].to_list() == [1]
+
+
+@pytest.mark.parametrize("methods", [("gips", "dietz"), ("dietz", "gips")])
+def test_a_splice_that_cuts_a_period_is_called_a_splice(methods, notices):
+    ledger = ledger_of(RISING + "B 2020-12 nav 100; B 2021-02 nav 104")
+    define(ledger, {"method": methods[0]}, {"method": methods[1], "from": "2021-02-01"}).series("s")
+    assert "the splice on 2021-02-01 cuts 1 entity period, left out: B (2021-01-01" in notices.text
+
+
+def test_the_end_of_a_window_leaves_no_amount_of_a_fund_unmeasured():
+    ledger = ledger_of(
+        "A 2020-12 valuation 1000; P 2020-12 debt 500; P 2021-01 interest 5; P 2021-02 interest 5", "A fund=P"
+    )
+    january = ledger.returns("bottom_up", params={"interpolation": "hold"}, to="2021-01")
+    assert january.select("total_return", "note").row(0) == (near(-5 / 500), None)
+
+
+@pytest.mark.parametrize("frozen", [False, True])
+def test_a_series_needs_no_rate_after_the_last_period_shown(frozen):
+    rates = "GBP/EUR 2020-12-31 fx_rate 1; GBP/EUR 2021-01-31 fx_rate 1; GBP/EUR 2021-02-28 fx_rate 1.2"
+    ledger = ledger_of(RISING + "A 2021-03 nav 130;" + rates, "A currency=GBP")
+    define(ledger, {"method": "dietz"}, currency="EUR", fx="variable")
+    if frozen:
+        ledger.publish("s", "2021-01")
+    for view in ({}, {"unfrozen": True}, {"constituents": True}):
+        assert totals(ledger.series("s", to="2021-02", **view)) == near([0.1, 1.1 * 1.2 - 1])
+    window = ledger.trailing(series="s", benchmark="s", to="2021-02")
+    assert window.select("cumulative", "benchmark_return").row(0) == near((1.21 * 1.2 - 1,) * 2)
+    for to in ("2021-03", None):
+        with pytest.raises(LedgerError, match="rate for 2021-03-31"):
+            ledger.series("s", to=to)
