@@ -152,7 +152,7 @@ def test_a_distribution_over_a_stale_count_is_doubted(more, doubted):
     ledger = ledger_of(TRIPLED + f"F 2023-02-10 distribution 29.9; F 2023-03-15 contribution 10; {more}")
     said = ["later dealing" in (note or "") for note in ledger.returns("unitized")["note"]]
     assert said == [False, doubted, False]
-    assert ("doubt" in (ledger.index("unitized")["note"][1] or "")) == doubted
+    assert "doubt" in ledger.index("unitized")["note"][1]
 
 
 def test_a_fund_with_no_units_carries_its_nav_at_the_price():
@@ -160,3 +160,83 @@ def test_a_fund_with_no_units_carries_its_nav_at_the_price():
     ledger = ledger_of(text + "F 2023-01 unit_nav 11; F 2023-02 unit_nav 12; F 2023-03 unit_nav 13")
     assert ledger.returns("unitized")["capital_employed"].to_list() == near([1000, 1100, 1200])
     assert ledger.value_changes("unitized")["net_investment"][0] == near(0)
+
+
+HUNDRED = "F 2023-12-31 nav 1000; F 2023-12-31 units 100; "
+CLOSED = "; F 2024-03-31 nav 0"
+
+
+@pytest.mark.parametrize("beside", ["", "; F 2024-03-31 unit_nav 0", "; F 2024-03-31 units 0"])
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("F 2024-01-20 redemption 500; F 2024-01-31 units 50; F 2024-03-20 redemption 400", -0.2),
+        ("F 2024-01-20 redemption 500; F 2024-01-31 units 100; F 2024-03-20 redemption 400", -0.1),
+        ("F 2024-03-09 nav 1000; F 2024-03-20 redemption 800", -0.2),
+        ("F 2024-01-20 redemption 200; F 2024-02 unit_nav 10; F 2024-03-20 redemption 800", None),
+        ("F 2024-01-20 contribution 200; F 2024-02 unit_nav 10; F 2024-03-20 redemption 1200", None),
+        ("F 2024-01-20 contribution 200; F 2024-03-09 unit_nav 11; F 2024-03-20 redemption 1320", 0.1),
+    ],
+)
+def test_a_last_price_divides_by_the_units_that_were_redeemed(text, expected, beside):
+    last = ledger_of(HUNDRED + text + CLOSED + beside).returns("unitized").row(-1, named=True)
+    assert last["total_return"] == near(expected)
+    assert ("no known price" in (last["note"] or "")) == (expected is None)
+
+
+FLAT = HUNDRED + "F 2024-01 nav 1000; F 2024-02 nav 1000; F 2024-03 nav 1000; "
+
+
+def noted(rows, words):
+    return [words in (note or "") for note in rows["note"]]
+
+
+@pytest.mark.parametrize(
+    ("stated", "paid", "expected", "words"),
+    [
+        ("01-31", "02-05", [0.02, 0, 0], "is taken to be"),
+        ("03-04", "02-27", [0, 0, 0.02], "is taken to be"),
+        ("01-31", "02-29", [0.02, 0.02, 0], "may repeat"),
+    ],
+)
+def test_one_payment_on_both_sides_of_a_month_end(stated, paid, expected, words):
+    text = FLAT + f"F 2024-{stated} unit_distribution 0.2; F 2024-{paid} distribution 20"
+    rows = ledger_of(text).returns("unitized")
+    assert totals(rows) == near(expected)
+    assert noted(rows, words) == [False, True, False]
+
+
+def test_a_total_is_a_new_payment_if_the_last_one_had_its_own():
+    text = "F 2024-01-31 unit_distribution 0.2; F 2024-01-31 distribution 20; F 2024-02-15 distribution 20"
+    rows = ledger_of(FLAT + text).returns("unitized")
+    assert (totals(rows), rows["note"].count()) == (near([0.02, 0.02, 0]), 0)
+
+
+MONTHLY = FLAT + "; ".join(f"F 2024-{day} unit_distribution 0.1" for day in ("01-31", "02-29", "03-31"))
+
+
+@pytest.mark.parametrize(("paid", "doubted"), [(30, False), (230, True)])
+def test_a_special_payment_beside_the_regular_one_is_named(paid, doubted):
+    rows = ledger_of(f"{MONTHLY}; F 2024-03-31 distribution {paid}").returns("unitized")
+    assert noted(rows, "more than the unit_distribution explains") == [False, False, doubted]
+
+
+@pytest.mark.parametrize("method", ["dietz", "gips"])
+@pytest.mark.parametrize(
+    ("days", "lacks"),
+    [
+        ("01-31 03-31", [False, True, False]),
+        ("02-05 03-05 04-05", [False, False, False]),
+        ("01-15 02-15 03-15", [False, False, False]),
+    ],
+)
+def test_a_total_answers_for_one_distribution_per_unit(method, days, lacks):
+    paid = "".join(f"; F 2024-{day} distribution 10" for day in days.split())
+    assert noted(ledger_of(MONTHLY + paid).returns(method), "has no total") == lacks
+
+
+@pytest.mark.parametrize(("dealt", "doubted"), [(1000, True), (10, False)])
+def test_a_weight_that_lacks_later_dealing_is_doubted(dealt, doubted):
+    text = "F 2023-12 nav 1000; F 2023-12 unit_nav 10; F 2024-01-25 nav 1000; F 2024-01-25 unit_nav 10;"
+    rows = ledger_of(text + f"F 2024-01-29 contribution {dealt}; F 2024-02 unit_nav 11").returns("unitized")
+    assert noted(rows, "its weight lacks") == [False, doubted]

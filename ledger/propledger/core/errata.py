@@ -22,7 +22,8 @@ ERRATA = (
         1,
         2,
         ("unitized",),
-        "A distribution given both per unit and as a total for a longer period was counted twice.",
+        "A distribution given both per unit and as a total was counted twice, if the total was for a longer "
+        "period or was dated a few weeks away in another month.",
     ),
     Erratum(
         2,
@@ -78,7 +79,8 @@ ERRATA = (
         2,
         ("unitized",),
         "Units from before a contribution or redemption were used where NAV over unit NAV gave the true "
-        "count, and a fund whose units were all redeemed or cancelled lost its last month.",
+        "count, and a fund whose units were all redeemed or cancelled lost its last month, or the days after "
+        "its last price.",
     ),
     Erratum(
         10,

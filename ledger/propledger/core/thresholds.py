@@ -22,5 +22,5 @@ STALE_UNITS = 0.01
 # A distribution per unit has no total if none is dated within this many days of it.
 PAYMENT_DAYS = 45
 
-# Debt or cash that may have moved with a trade puts a built-up return in doubt above this share of the NAV.
+# Debt, cash or units that may have moved since they were recorded put a month in doubt above this share.
 STALE_BALANCE = 0.05

@@ -107,6 +107,14 @@ class Amounts:
         earlier = self[self.day <= limit[self.entity]]
         return total(earlier.entity, earlier.amount, len(limit))[entity]
 
+    def between(self, entity: Ints, after: Ints, to: Ints) -> Floats:
+        """The sum of each entity's amounts dated after one day, up to another."""
+        first, last = (np.searchsorted(self.key, entity_day(entity, day), "right") for day in (after, to))
+        counts = np.maximum(last - first, 0)
+        span = np.repeat(np.arange(len(entity)), counts)
+        rows = np.arange(len(span)) + (last - np.cumsum(counts))[span]
+        return total(span, self.amount[rows], len(entity))
+
     def firsts(self) -> "Amounts":
         """Each entity's first amount."""
         return self[self._edges[:-1]]

@@ -5,11 +5,20 @@ from typing import Literal
 
 import numpy as np
 
-from propledger.core.calendar import FAR_FUTURE, FAR_PAST, Bools, Floats, Ints, month_of
+from propledger.core.calendar import (
+    FAR_FUTURE,
+    FAR_PAST,
+    Bools,
+    Floats,
+    Ints,
+    month_end,
+    month_of,
+    month_start,
+)
 from propledger.core.engine import correctable
 from propledger.core.sums import total
-from propledger.core.thresholds import PAYMENT_DAYS, WIND_UP_SHARE
-from propledger.facts.amounts import Amounts, entity_day
+from propledger.core.thresholds import GRACE_DAYS, PAYMENT_DAYS, WIND_UP_SHARE
+from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 from propledger.kernels.runs import Runs, changes, ends, expand, following
 from propledger.kernels.spells import Spells, to_month_end
@@ -85,11 +94,20 @@ class FundRecord:
 
 
 def per_unit_only(stated: Amounts, totals: Amounts) -> Amounts:
-    """The distributions per unit that have no total near them, which a return on the whole NAV would miss."""
-    next_total = np.searchsorted(totals.key, entity_day(stated.entity, stated.first_day - PAYMENT_DAYS))
-    is_own = np.append(totals.entity, -1)[next_total] == stated.entity
-    has_total = is_own & (np.append(totals.first_day, 0)[next_total] <= stated.day + PAYMENT_DAYS)
-    return stated[~has_total & (stated.amount != 0)]
+    """The distributions per unit that have no total, which a return on the whole NAV would miss.
+
+    A total in another month will do if it is near, and is not that of the month's own amount per unit.
+    """
+    stated = stated[stated.amount != 0]
+    entity, eve = stated.entity, month_start(month_of(stated.first_day)) - 1
+    end = month_end(month_of(stated.day))
+    in_its_months = (totals.last_day(entity, end) > eve) | totals.straddles(entity, end)
+    earlier, later = totals.last_day(entity, eve), totals.next_day(entity, end)
+    ahead = (earlier >= stated.first_day - PAYMENT_DAYS) & (
+        stated.last_day(entity, eve) < month_start(month_of(earlier))
+    )
+    in_arrears = (later <= stated.day + PAYMENT_DAYS) & (stated.next_day(entity, end) > later + GRACE_DAYS)
+    return stated[~(in_its_months | ahead | in_arrears)]
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,13 @@ from propledger.facts.facts import Facts
 from propledger.kernels.months import MonthGrid, Pieces
 from propledger.kernels.spells import Spells
 from propledger.timelines import unit_counts, unit_lives
+from propledger.timelines.unit_payments import Payments, not_stated_per_unit
 from propledger.timelines.units import UnitMonths
 
 
-@before(1, unit_counts.not_stated_per_unit)
-def every_month_of_every_total(grid: MonthGrid, paid: Amounts, stated: Amounts, units: Amounts) -> Pieces:
-    return grid.spread(paid.times(1 / units.at(paid.entity, paid.day - 1)), "months")
+@before(1, not_stated_per_unit)
+def every_month_of_every_total(grid: MonthGrid, paid: Payments) -> Pieces:
+    return grid.spread(paid.totals.times(1 / paid.units_for(paid.totals)), "months")
 
 
 @before(9, unit_counts.units_in_issue)

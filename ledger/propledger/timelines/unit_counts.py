@@ -6,19 +6,9 @@ import numpy as np
 
 from propledger.core.calendar import FAR_PAST, Bools, Floats, Ints, month_end, month_of, month_start
 from propledger.core.engine import correctable
-from propledger.core.sums import total
-from propledger.core.thresholds import SAME_PAYMENT, STALE_UNITS
-from propledger.facts.amounts import Amounts, entity_day
+from propledger.core.thresholds import STALE_UNITS
+from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
-from propledger.kernels.months import MonthGrid, Pieces
-from propledger.kernels.runs import ranges
-
-
-@correctable
-def not_stated_per_unit(grid: MonthGrid, paid: Amounts, stated: Amounts, units: Amounts) -> Pieces:
-    """Per unit, the part of each total that the distributions stated per unit in its months leave over."""
-    in_money = grid.spread(stated.times(units.at(stated.entity, stated.day - 1)), "months")
-    return grid.spread_rest(paid, in_money, SAME_PAYMENT).times(1 / units.at(paid.entity, paid.day - 1))
 
 
 @correctable
@@ -61,9 +51,7 @@ def _dealing(facts: Facts) -> Amounts:
 def net_dealing(facts: Facts, entity: Ints, after: Ints, to: Ints) -> Floats:
     """Contributions less redemptions between each pair of days."""
     dealing = facts.amounts("contribution").merged(facts.amounts("redemption").times(-1))
-    first, last = (np.searchsorted(dealing.key, entity_day(entity, day), "right") for day in (after, to))
-    span, row = ranges(first, np.where(after > FAR_PAST, last - first, 0))
-    return total(span, dealing.amount[row], len(entity))
+    return dealing.between(entity, np.where(after > FAR_PAST, after, to), to)
 
 
 def _dealt_since(facts: Facts, units: Amounts, navs: Amounts) -> Bools:

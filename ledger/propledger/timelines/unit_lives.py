@@ -1,17 +1,18 @@
 """When a fund that is priced by the unit ends, and at what price."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from propledger.core.calendar import FAR_FUTURE, FAR_PAST, Bools, Floats, Ints, month_end, month_of
 from propledger.core.engine import correctable
 from propledger.core.sums import total
-from propledger.core.thresholds import WIND_UP_SHARE
+from propledger.core.thresholds import STALE_UNITS, WIND_UP_SHARE
 from propledger.facts.amounts import Amounts, entity_day
 from propledger.facts.facts import Facts
 from propledger.kernels.runs import Runs, changes, ends
 from propledger.kernels.spells import Spells
+from propledger.timelines.unit_counts import net_dealing
 
 
 @correctable
@@ -37,20 +38,56 @@ def lives(facts: Facts, counts: Amounts, prices: Amounts) -> Spells:
 
 @correctable
 def final_prices(facts: Facts, counts: Amounts, prices: Amounts) -> Amounts:
-    """Where a NAV falls to zero in a month with no price: what the units were redeemed for, if that is
-    known."""
-    zeros = facts.amounts("nav")[facts.amounts("nav").amount == 0]
-    end = _last_pricing_day(facts, zeros)
-    since = prices.last_day(zeros.entity, end)
-    unpriced = (month_of(zeros.day) > month_of(since)) & (prices.at(zeros.entity, end) > 0)
-    first = np.flatnonzero(unpriced)[changes(entity_day(zeros.entity, since)[unpriced])]
-    final, since, end, paid = zeros[first], since[first], end[first], facts.amounts("redemption")
-    row = replace(final, day=since).position_at(paid.entity, paid.day - 1)
-    in_time = (row >= 0) & (paid.day <= np.append(final.day, FAR_PAST)[row])
-    redeemed = total(row[in_time], paid.amount[in_time], len(final))
-    only_out = (redeemed > 0) & (facts.amounts("contribution").last_day(final.entity, final.day) <= since)
-    price = np.where(only_out, redeemed / counts.at(final.entity, since), np.nan)
-    return Amounts(final.entity, end, end, price)
+    """Where a NAV falls to zero after the last price: what the units were redeemed for. If that is not
+    known, a price in the same month stands. Otherwise the last price is NaN."""
+    last = _LastUnits.of(facts, counts, prices)
+    price = np.where(last.all_redeemed, last.redeemed / last.count, np.nan)
+    return replace(last.closing, amount=price)[np.isfinite(price) | ~last.priced_in_month]
+
+
+@dataclass(frozen=True)
+class _LastUnits:
+    """For each wind-up: the last `count` of units, their `value` with any other dealing, and what was
+    `redeemed` since. `all_redeemed` if that paid for just those units."""
+
+    closing: Amounts  # its day is the one that a last price would have
+    count: Floats
+    value: Floats
+    redeemed: Floats
+    all_redeemed: Bools
+    priced_in_month: Bools
+
+    @classmethod
+    def of(cls, facts: Facts, counts: Amounts, prices: Amounts) -> "_LastUnits":
+        zeros = facts.amounts("nav")[facts.amounts("nav").amount == 0]
+        end = _last_pricing_day(facts, zeros)
+        priced = prices.last_day(zeros.entity, end)
+        falls = np.flatnonzero((zeros.day > priced) & (prices.at(zeros.entity, end) > 0))
+        falls = falls[changes(entity_day(zeros.entity, priced)[falls])]
+        entity, zero, priced, end = (each[falls] for each in (zeros.entity, zeros.day, priced, end))
+        paid = facts.amounts("redemption")
+        since = _last_recount(counts, entity, priced, paid.last_day(entity, zero))
+        count, price = counts.at(entity, since), prices.at(entity, priced)
+        uncounted = net_dealing(facts, entity, counts.last_day(entity, since), since)
+        paid_in, redeemed = (
+            each.between(entity, since, zero) for each in (facts.amounts("contribution"), paid)
+        )
+        is_current = (np.abs(uncounted) <= STALE_UNITS * count * price) & (paid_in == 0)
+        return cls(
+            Amounts(entity, end, end, price),
+            count,
+            count * price + uncounted + paid_in,
+            redeemed,
+            (redeemed > 0) & is_current,
+            month_of(priced) == month_of(zero),
+        )
+
+
+def _last_recount(counts: Amounts, entity: Ints, priced: Ints, last_paid: Ints) -> Ints:
+    """The day of a new count between the last price and the last redemption, or else that of the price."""
+    eve = np.maximum(last_paid - 1, priced)
+    is_new = (counts.at(entity, eve) > 0) & (counts.at(entity, eve) != counts.at(entity, priced))
+    return np.where(is_new, counts.last_day(entity, eve), priced)
 
 
 def _nil_because_redeemed(facts: Facts, counts: Amounts, prices: Amounts) -> Bools:
@@ -58,10 +95,10 @@ def _nil_because_redeemed(facts: Facts, counts: Amounts, prices: Amounts) -> Boo
     nil, priced = prices.amount == 0, prices[prices.amount != 0]
     if not nil.any():
         return np.asarray(nil)
-    final = final_prices(facts, counts, priced)
-    since, left = priced.last_day(final.entity, final.day), counts.at(final.entity, final.day)
-    some_left = (left > 0) & (left < counts.at(final.entity, since))
-    paid_out = final[(final.amount >= WIND_UP_SHARE * priced.at(final.entity, since)) & ~some_left]
+    last = _LastUnits.of(facts, counts, priced)
+    left = counts.at(last.closing.entity, last.closing.day)
+    some_left = (left > 0) & (left < last.count)
+    paid_out = last.closing[(last.redeemed > 0) & (last.redeemed >= WIND_UP_SHARE * last.value) & ~some_left]
     closed = paid_out.last_day(prices.entity, month_end(month_of(prices.day)))
     return np.asarray(nil & (closed > priced.last_day(prices.entity, prices.day)))
 

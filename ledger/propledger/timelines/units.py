@@ -20,7 +20,7 @@ from propledger.core.calendar import (
     month_of,
 )
 from propledger.core.engine import correctable
-from propledger.core.thresholds import STALE_UNITS
+from propledger.core.thresholds import STALE_BALANCE, STALE_UNITS
 from propledger.facts.amounts import Amounts, entity_day
 from propledger.facts.facts import Facts
 from propledger.kernels.months import Pieces
@@ -30,14 +30,9 @@ from propledger.record.funds import MOVED
 from propledger.timelines.cross_holdings import Holdings, Share, cross_held
 from propledger.timelines.months import EstimatedMonths
 from propledger.timelines.timeline import quantity
-from propledger.timelines.unit_counts import (
-    nav_per_unit,
-    net_dealing,
-    not_stated_per_unit,
-    units_entitled,
-    units_in_issue,
-)
+from propledger.timelines.unit_counts import nav_per_unit, net_dealing, units_entitled, units_in_issue
 from propledger.timelines.unit_lives import late_redemptions, lives
+from propledger.timelines.unit_payments import Payments, not_stated_per_unit
 
 
 class UnitMonths(EstimatedMonths):
@@ -104,27 +99,53 @@ class UnitMonths(EstimatedMonths):
         }
 
     @cached_property
-    def _totals_paid(self) -> tuple[Amounts, Amounts]:
-        """The distributions given as a total, and the counts of units to divide them by."""
-        paid = self._within_life(self.facts.amounts("distribution"))
-        paid = paid[paid.amount != 0]
-        return paid, units_entitled(self.facts, self.counts, paid)
+    def _payments(self) -> Payments:
+        totals = self._within_life(self.facts.amounts("distribution"))
+        totals = totals[totals.amount != 0]
+        stated = self._within_life(self._per_original_unit(self.facts.amounts("unit_distribution")))
+        return Payments(totals, stated, units_entitled(self.facts, self.counts, totals))
 
     @cached_property
     def _distributions(self) -> tuple[Pieces, Pieces]:
         """Those stated per unit, and those worked out from a total."""
-        stated = self._within_life(self._per_original_unit(self.facts.amounts("unit_distribution")))
-        paid, entitled = self._totals_paid
-        return self.grid.spread(stated, "months"), not_stated_per_unit(self.grid, paid, stated, entitled)
+        return self.grid.spread(self._payments.stated, "months"), not_stated_per_unit(
+            self.grid, self._payments
+        )
+
+    def _with_a_total(self, chosen: Bools) -> Bools:
+        return self.grid.spread(self._payments.totals[chosen], "months").present()
+
+    def _is_stale(self, counts: Amounts, entity: Ints, day: Ints, share: float) -> Bools:
+        """Whether the dealing since the last count comes to over this share of the fund."""
+        dealt = net_dealing(self.facts, entity, counts.last_day(entity, day), day)
+        return np.asarray(
+            np.abs(dealt) > share * np.abs(counts.at(entity, day) * self._prices.at(entity, day))
+        )
+
+    def _weighs_a_stale_count(self) -> Bools:
+        if not len(self.facts.amounts("contribution", "redemption")):
+            return np.zeros(self.size, bool)
+        entity, day = self.entity, self.grid.since
+        by_a_later_nav = np.isnan(self.units.at(entity, day)) & (
+            self.facts.amounts("nav").last_day(entity, day) > self.counts.last_day(entity, day)
+        )
+        return self._is_stale(self.counts, entity, day, STALE_BALANCE) & ~by_a_later_nav
 
     @cached_property
-    def _paid_on_stale_count(self) -> Bools:
-        (paid, entitled), (_, derived) = self._totals_paid, self._distributions
-        eve = paid.day - 1
-        dealt = net_dealing(self.facts, paid.entity, entitled.last_day(paid.entity, eve), eve)
-        value = entitled.at(paid.entity, eve) * self._prices.at(paid.entity, eve)
-        stale = np.abs(dealt) > STALE_UNITS * np.abs(value)
-        return derived.total(stale[derived.event]) > 0
+    def _doubts(self) -> dict[str, Bools]:
+        paid, (_, derived) = self._payments, self._distributions
+        stale = self._is_stale(paid.units, paid.totals.entity, paid.totals.day - 1, STALE_UNITS)
+        return {
+            "later NAVs are not measured: record a unit_nav, or the units in issue": self._navs_go_on(),
+            "a distribution is divided by units counted before later dealing: "
+            "record the unit_distribution, or the units in issue": derived.total(stale[derived.event]) > 0,
+            "its weight lacks the dealing since its units were counted: "
+            "record the units in issue": self._weighs_a_stale_count(),
+            "a distribution may repeat another month's unit_distribution: "
+            "give each month both, or date them alike": self._with_a_total(paid.may_repeat()),
+            "the distribution is more than the unit_distribution explains, and the rest is left out: "
+            "record it per unit": self._with_a_total(paid.exceed_what_is_stated() & ~stale),
+        }
 
     @quantity("last")
     def split_factor(self) -> Floats:
@@ -215,9 +236,8 @@ class UnitMonths(EstimatedMonths):
 
     @quantity("any", internal=True)
     def doubtful(self) -> Bools:
-        return self._navs_go_on | self._paid_on_stale_count
+        return np.asarray(np.any([*self._doubts.values()], axis=0))
 
-    @cached_property
     def _navs_go_on(self) -> Bools:
         """The last month of a fund whose later NAVs cannot be turned into a price."""
         navs, last_life = self.facts.amounts("nav"), self.grid.of_spells(ends(self.grid.spells.entity))
@@ -236,10 +256,12 @@ class UnitMonths(EstimatedMonths):
                 "part period": self.grid.part_period,
                 "unit split": split_factor != self._split(self.entity, self.grid.since),
                 "a distribution has no units recorded before it": lacks_units,
-                "its NAV fell to zero at no known price: record a unit_nav, or the redemption": no_price,
-                "later NAVs are not measured: record a unit_nav, or the units in issue": self._navs_go_on,
-                "a distribution is divided by units counted before later dealing: "
-                "record the unit_distribution, or the units in issue": self._paid_on_stale_count,
+                "its NAV fell to zero at no known price: "
+                "record a unit_nav, or the last units and their redemption": no_price,
+                "a distribution is taken to be another month's unit_distribution": self._with_a_total(
+                    self._payments.repeats()
+                ),
             }
+            | self._doubts
             | self._paid_outside_life()
         )
