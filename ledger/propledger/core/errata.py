@@ -223,4 +223,10 @@ ERRATA = (
         ("unitized",),
         "A fund that records no units kept the weight of its last NAV, however its price had moved since.",
     ),
+    Erratum(
+        30,
+        2,
+        ("ipd", "inrev", "bottom_up"),
+        "The price of a sale dated to a quarter or a year was spread over its months, like part sales.",
+    ),
 )

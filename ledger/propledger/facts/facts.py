@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from propledger.core.calendar import Ints, dates_of, days_of, numbers_of
-from propledger.core.engine import Engine
+from propledger.core.engine import Engine, correctable
 from propledger.core.errors import LedgerError
 from propledger.facts.amounts import Amounts
 from propledger.facts.coded import NO_START, Columns, rows_in_force
@@ -98,6 +98,8 @@ class Facts:
         for type in types:
             if type not in made:
                 made[type] = self._amounts(self._rows_of(type))
+                if type == "sale":
+                    made[type] = sold_at_once(self, made[type])
         first, *others = (made[type] for type in types)
         return first.merged(*others)
 
@@ -209,3 +211,9 @@ class Facts:
         is_money = np.array([type in money for type in self.types])[versions["type"]]
         factor = np.where(is_money, changes.factor(versions["entity"], versions["date"].astype(np.int64)), 1)
         return replace(self, _versions=versions | {"amount": versions["amount"] * factor})
+
+
+@correctable
+def sold_at_once(facts: Facts, sales: Amounts) -> Amounts:
+    """The price of a whole asset is never spread. One that is given for a period falls on its last day."""
+    return replace(sales, first_day=sales.day)

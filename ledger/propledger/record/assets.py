@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from propledger.core.calendar import FAR_FUTURE, FAR_PAST, Bools, Floats, Ints
+from propledger.core.calendar import FAR_FUTURE, FAR_PAST, Bools, Floats, Ints, month_of
 from propledger.facts.amounts import Amounts, entity_day
 from propledger.facts.facts import Facts
 from propledger.kernels.runs import Runs, changes, previous
@@ -68,6 +68,14 @@ class AssetRecord:
             begun = replace(firsts, day=firsts.first_day).position_at(spells.entity, spells.since) >= 0
             found |= begun & (firsts.position_at(spells.entity, spells.since) < 0)
         return found & ~spells.from_zero
+
+
+def trades_without_a_day(facts: Facts) -> Amounts:
+    """The purchases and sales that are given for a period of several months, on its last day."""
+    if not len(facts.amounts("purchase")) and not len(facts.amounts("sale")):
+        return facts.amounts("sale")
+    trades = Amounts.of(facts.of("purchase", "sale"))
+    return replace(trades, first_day=trades.day)[month_of(trades.first_day) < month_of(trades.day)]
 
 
 def valued_since_sale(facts: Facts, first: int, last: int) -> Amounts:

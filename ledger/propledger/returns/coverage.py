@@ -200,7 +200,8 @@ def _lost_at_splice(replay: Replay) -> pl.DataFrame:
 def _opening_types(method: Methodology, registry: Registry) -> list[str]:
     """A method may read more than it can open a record with: `unitized` reads a NAV, but needs a price."""
     types = report_types(method, registry)
-    return [type for type in types if type == method.usual_for] or types
+    bought = ["purchase"] if "valuation" in types and "purchase" in method.reads else []
+    return ([type for type in types if type == method.usual_for] or types) + bought
 
 
 def _converted(lapses: pl.DataFrame, replay: Replay) -> pl.Series:

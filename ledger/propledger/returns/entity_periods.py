@@ -61,6 +61,10 @@ class BoundRule:
         return getattr(self.parameters, "cross_holdings", None)
 
     @property
+    def universe(self) -> str:
+        return str(getattr(self.parameters, "universe", "all"))
+
+    @property
     def uses(self) -> list[str]:
         """The types that can move its figures."""
         ignored = HOLDINGS if self.cross_holdings == "ignore" else ()

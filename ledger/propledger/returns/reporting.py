@@ -138,7 +138,7 @@ class Record:
         return pl.concat([_NO_LAPSES, *(part for part in parts if part.height)])
 
     def _takes_all(self) -> bool:
-        return bool(getattr(self._rule.parameters, "universe", "all") == "all")
+        return self._rule.universe == "all"
 
     def _latest(self, types: Sequence[str], *, zero: bool = False) -> Ints:
         """For each entity, the day of its last event of these types, or of its last zero."""
@@ -164,7 +164,8 @@ class Record:
         if len(row) and reports:
             reported = self._facts.amounts(*reports).last_day(self.entity[row], self._start[row + 1] - 1)
             row = row[reported <= self._end[row]]
-        return self._after_rows(row, self._month[row] + 1, month_of(self._start[row + 1]) - 1)
+        first, last = self._month[row] + 1, month_of(self._start[row + 1]) - 1
+        return self._spans(self._after(row), first, last, Lack.NOT_REPORTED)
 
     def _stopped(self, latest: Ints, left: Bools) -> pl.DataFrame:
         row = np.flatnonzero(following(self._first))
@@ -172,25 +173,30 @@ class Record:
         end, reported = self._end[row], latest[self.entity[row]]
         is_part = month_of(end + 1) == month_of(end)
         first = np.where(is_part, month_of(self._start[row]), month_of(np.maximum(end, reported)) + 1)
-        return self._after_rows(row, first, np.full(len(row), _NEVER))
+        since = self._after(row)
+        if not self._takes_all():  # its last reports may lie outside the universe
+            day, later = np.maximum(end, reported), reported > end
+            capital = np.where(later, self._value(since.entity, day), since.amount)
+            since = Amounts(since.entity, day, day, capital)
+        return self._spans(since, first, np.full(len(row), _NEVER), Lack.NOT_REPORTED)
 
-    def _after_rows(self, row: Ints, first: Ints, last: Ints) -> pl.DataFrame:
-        if not len(row):
-            return _NO_LAPSES
+    def _after(self, row: Ints) -> Amounts:
+        """The capital that these rows leave."""
         closing, employed = self._closing[row], floats(self._periods["capital_employed"])[row]
         capital = np.where(np.isnan(closing), employed, closing)
-        since = Amounts(self.entity[row], self._end[row], self._end[row], capital)
-        return self._spans(since, first, last, Lack.NOT_REPORTED)
+        return Amounts(self.entity[row], self._end[row], self._end[row], capital)
 
     def _unmeasured(self, reports: Sequence[str], latest: Ints, left: Bools) -> pl.DataFrame:
-        """Entities with an opening value and nothing after it."""
+        """Entities with an opening value and nothing after it. In a narrower universe, any value may be the
+        first that opens a period."""
         waiting = (latest > FAR_PAST) & ~left
         waiting[self.measured] = False
         types = [type for type in VALUE_TYPES if type in reports]
         entity = np.flatnonzero(waiting & bool(types))
         if len(entity):
             values = self._facts.amounts(*types)
-            entity = entity[values.position_at(entity, latest[entity] - 1) < 0]
+            if self._takes_all():
+                entity = entity[values.position_at(entity, latest[entity] - 1) < 0]
             entity = entity[values.position_at(entity, latest[entity]) >= 0]
         day = latest[entity]
         opening = Amounts(entity, day, day, self._value(entity, day))

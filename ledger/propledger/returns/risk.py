@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import Bools, Floats, Ints
+from propledger.core.calendar import Bools, Floats, Ints, dates_of, month_end
 from propledger.core.sums import floats
 from propledger.kernels.runs import expand
 from propledger.returns.windows import months_of
@@ -72,7 +72,14 @@ def risk(periods: pl.DataFrame, ends: Ints, benchmark: pl.DataFrame | None) -> p
         other = _Months.of(benchmark[row], copy, distinct)
         shared = _measured([own, _Months(other.growth[record], other.estimated[record])])
         table = shared.with_columns(shared[name].fill_null(table[name]) for name in table.columns)
-    return table.select(pl.exclude("risk_frequency"), "risk_frequency", _id=np.arange(len(ends)))
+    last_day = pl.lit(dates_of(month_end(ends - table["_left_off"].fill_null(0).to_numpy())))
+    shorter = pl.format("risk is measured over the {} months to {}", "_spanned", last_day)
+    return table.select(
+        pl.exclude("risk_frequency", "_spanned", "_left_off"),
+        "risk_frequency",
+        _id=np.arange(len(ends)),
+        _risk_note=pl.when(pl.col("_spanned") < RISK_MONTHS).then(shorter),
+    )
 
 
 def _measured(sides: list[_Months]) -> pl.DataFrame:
@@ -95,6 +102,9 @@ def _measured(sides: list[_Months]) -> pl.DataFrame:
         returns += [returns[0] - other for other in returns[1:]]
         rows = usable & (chosen == number)
         figures[:, rows] = np.std(returns, axis=2, ddof=1)[:, rows] * np.sqrt(12 / months)
-    names = pl.Series([FREQUENCIES[months] for months, _ in choices]).gather(chosen)
+    about = [
+        (FREQUENCIES[months], marks[-1] - marks[0], RISK_MONTHS - marks[-1]) for months, marks in choices
+    ]
+    used = pl.DataFrame(about, ["risk_frequency", "_spanned", "_left_off"], orient="row")[chosen]
     table = pl.DataFrame(dict(zip(MEASURES, figures, strict=False))).fill_nan(None)
-    return table.with_columns(risk_frequency=pl.when(pl.Series(usable)).then(names))
+    return table.hstack(used.select(pl.when(pl.Series(usable)).then(pl.all()).name.keep()))

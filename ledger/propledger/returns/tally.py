@@ -74,8 +74,9 @@ class Tally:
         for member, rule in self._rules.items():
             if idle := sorted(self._due_under(member) - self.measured[member]):
                 names = self._snapshot.names.gather(idle).to_list()
+                where = "yet" if rule.universe == "all" else f"with universe={rule.universe}"
                 notice(
-                    f"no measurable period under {rule.method.name} yet for "
+                    f"no measurable period under {rule.method.name} {where} for "
                     f"{counted(len(idle), 'entity')}: {listed(names)}."
                 )
             report_undeducted(self._snapshot, rule, self.measured[member])

@@ -38,6 +38,7 @@ def trailing(
     table = table.join(
         measures.with_columns(window=pl.lit("3y")), ["_id", "window"], "left", maintain_order="left"
     )
+    table = table.with_columns(with_note(pl.col("_risk_note"))).drop("_risk_note")
     if benchmark is not None:
         table = _against(table, _alike(benchmark))
         uncovered = (pl.col("window") == "3y") & pl.col("tracking_error").is_null()

@@ -8,7 +8,8 @@ import polars as pl
 from propledger.core.calendar import Bools, Frequency
 from propledger.core.engine import before
 from propledger.core.sums import Groups
-from propledger.facts.facts import Facts
+from propledger.facts.amounts import Amounts
+from propledger.facts.facts import Facts, sold_at_once
 from propledger.kernels import periods as today
 from propledger.kernels.months import opens_at_month_end
 from propledger.kernels.spells import Spells, near_month_end
@@ -31,3 +32,8 @@ def even_with_a_later_value(facts: Facts, spells: Spells) -> Bools:
 @before(19, latest_value_day)
 def latest_valuation(facts: Facts) -> date | None:
     return facts.last_date("valuation")
+
+
+@before(30, sold_at_once)
+def spread_like_any_flow(facts: Facts, sales: Amounts) -> Amounts:
+    return sales

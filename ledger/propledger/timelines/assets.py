@@ -11,7 +11,7 @@ from propledger.core.sums import total
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 from propledger.kernels.periods import joined_notes, notes
-from propledger.record.assets import ASSET_FLOWS, VALUED_AFTER_SALE, AssetRecord
+from propledger.record.assets import ASSET_FLOWS, VALUED_AFTER_SALE, AssetRecord, trades_without_a_day
 from propledger.timelines.months import EstimatedMonths
 from propledger.timelines.timeline import quantity
 
@@ -220,6 +220,9 @@ class AssetMonths(EstimatedMonths):
             _SOLD_BEYOND_VALUE: sold_beyond_value,
             _VALUED_BEFORE: valued_before_purchase,
         }
+        if len(undated := trades_without_a_day(self.facts)):
+            traded = (grid.opens_from_zero | grid.closes_to_zero) & grid.spread(undated, "days").present()
+            flags["a trade dated to a longer period is taken on its last day"] = traded
         for type in ASSET_FLOWS:
             if len(self.pieces(type).moved_rows):
                 flags[f"includes {type} dated outside ownership"] = self.pieces(type).moved()

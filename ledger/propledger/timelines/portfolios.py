@@ -253,12 +253,25 @@ def _with_lacks(facts: Facts, assets: pl.DataFrame) -> pl.DataFrame:
 def _with_funds(facts: Facts, held: pl.DataFrame, attribute: str) -> pl.DataFrame:
     names = facts.attribute(attribute, numbers_of(held["entity"]), days_of(held["held_from"]))
     held = held.with_columns(fund=names.cast(facts.names.dtype, strict=False))
-    if strays := held.filter(pl.col("fund").is_null())["entity"].unique().sort().cast(pl.String).to_list():
+    if held["fund"].null_count():
+        strays = _with_no_fund(held)
         notice(
             f"{counted(len(strays), 'asset')} in no fund's return, as the '{attribute}' attribute is missing "
             f"or names no entity in the ledger: {listed(strays, 8)}."
         )
     return held.drop_nulls("fund")
+
+
+def _with_no_fund(held: pl.DataFrame) -> list[str]:
+    """An asset that has a fund at other times is named with the dates."""
+    lacks = pl.col("fund").is_null()
+    assets = held.group_by("entity").agg(
+        always=lacks.all(),
+        first=pl.col("period_start").filter(lacks).min(),
+        last=pl.col("period_end").filter(lacks).max(),
+    )
+    rows = assets.drop_nulls("first").sort("entity").rows()
+    return [name if always else f"{name} ({first} to {last})" for name, always, first, last in rows]
 
 
 def _last_months(facts: Facts, held: pl.DataFrame, attribute: str) -> pl.DataFrame:
