@@ -39,7 +39,8 @@ class Payments:
         in_arrears = stated.at(totals.entity, before, 0, since=totals.day - PAYMENT_DAYS)
         explained = np.maximum(stated.between(totals.entity, since, end), in_arrears) * self.units_for(totals)
         exceeds = totals.between(totals.entity, before, end) > (1 + SAME_PAYMENT) * explained
-        return exceeds & self._beside_stated() & (month_of(totals.first_day) == month_of(totals.day))
+        in_one_month: Bools = month_of(totals.first_day) == month_of(totals.day)
+        return exceeds & self._beside_stated() & in_one_month
 
     def _months(self) -> tuple[Ints, Ints]:
         """The eve and the last day of each total's months."""
