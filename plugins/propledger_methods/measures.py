@@ -27,6 +27,18 @@ def standing_income(net_income: float, standing: bool) -> float | None:
     return net_income if standing else None
 
 
+@step(_OURS)
+def comparable_rent(
+    closing_market_rent: float,
+    purchase_throughout: float,
+    capital_receipt_throughout: float,
+    development_throughout: float,
+) -> float | None:
+    """An addition, a part sale or development changes the space that the rent is for."""
+    same_space = purchase_throughout == 0 and capital_receipt_throughout == 0 and development_throughout == 0
+    return closing_market_rent if same_space else None
+
+
 @step("IPD 2004, 6")
 def standing(traded: bool, development_throughout: float, capex_throughout: float, valuation: float) -> bool:
     """Held through both periods and between them, with no trade, development or major capex."""
@@ -90,8 +102,10 @@ MEASURES = (
         title="Like-for-like growth in market rent",
         source=_OURS,
         adds_up="growth",
-        numerator="closing_market_rent",
+        numerator="comparable_rent",
         denominator="opening_market_rent",
+        steps=[comparable_rent],
+        reads=["market_rent", "purchase", "capital_receipt", "development"],
         declares=[MARKET_RENT],
         examples=EXAMPLES / "rental_growth.toml",
     ),

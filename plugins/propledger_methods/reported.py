@@ -77,13 +77,13 @@ def lacks_capital(weighted_equity: float) -> bool:
     return weighted_equity <= 0
 
 
-@step(_OURS, note="neither a net return nor its income and appreciation is reported")
+@step(_OURS, note="neither a net return nor its income and appreciation is reported for this period")
 def lacks_net_return(basis: str, reported: float) -> bool:
     """There is too little to work out a net return."""
     return basis == "net" and missing(reported)
 
 
-@step(_OURS, note="neither a gross return nor its income and appreciation is reported")
+@step(_OURS, note="neither a gross return nor its income and appreciation is reported for this period")
 def lacks_gross_return(basis: str, reported: float) -> bool:
     """There is too little to work out a gross return."""
     return basis == "gross" and missing(reported)

@@ -1,5 +1,8 @@
 """Measures beside the return."""
 
+from datetime import date, timedelta
+from itertools import pairwise
+
 import openpyxl
 import pytest
 
@@ -105,3 +108,49 @@ def test_the_importer_and_the_template_know_the_rents():
     ledger_of(RENTS).template("empty.xlsx")
     cells = {cell for sheet in openpyxl.load_workbook("empty.xlsx") for row in sheet.values for cell in row}
     assert cells >= rents.keys()
+
+
+def rent_by_quarter_days(last, doubled_from):
+    """A rent of 1 a day, given for the English quarter days."""
+    days = [date(year, *day) for year in (2023, 2024, 2025) for day in ((3, 25), (6, 24), (9, 29), (12, 25))]
+    ledger = ledger_of(
+        "".join(f"A {year}-Q{n} valuation 1000;" for year in (2023, 2024) for n in range(1, 5))
+    )
+    for start, end in pairwise(day for day in days if day <= last):
+        amount = (end - start).days * (2 if start >= doubled_from else 1)
+        ledger.record("A", "net_income", end - timedelta(1), amount, period_start=start)
+    return ledger.index("inrev", frequency="quarter", start="2024-07", measures="income_growth")
+
+
+def test_income_for_odd_quarter_days_is_shared_by_days():
+    index = rent_by_quarter_days(date(2025, 3, 25), doubled_from=date(2024, 9, 29))
+    assert index["income_growth"].to_list() == near([94 / 92 - 1, 1])
+
+
+def test_days_that_are_not_yet_reported_are_no_fall_in_income(notices):
+    index = rent_by_quarter_days(date(2024, 12, 25), doubled_from=date.max)
+    assert index["income_growth"].to_list() == [0, None]
+    assert "A (after 2024-12-24)" in notices.text
+
+
+def test_a_part_sale_is_no_fall_in_rent():
+    ledger = ledger_of(GROWING + "B 2023-05-15 capital_receipt 250")
+    index = ledger.index("ipd", frequency="quarter", start="2023-04", measures="rental_growth")
+    assert index["rental_growth"].to_list() == near([105 / 102 - 1])
+    assert "left out (B, C)" in index["note"][0]
+
+
+def test_one_that_counts_in_some_months_is_named_so():
+    index = ledger_of(GROWING).index("ipd", frequency="half", measures="rental_growth")
+    assert "B for some months, C)" in index["note"][0]
+
+
+def test_an_excluded_year_is_no_base_for_the_next():
+    text = (
+        "{0} 2022 valuation 1000; {0} 2024 valuation 1000; {0} 2023 net_income {1}; {0} 2024 net_income 44;"
+    )
+    ledger = ledger_of(text.format("Good", 40) + text.format("Bad", 400))
+    ledger.exclude("Bad", "2023", reason="the income is wrong")
+    index = ledger.index("ipd", frequency="year", start="2024", measures="income_growth")
+    assert index["income_growth"].to_list() == near([0.1])
+    assert "left out (Bad)" in index["note"][0]

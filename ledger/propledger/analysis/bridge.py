@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import polars as pl
 
+from propledger.analysis.fund_review import report_unmeasured_assets
 from propledger.analysis.sides import listed_spans
 from propledger.core.calendar import period_number
 from propledger.core.errors import LedgerError
@@ -88,6 +89,7 @@ def bridge(bottom_up: Replay, monthly: Replay, top_down: Replay, benchmark: Repl
     )
     _report_unshared(fund, months, pl.concat(each.periods.select(_DATES) for each in (bottom_up, top_down)))
     report_doubts(months.filter("doubtful"), "in doubt")
+    report_unmeasured_assets(months.filter(~pl.col("doubtful")))
     months = months.join(
         monthly.periods.select("period_end", top_down_capital="capital_employed", monthly="total_return"),
         on="period_end",

@@ -26,13 +26,16 @@ def refuse_without_assets(bottom_up: Replay) -> None:
         )
 
 
+def report_unmeasured_assets(months: pl.DataFrame) -> None:
+    report_doubts(months.filter(says("not yet measured")), "with an asset that the lines lack")
+
+
 def balance_sheet(bottom_up: Replay) -> pl.DataFrame:
     """For each period, the lines from the assets down to the NAV, and the NAV that the fund reports."""
     refuse_without_assets(bottom_up)
     query = bottom_up.query
     period = period_number(pl.col("period_end"), query.frequency, query.year_end)
-    unmeasured = bottom_up.periods.filter(pl.col("note").str.contains("not yet measured"))
-    report_doubts(unmeasured, "with an asset that the lines lack")
+    report_unmeasured_assets(bottom_up.periods)
     periods = Groups(bottom_up.periods.with_columns(_period=period), ["_period"])
     items = [*_ASSETS.values(), "debt", "other_net_assets"]
     table = periods.table(

@@ -240,8 +240,10 @@ def _with_estimates(view: "SeriesView") -> pl.DataFrame:
     from propledger.series.splicing import group_columns
 
     keys = [*group_columns(view.definition), "period_end"]
-    today = view.unfrozen.select(*keys, _today="estimated_share")
-    figures = view.figures.join(today, keys, "left", maintain_order="left")
+    figures = view.figures
+    with muted():  # its notes would not be about the frozen figures
+        today = view.unfrozen.select(*keys, _today="estimated_share")
+    figures = figures.join(today, keys, "left", maintain_order="left")
     filled = figures.with_columns(pl.col("estimated_share").fill_null(pl.col("_today"))).drop("_today")
     return view.mask.shown(filled)
 

@@ -15,7 +15,7 @@ AddsUp = Literal["ratio", "growth", "year_on_year"]
 # How a step's argument is made from the name of an event type.
 FORMS = {
     "ratio": ("{}",),
-    "growth": ("opening_{}", "closing_{}"),
+    "growth": ("opening_{}", "closing_{}", "{}_throughout"),
     "year_on_year": ("{}", "previous_{}", "{}_throughout"),
 }
 

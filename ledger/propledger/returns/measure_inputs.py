@@ -7,17 +7,20 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import FAR_PAST, Bools, Floats, Ints, days_of, month_end, month_of
+from propledger.core.calendar import FAR_FUTURE, FAR_PAST, Bools, Floats, Ints, days_of, month_end, month_of
 from propledger.core.sums import total
 from propledger.extension.measure import Measure
 from propledger.extension.registry import Registry
-from propledger.facts.amounts import Amounts, entity_day
+from propledger.facts.amounts import Amounts
 from propledger.facts.batches import Batches
 from propledger.facts.currencies import Redenominations
 from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
-from propledger.kernels.runs import Runs, changes, ends, expand
+from propledger.kernels.monthly import days_unreported, last_of_each_month, sum_of_each_month
+from propledger.kernels.runs import expand
 from propledger.returns.applied import blamed_on
+from propledger.returns.exclusions import exclusions_of, with_exclusions
+from propledger.returns.windows import dated
 from propledger.steps.worksheet import Worksheet
 
 _NOTHING = Amounts.of(pl.DataFrame())
@@ -49,7 +52,7 @@ class MeasureInputs:
             pl.concat([self._currency.clear(), *(each.earlier.currencies for each in parts)]),
         )
         self._monthly = {
-            type: _spread(each) if self._is_flow[type] else _last_of_each_month(each)
+            type: sum_of_each_month(each) if self._is_flow[type] else last_of_each_month(each)
             for type, each in self._events.items()
             if self._is_flow[type] or measure.adds_up == "growth"
         }
@@ -69,6 +72,15 @@ class MeasureInputs:
         if self.measure.adds_up == "growth" or not lacks_rate.any():
             return lacks_rate
         return lacks_rate & (stretches.last_day(entity, days_of(rows["period_end"]) - 1) > FAR_PAST)
+
+    def compares_with_excluded(self, rows: pl.DataFrame) -> Bools:
+        """Whether a row would be set against months of the year before that are kept out of indexes."""
+        if self.measure.adds_up != "year_on_year":
+            return np.zeros(rows.height, bool)
+        before = rows.select("entity", note=pl.lit(None, pl.String), in_index=True).with_columns(
+            **dated(rows["_from"].to_numpy() - 12, rows["_to"].to_numpy() - 12)
+        )
+        return with_exclusions(before, exclusions_of(self._snapshot, None))["excluded"].to_numpy()
 
     def to_currency_of(self, rows: pl.DataFrame) -> Floats:
         """Inputs are in the entity's latest currency, and a row is in that of its last day."""
@@ -109,9 +121,18 @@ class MeasureInputs:
 
         def given(name: str) -> Floats:
             form, type = self.measure.offered[name]
+            if form == "{}_throughout":
+                return self._events[type].between(entity, *self._recorded_around(entity, first, last))
             return self._between_records(type, entity, first - 1 if form == "opening_{}" else last, within)
 
         return Worksheet(self.measure.step_set, given, len(entity))
+
+    def _recorded_around(self, entity: Ints, first: Ints, last: Ints) -> tuple[Ints, Ints]:
+        """The days of the two records of a growth's first input between which these months lie."""
+        records = self._events[self.measure.reads[0]]
+        closes = np.minimum(records.next_day(entity, month_end(last - 1)), FAR_FUTURE - 1)
+        opened = records.last_day(entity, month_end(first - 1))
+        return opened, records.last_day(entity, month_end(month_of(closes)))
 
     def last_record(self, entity: Ints, month: Ints) -> Ints:
         """The month, up to `month`, in which a growth's first input was last recorded."""
@@ -134,12 +155,13 @@ class MeasureInputs:
         return Worksheet(self.measure.step_set, given, len(entity))
 
     def _like_for_like(self, type: str, entity: Ints, first: Ints, last: Ints) -> Sequence[Floats]:
-        """This year's sum and last year's, where both have amounts in the same months."""
+        """This year's sum and last year's, where both have amounts for the same months, and as many days."""
         row, step = expand(last - first + 1)
-        now, before = (self._in_month(type, entity[row], first[row] + step - back) for back in (0, 12))
+        months, gaps = (first[row] + step, first[row] + step - 12), days_unreported(self._events[type])
+        now, before = (self._in_month(type, entity[row], each) for each in months)
+        gap_now, gap_before = (gaps.at(entity[row], each, -1, since=each) for each in months)
         unlike, recorded = (
-            total(row, flags * 1.0, len(entity)) > 0
-            for flags in (np.isnan(now) != np.isnan(before), ~np.isnan(now))
+            total(row, flags * 1.0, len(entity)) > 0 for flags in (gap_now != gap_before, ~np.isnan(now))
         )
         sums = (total(row, np.nan_to_num(each), len(entity)) for each in (now, before))
         return [np.where(recorded & ~unlike, each, np.nan) for each in sums]
@@ -186,21 +208,3 @@ class _Batch:
         currency = facts.currencies.select(pl.coalesce(mixed, "currency")).to_series()
         events = {type: renumbered(restated.amounts(type)) for type in facts.types}
         return cls(facts.numbers, events, currency, replace(earlier, stretches=renumbered(earlier.stretches)))
-
-
-def _last_of_each_month(values: Amounts) -> Amounts:
-    """With months in place of days."""
-    month = month_of(values.day)
-    return Amounts(values.entity, month, month, values.amount)[ends(entity_day(values.entity, month))]
-
-
-def _spread(flows: Amounts) -> Amounts:
-    """Each month's sum, with months in place of days. An amount for several months is shared equally."""
-    first = month_of(flows.first_day)
-    months = month_of(flows.day) - first + 1
-    row, step = expand(months)
-    pieces = Amounts(flows.entity[row], first[row] + step, first[row] + step, (flows.amount / months)[row])
-    pieces = pieces[np.argsort(pieces.key, kind="stable")]
-    runs = Runs(changes(pieces.key))
-    each = pieces[runs.first]
-    return Amounts(each.entity, each.day, each.day, runs.total(pieces.amount))

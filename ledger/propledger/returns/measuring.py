@@ -69,6 +69,8 @@ def sides_of(rows: pl.DataFrame, keys: Sequence[str], inputs: MeasureInputs, que
     rows, sheet = _WAYS[inputs.measure.adds_up](rows, period, inputs)
     above, below = (side * floats(rows["_rate"]) for side in inputs.sides(sheet))
     lacking = np.isnan(above) | np.isnan(below) | inputs.in_other_currency(rows)
+    if "entity" not in keys:
+        lacking |= inputs.compares_with_excluded(rows)
     both = {"numerator": above, "denominator": below}
     columns = (
         pl.Series(name, np.where(lacking, np.nan, side), nan_to_null=True) for name, side in both.items()
@@ -138,7 +140,9 @@ def figures_of(rows: pl.DataFrame, keys: Sequence[str], inputs: MeasureInputs, q
 
 
 def _left_out(rows: pl.DataFrame, period: list[str]) -> pl.DataFrame:
-    rows = rows.with_columns(_name="entity")
+    counts_at_times = pl.col("numerator").is_not_null().any().over(*dict.fromkeys([*period, "_number"]))
+    name = pl.when(counts_at_times).then(pl.format("{} for some months", "entity")).otherwise("entity")
+    rows = rows.with_columns(_name=name)
     out = pl.col("_name").filter(pl.col("numerator").is_null()).unique().sort()
     return rows.group_by(period).agg(_out=out, _all=pl.col("_number").n_unique())
 

@@ -200,7 +200,7 @@ class Replay:
             )
             passed = passed.cast({"_number": periods.schema["_number"]})
             periods = periods.join(passed, passed.columns, "anti", maintain_order="left")
-        self.tally.add_valued_unheld(facts, rule)
+        self.tally.outside.add(periods, facts, rule)
         if query.to and (launches := _launched_by(periods, query.to)).height:
             self._launches[batch] = self._in_scope(launches, whose, everyone=rule.method.related)
         keep = [pl.col("period_end") >= query.start] if query.start else []
@@ -218,7 +218,7 @@ class Replay:
             )
             periods = periods.filter(inside(query))
         self.tally.add_kept_out(periods)
-        self.tally.taken_as_nil.add(periods, facts)
+        self.tally.add_taken_as_nil(periods, facts, rule)
         if query.currency:
             periods = converted(periods, rule.method, query, facts.rates)
         yields = {

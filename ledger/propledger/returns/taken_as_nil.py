@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import period_number
+from propledger.core.calendar import Ints, dates_of, month_end, month_of, period_number
 from propledger.core.errors import listed
 from propledger.core.events import FIRST_DAY
 from propledger.core.notices import notice
@@ -14,7 +14,7 @@ from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import says
 from propledger.returns.query import Query
-from propledger.returns.reporting import Lack
+from propledger.returns.reporting import VALUE_TYPES, Lack
 
 # The notes of the built-in steps for fees.
 NO_FEE, GROSS_AS_NET = "no fee is recorded", "gross_income is taken as net"
@@ -28,12 +28,17 @@ class TakenAsNil:
         self._no_fee: set[int] = set()
         self._gross_as_net: set[int] = set()
         self._no_net_income: set[int] = set()
+        self._stops_short: dict[int, date] = {}
 
-    def add(self, periods: pl.DataFrame, facts: Facts) -> None:
+    def add(self, periods: pl.DataFrame, facts: Facts, assets: Ints | None = None) -> None:
+        """`assets` are those that earn the income, if the entities of the periods do not."""
         if "net_income" in facts.types and "gross_income" not in facts.types:
             idle = np.setdiff1d(facts.numbers, facts.numbers[facts.amounts("net_income").firsts().entity])
             if len(idle):
-                self._no_net_income.update(np.intersect1d(idle, periods["_number"].unique()).tolist())
+                earners = periods["_number"].unique().to_numpy() if assets is None else assets
+                self._no_net_income.update(np.intersect1d(idle, earners).tolist())
+        if "net_income" in facts.types:
+            self._stops_short.update(_income_stops_short(periods, facts))
         if "fee" in facts.types and periods["note"].count():
             self._no_fee.update(self._without_a_fee(periods))
             self._gross_as_net.update(
@@ -57,6 +62,23 @@ class TakenAsNil:
             if names := self._snapshot.names.gather(sorted(numbers)).to_list():
                 notice(f"no fee is recorded for {listed(names)} {consequence}.")
         report_gross_income(self._snapshot, self._query, self._no_net_income)
+        stopped = sorted(self._stops_short.items())
+        if ends := [f"{self._snapshot.names[number]} (after {day})" for number, day in stopped]:
+            notice(f"the last days of a month have no income, which counts as nil, for {listed(ends)}.")
+
+
+def _income_stops_short(periods: pl.DataFrame, facts: Facts) -> list[tuple[int, date]]:
+    """Where the last period of income ends within a month, and a value follows later in that month. Coverage
+    goes by whole months, so it cannot show this."""
+    last = facts.amounts("net_income").lasts()
+    last = last[(last.first_day < last.day) & (last.day + 1 < month_end(month_of(last.day)))]
+    if not len(last) or not (types := [each for each in VALUE_TYPES if each in facts.types]):
+        return []
+    last = last[facts.amounts(*types).last_day(last.entity, month_end(month_of(last.day))) > last.day + 1]
+    ends = pl.DataFrame({"_number": facts.numbers[last.entity], "day": dates_of(last.day)})
+    held = periods.filter(pl.col("closing_value") != 0).join(ends, "_number")
+    held = held.filter(pl.col("day").is_between(pl.col("period_start"), pl.col("period_end"), "left"))
+    return list(zip(held["_number"], held["day"], strict=True))
 
 
 def report_gross_income(snapshot: Snapshot, query: Query, without_net_income: Collection[int]) -> None:

@@ -4,18 +4,17 @@ from collections.abc import Mapping
 from datetime import date
 from functools import cached_property
 
-import numpy as np
 import polars as pl
 
-from propledger.core.calendar import FAR_FUTURE, Ints, day_of
+from propledger.core.calendar import Ints
 from propledger.core.errors import counted, listed
 from propledger.core.notices import notice
 from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
-from propledger.record.assets import VALUED_AFTER_SALE, valued_since_sale
 from propledger.returns.eligibility import NOT_ADMITTED
 from propledger.returns.entity_periods import BoundRule
 from propledger.returns.handovers import handovers, jumps, memberships, no_handovers
+from propledger.returns.outside import Outside
 from propledger.returns.query import Query
 from propledger.returns.taken_as_nil import TakenAsNil
 from propledger.returns.unread import report_priced_only, report_undeducted
@@ -36,9 +35,9 @@ class Tally:
         self._excluded: set[int] = set()
         self._in_part: set[int] = set()
         self._not_joined: set[int] = set()
-        self._valued_unheld: set[int] = set()
         self.in_no_market: set[int] = set()
         self.taken_as_nil = TakenAsNil(snapshot, query)
+        self.outside = Outside(snapshot, query, selected)
 
     @cached_property
     def handovers(self) -> pl.DataFrame:
@@ -46,19 +45,12 @@ class Tally:
             return no_handovers()
         return handovers(self._snapshot, self._query, self._rules, self._selected)
 
-    def add_valued_unheld(self, facts: Facts, rule: BoundRule) -> None:
-        """The month of a sale has the note on later valuations, so a window that starts after it has none."""
-        query = self._query
-        if not query.start or not {"purchase", "valuation", "sale"} <= {*facts.types}:
-            return
-        ignored = valued_since_sale(facts, day_of(query.start), day_of(query.to) if query.to else FAR_FUTURE)
-        numbers = facts.numbers[ignored.entity]
-        if (attribute := getattr(rule.parameters, "fund_attribute", None)) and self._selected is not None:
-            funds = facts.attribute(attribute, ignored.entity, ignored.day).cast(pl.String)
-            numbers = numbers[
-                np.isin(funds.fill_null("").to_list(), self._snapshot.names.gather(self._selected).to_list())
-            ]
-        self._valued_unheld.update(numbers.tolist())
+    def add_taken_as_nil(self, periods: pl.DataFrame, facts: Facts, rule: BoundRule) -> None:
+        """The income of a fund that is built up is that of its assets."""
+        assets = None
+        if rule.method.related and "valuation" in facts.types:
+            assets = self.outside.selected(facts.amounts("valuation").lasts(), facts, rule)
+        self.taken_as_nil.add(periods, facts, assets)
 
     def add_kept_out(self, periods: pl.DataFrame) -> None:
         if periods["in_index"].all():
@@ -86,8 +78,7 @@ class Tally:
         self._report_mixed_bases()
         self._report_handovers()
         self._report_jumps()
-        if names := self._snapshot.names.gather(sorted(self._valued_unheld)).to_list():
-            notice(f"sold before these dates, but valued in them: {listed(names)}. The {VALUED_AFTER_SALE}.")
+        self.outside.report()
 
     def _due_under(self, member: str | None) -> set[int]:
         """Of the entities that any rule read, or that were asked for by name, those that this rule is for."""

@@ -12,7 +12,7 @@ from propledger.kernels.months import MonthGrid
 from propledger.kernels.spells import to_month_end
 from propledger.record.funds import zero_stands_for
 from propledger.record.launches import from_launch, zeros_long_ago
-from propledger.timelines import portfolios
+from propledger.timelines import portfolio_currency, portfolios
 from propledger.timelines.cross_holdings import Holdings
 from propledger.timelines.fund_income import Income, in_step
 from propledger.timelines.funds import FundMonths
@@ -56,11 +56,11 @@ def none_looked_for(
     return pl.repeat(None, months.size, dtype=pl.String, eager=True)
 
 
-@before(7, portfolios.days_owned)
+@before(7, portfolio_currency.days_owned)
 def whole_months(facts: Facts, held: pl.DataFrame, month_ends: tuple[Ints, Ints]) -> tuple[Ints, Ints]:
     return month_ends
 
 
-@before(11, portfolios.oldest_rate)
+@before(11, portfolio_currency.oldest_rate)
 def always_a_week(facts: Facts) -> int:
     return 7

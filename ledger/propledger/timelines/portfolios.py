@@ -1,7 +1,7 @@
 """Each fund's months, from those of the assets that name it."""
 
 from dataclasses import replace
-from functools import reduce
+from functools import cached_property, reduce
 from typing import ClassVar
 
 import numpy as np
@@ -12,7 +12,6 @@ from propledger.core.calendar import (
     FAR_PAST,
     Bools,
     Floats,
-    Ints,
     dates_of,
     day_of,
     days_of,
@@ -28,13 +27,14 @@ from propledger.core.sums import Groups, floats, total
 from propledger.core.thresholds import STALE_BALANCE
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
-from propledger.kernels.periods import SPELLS, joined_notes, notes
+from propledger.kernels.periods import joined_notes, notes
 from propledger.kernels.runs import Runs, changes, previous
 from propledger.kernels.spells import Spells
 from propledger.record.assets import AssetRecord
 from propledger.record.income import unreported
 from propledger.timelines.assets import AssetMonths
 from propledger.timelines.months import Months
+from propledger.timelines.portfolio_currency import in_fund_currency
 from propledger.timelines.timeline import quantity
 
 _FUND_FLOWS = ("fee", "tax", "interest", "interest_income", "other_expense")
@@ -48,7 +48,7 @@ class PortfolioMonths(Months):
 
     def __init__(self, facts: Facts, assets: pl.DataFrame, fund_attribute: str) -> None:
         held = _with_lacks(facts, assets).filter("in_index")
-        held = _in_fund_currency(facts, _with_funds(facts, held, fund_attribute))
+        held = in_fund_currency(facts, _with_funds(facts, held, fund_attribute))
         month = month_of(days_of(held["period_end"]))
         funds = Groups(held.with_columns(month=month), ["fund"])
         entity = numbers_of(funds.keys["fund"])
@@ -131,8 +131,7 @@ class PortfolioMonths(Months):
             .join(late, on="fund")
             .filter(stopped | pl.col("geared") & (pl.col("end") < pl.col("first")).fill_null(True))
         )
-        names = lacking.group_by("index").agg(pl.col("entity").cast(pl.String).sort().head(5).str.join(", "))
-        return months.join(names, on="index", how="left", maintain_order="left")["entity"]
+        return self._named(lacking)
 
     @quantity("any", internal=True)
     def void(self, unmeasured_assets: pl.Series) -> Bools:
@@ -142,7 +141,26 @@ class PortfolioMonths(Months):
     @quantity("any", internal=True)
     def doubtful(self, lacks_income: Bools, stale_balance: Bools) -> Bools:
         of_assets = self._added("doubtful") + self._added("rebought_abroad") > 0
-        return lacks_income | stale_balance | self._lacks_debt() | self._lacks_fee() | of_assets
+        of_assets |= self._never_valued.is_not_null().to_numpy()
+        of_fund = stale_balance | self._lacks_debt() | self._lacks_cash() | self._lacks_fee()
+        return lacks_income | of_fund | of_assets
+
+    @cached_property
+    def _never_valued(self) -> pl.Series:
+        """For each month, the names of the fund's assets that earn or spend around it, but have no record."""
+        facts, recorded = self.facts, np.zeros(len(self.facts.names), bool)
+        for type in {"purchase", "valuation", "sale", "nav"} & {*facts.types}:
+            recorded[facts.amounts(type).entity] = True
+        recorded[self.entity] = True
+        flows = facts.amounts("net_income", "capex", "development")
+        flows = flows[~recorded[flows.entity] & (flows.amount != 0)]
+        first, last = flows.firsts(), flows.lasts()
+        fund = facts.attribute(self._attribute, last.entity, last.day).cast(facts.names.dtype, strict=False)
+        spans = pl.DataFrame({"entity": facts.named(last.entity), "fund": fund})
+        spans = spans.with_columns(first=month_of(first.first_day), last=month_of(last.day))
+        months = pl.DataFrame({"fund": facts.named(self.entity), "month": self.grid.month}).with_row_index()
+        held = months.join(spans, on="fund").filter(pl.col("month").is_between("first", "last"))
+        return self._named(held)
 
     @quantity("any", internal=True)
     def lacks_income(self) -> Bools:
@@ -151,6 +169,10 @@ class PortfolioMonths(Months):
     def _lacks_debt(self) -> Bools:
         """Interest shows that there was debt, so a balance that is not yet recorded is not nil."""
         return np.asarray((self.total("interest") != 0) & np.isnan(super().opening("debt")))
+
+    def _lacks_cash(self) -> Bools:
+        earned = self.total("interest_income") != 0 if "interest_income" in self.facts.types else False
+        return np.asarray(earned & np.isnan(super().opening("cash")) & self._is_geared())
 
     def _lacks_interest(self) -> Bools:
         stopped = unreported(self.amounts("interest"), self.entity, self.grid.month, self.estimated())
@@ -191,8 +213,11 @@ class PortfolioMonths(Months):
 
     def _assets_with(self, flag: str) -> pl.Series:
         """For each month, the names of the fund's assets that have this flag."""
-        flagged = self._held.select("entity", flag, index=self._row).filter(flag)
-        names = flagged.group_by("index").agg(pl.col("entity").cast(pl.String).sort().head(5).str.join(", "))
+        return self._named(self._held.select("entity", flag, index=self._row).filter(flag))
+
+    def _named(self, assets: pl.DataFrame) -> pl.Series:
+        """For each month, the first few `entity` names of those that have its `index`."""
+        names = assets.group_by("index").agg(pl.col("entity").cast(pl.String).sort().head(5).str.join(", "))
         return pl.repeat(None, self.size, dtype=pl.String, eager=True).scatter(
             names["index"], names["entity"]
         )
@@ -224,6 +249,7 @@ class PortfolioMonths(Months):
             "an asset's opening value is unknown": np.isnan(self._added("opening_value"))
             & ~np.isnan(closing_gav),
             "interest is paid, but no opening debt is recorded: it is taken as nil": self._lacks_debt(),
+            "interest is earned, but no opening cash is recorded: it is taken as nil": self._lacks_cash(),
             "the interest is not reported: it is taken as nil": self._lacks_interest(),
             "the fee is not reported: it is taken as nil": self._lacks_fee(),
             "debt or cash may have moved with a trade: record the balances on its day": stale_balance,
@@ -236,7 +262,8 @@ class PortfolioMonths(Months):
             "rebought_abroad": "includes the currency's move between the sale and new purchase of ",
         }
         named = (words + self._assets_with(flag) for flag, words in of_assets.items())
-        return reduce(joined_notes, [lacking, *named], notes(flags))
+        unvalued = "leaves out " + self._never_valued + ", not yet measured: record a purchase or valuations"
+        return reduce(joined_notes, [lacking, unvalued, *named], notes(flags))
 
 
 def _with_lacks(facts: Facts, assets: pl.DataFrame) -> pl.DataFrame:
@@ -293,55 +320,5 @@ def _report_waiting(limits: pl.DataFrame, held: pl.DataFrame) -> None:
     latest = held.group_by("fund").agg(latest=month_number(pl.col("period_end")).max())
     waiting = limits.join(latest, on="fund").filter(pl.col("month") < pl.col("latest"))
     if names := waiting.select(pl.format("{} ({})", "entity", "fund")).to_series().unique().sort().to_list():
-        notice(f"a fund's return stops where an asset's valuations do. It waits for: {listed(names)}.")
-
-
-def _in_fund_currency(facts: Facts, held: pl.DataFrame) -> pl.DataFrame:
-    """What is in the capital converts at the opening rate, and the rest at the closing one."""
-    own, target = (facts.currencies["currency"].gather(numbers_of(held[name])) for name in ("entity", "fund"))
-    held = held.with_columns(own=own, target=target)
-    held = held.with_columns(
-        target=pl.coalesce("target", pl.when(pl.col("own").n_unique().over("fund") == 1).then("own"))
-    )
-    unknown = pl.col("target").is_null() & pl.col("own").is_not_null()
-    for fund in held.filter(unknown)["fund"].unique().sort():
-        notice(
-            f"{fund} has assets in several currencies and none of its own: give it a `currency` attribute."
-        )
-    month_ends = days_of(held["period_start"]) - 1, days_of(held["period_end"])
-    (opening, early), (closing, late) = (
-        _rates(facts, held, *days)
-        for days in zip(days_owned(facts, held, month_ends), month_ends, strict=True)
-    )
-    conflict = facts.currencies["conflict"].gather(numbers_of(held["entity"])).is_not_null()
-    closing[(held.select(unknown).to_series() | conflict).to_numpy()] = np.nan
-    rebought = pl.col(SPELLS).is_not_null() if SPELLS in held.columns else pl.lit(False)
-    return held.with_columns(
-        pl.col("opening_value", "expenditure") * pl.Series(opening),
-        pl.col("closing_value", "receipts", "income") * pl.Series(closing),
-        rate_stands_in=pl.Series(early | late),
-        rebought_abroad=(rebought & (pl.col("own") != pl.col("target"))).fill_null(False),
-    )
-
-
-@correctable
-def days_owned(facts: Facts, held: pl.DataFrame, month_ends: tuple[Ints, Ints]) -> tuple[Ints, Ints]:
-    """A fund bears a currency's moves from the day of a purchase, and up to the day of a sale."""
-    bought, sold = (floats(held[name]) == 0 for name in ("opening_value", "closing_value"))
-    first, last = (days_of(held[name]) for name in ("held_from", "held_to"))
-    return np.where(bought, first, month_ends[0]), np.where(sold, last, month_ends[1])
-
-
-def _rates(facts: Facts, held: pl.DataFrame, day: Ints, month_end: Ints) -> tuple[Floats, Bools]:
-    """The rate on each day. Failing that, the month end's, and where that was taken."""
-    pairs, max_age = held.select("entity", "own", "target"), oldest_rate(facts)
-    rates = facts.rates.between(pairs["entity"], pairs["own"], pairs["target"], day, max_age, needed=False)
-    lacking = np.isnan(rates)
-    entity, own, target = pairs.filter(lacking)
-    rates[lacking] = facts.rates.between(entity, own, target, month_end[lacking], max_age)
-    return rates, lacking
-
-
-@correctable
-def oldest_rate(facts: Facts) -> int:
-    return facts.fx_max_age
+        funds = listed(waiting["fund"].cast(pl.String).unique().sort().to_list())
+        notice(f"the return of {funds} stops where an asset's valuations do. It waits for: {listed(names)}.")

@@ -1,5 +1,7 @@
 """The periods for which each entity reported figures of its own."""
 
+from functools import cached_property
+
 import numpy as np
 import polars as pl
 
@@ -9,17 +11,19 @@ from propledger.core.thresholds import GRACE_DAYS
 from propledger.facts.amounts import Amounts, entity_day
 from propledger.facts.facts import Facts
 from propledger.kernels.periods import notes
-from propledger.kernels.runs import Runs, changes, previous
+from propledger.kernels.runs import Runs, changes, previous, ranges
 from propledger.kernels.spells import to_month_end
 from propledger.timelines.timeline import Timeline, quantity
 
 _FIGURES = ("reported_return", "reported_gross_return", "weighted_equity")
+_PARTS = ("appreciation", "net_income", "gross_income", "fee")  # a net return needs the first two
 
 
 class ReportedPeriods(Timeline):
     """An amount is missing, and not zero, in a period that has none or whose edge it straddles."""
 
     TYPES = (*_FIGURES, "nav")
+    COLUMNS = ("doubtful",)
 
     def __init__(self, facts: Facts) -> None:
         super().__init__(facts)
@@ -45,7 +49,45 @@ class ReportedPeriods(Timeline):
         return np.where(self.recorded(type), sums, np.nan)
 
     def recorded(self, type: str) -> Bools:
-        return np.bincount(self._inside(self.facts.amounts(type))[1], minlength=self.size) > 0
+        return self._rows_with(self._inside(self.facts.amounts(type))[1])
+
+    def _rows_with(self, rows: Ints) -> Bools:
+        return np.bincount(rows, minlength=self.size) > 0
+
+    @cached_property
+    def _misfits(self) -> dict[str, Bools]:
+        """Notes on the parts of a return that are given for other months than its period's."""
+        parts = _PARTS if self._is_gross() else _PARTS[:2]
+        flags = {}
+        for type in (each for each in parts if each in self.facts.types):
+            amounts = self.facts.amounts(type)
+            event, row = self._touched(amounts)
+            crosses = (amounts.first_day[event] < self._start[row]) | (amounts.day[event] > self._end[row])
+            crossed = self._rows_with(row[crosses])
+            flags[f"{type} for a period that crosses this one's edge is left out"] = crossed
+            flags[f"{type} is given for only some of the months"] = self._falls_short(type) & ~crossed
+        return flags
+
+    def _touched(self, amounts: Amounts) -> tuple[Ints, Ints]:
+        """Each pair of an amount and a period that share a day."""
+        first = np.searchsorted(
+            entity_day(self.entity, self._end), entity_day(amounts.entity, amounts.first_day)
+        )
+        beyond = np.searchsorted(entity_day(self.entity, self.period_start()), amounts.key, "right")
+        return ranges(first, np.maximum(beyond - first, 0))
+
+    def _falls_short(self, type: str) -> Bools:
+        """A dated amount may stand for the whole period. So may a gain or a fee in its last month alone."""
+        amounts, row = self._inside(self.facts.amounts(type))
+        first, wanted = month_of(amounts.first_day), month_of(self._end) - month_of(self._start) + 1
+        event, month = ranges(first, month_of(amounts.day) - first + 1)
+        months = np.bincount(np.unique([row[event], month], axis=1)[0], minlength=self.size)
+        dated = self._rows_with(row[amounts.first_day == amounts.day])
+        earlier = self._rows_with(row[first < month_of(self._end[row])])
+        return np.asarray((months > 0) & (months < wanted) & ~dated & (earlier | type.endswith("income")))
+
+    def _is_gross(self) -> bool:
+        return getattr(self.parameters, "basis", None) == "gross"
 
     def period_start(self) -> Ints:
         return np.where(self._overlaps, previous(self._end) + 1, self._start)
@@ -83,8 +125,15 @@ class ReportedPeriods(Timeline):
     def void(self) -> Bools:
         return self._overlaps
 
+    @quantity("any", internal=True)
+    def doubtful(self) -> Bools:
+        """A stated return does not depend on its parts."""
+        stated = self.recorded("reported_gross_return" if self._is_gross() else "reported_return")
+        return np.asarray(np.any([*self._misfits.values()], axis=0) & ~stated)
+
     @quantity("last", internal=True)
     def note(self) -> pl.Series:
         return notes(
             {"part period": ~self.in_index(), "figures are reported for periods that overlap": self._overlaps}
+            | self._misfits
         )

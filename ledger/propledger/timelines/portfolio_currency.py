@@ -1,0 +1,62 @@
+"""Assets' months in the currency of the fund that holds them."""
+
+import numpy as np
+import polars as pl
+
+from propledger.core.calendar import Bools, Floats, Ints, days_of, numbers_of
+from propledger.core.engine import correctable
+from propledger.core.notices import notice
+from propledger.core.sums import floats
+from propledger.facts.facts import Facts
+from propledger.kernels.periods import SPELLS
+
+
+def in_fund_currency(facts: Facts, held: pl.DataFrame) -> pl.DataFrame:
+    """What is in the capital converts at the opening rate, and the rest at the closing one."""
+    own, target = (facts.currencies["currency"].gather(numbers_of(held[name])) for name in ("entity", "fund"))
+    held = held.with_columns(own=own, target=target)
+    held = held.with_columns(
+        target=pl.coalesce("target", pl.when(pl.col("own").n_unique().over("fund") == 1).then("own"))
+    )
+    unknown = pl.col("target").is_null() & pl.col("own").is_not_null()
+    for fund in held.filter(unknown)["fund"].unique().sort():
+        notice(
+            f"{fund} has assets in several currencies and none of its own: give it a `currency` attribute."
+        )
+    month_ends = days_of(held["period_start"]) - 1, days_of(held["period_end"])
+    (opening, early), (closing, late) = (
+        _rates(facts, held, *days)
+        for days in zip(days_owned(facts, held, month_ends), month_ends, strict=True)
+    )
+    conflict = facts.currencies["conflict"].gather(numbers_of(held["entity"])).is_not_null()
+    closing[(held.select(unknown).to_series() | conflict).to_numpy()] = np.nan
+    rebought = pl.col(SPELLS).is_not_null() if SPELLS in held.columns else pl.lit(False)
+    return held.with_columns(
+        pl.col("opening_value", "expenditure") * pl.Series(opening),
+        pl.col("closing_value", "receipts", "income") * pl.Series(closing),
+        rate_stands_in=pl.Series(early | late),
+        rebought_abroad=(rebought & (pl.col("own") != pl.col("target"))).fill_null(False),
+    )
+
+
+@correctable
+def days_owned(facts: Facts, held: pl.DataFrame, month_ends: tuple[Ints, Ints]) -> tuple[Ints, Ints]:
+    """A fund bears a currency's moves from the day of a purchase, and up to the day of a sale."""
+    bought, sold = (floats(held[name]) == 0 for name in ("opening_value", "closing_value"))
+    first, last = (days_of(held[name]) for name in ("held_from", "held_to"))
+    return np.where(bought, first, month_ends[0]), np.where(sold, last, month_ends[1])
+
+
+def _rates(facts: Facts, held: pl.DataFrame, day: Ints, month_end: Ints) -> tuple[Floats, Bools]:
+    """The rate on each day. Failing that, the month end's, and where that was taken."""
+    pairs, max_age = held.select("entity", "own", "target"), oldest_rate(facts)
+    rates = facts.rates.between(pairs["entity"], pairs["own"], pairs["target"], day, max_age, needed=False)
+    lacking = np.isnan(rates)
+    entity, own, target = pairs.filter(lacking)
+    rates[lacking] = facts.rates.between(entity, own, target, month_end[lacking], max_age)
+    return rates, lacking
+
+
+@correctable
+def oldest_rate(facts: Facts) -> int:
+    return facts.fx_max_age

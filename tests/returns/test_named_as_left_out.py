@@ -1,0 +1,75 @@
+"""Facts that a figure cannot use are named, also where the row that has their note is not shown."""
+
+import pytest
+
+from helpers import ledger_of, near, totals
+
+QUARTER = {"frequency": "quarter"}
+BUILT = "A 2023-12 valuation 1000; A 2024-12 valuation 1100; Dev 2024-02-10 development 100;"
+BUILT += "Dev 2024-06 valuation 400; Dev 2024-12 valuation 420"
+HELD = "P 2023-12 valuation 1000; P 2024-03 valuation 1020; P 2024-Q1 net_income 12; F 2023-12 debt 0;"
+EQUITY = "A 2024-Q1 weighted_equity 1000; A 2024-Q2 weighted_equity 1000;"
+
+
+@pytest.mark.parametrize(
+    ("window", "named"), [({}, True), ({"to": "2024-03"}, True), ({"start": "2024-04"}, False)]
+)
+def test_an_index_names_amounts_before_a_first_value(window, named, notices):
+    ledger_of(BUILT).index("ipd", **window)
+    assert ("before the first value of Dev" in notices.text) == named
+
+
+def test_income_that_ends_with_the_first_value_is_as_expected(notices):
+    ledger_of("A 2023-12 valuation 1000; A 2023-Q4 net_income 9; A 2024-03 valuation 1000").index("ipd")
+    assert "before the first value" not in notices.text
+
+
+@pytest.mark.parametrize(("start", "named"), [("2024-04", True), ("2024-07", False), ("2024-01", False)])
+def test_a_window_names_a_payout_that_moves_to_before_it(start, named, notices):
+    text = "A 2023-12 nav 1000; A 2024-09 nav 1040; W 2023-12 nav 500; W 2024-03-10 redemption 450;"
+    ledger_of(text + "W 2024-03-10 nav 0; W 2024-05-20 distribution 60").index("dietz", start=start)
+    assert ("after the end of W" in notices.text) == named
+
+
+def test_a_fund_names_an_asset_with_only_gross_income(notices):
+    text = HELD + "Q 2023-12 valuation 1000; Q 2024-03 valuation 1000; Q 2024-Q1 gross_income 30"
+    ledger_of(text, "P fund=F; Q fund=F").index("bottom_up")
+    assert "the gross_income of Q" in notices.text
+
+
+def test_a_fund_names_an_asset_that_was_never_valued(notices):
+    ledger = ledger_of(HELD + "Q 2024-Q1 net_income 30", "P fund=F; Q fund=F")
+    ledger.index("bottom_up")
+    assert "leaves out Q, not yet measured" in notices.text
+
+
+def test_interest_earned_shows_that_the_opening_cash_is_missing():
+    ledger = ledger_of(HELD + "F 2024-03 cash 500; F 2024-Q1 interest_income 3", "P fund=F")
+    assert "no opening cash is recorded" in ledger.returns("bottom_up", **QUARTER)["note"][0]
+
+
+def test_a_bridge_names_an_asset_that_is_not_yet_measured(notices):
+    text = BUILT + ";F 2023-12 nav 1000; F 2024-06 nav 1150; F 2023-12 debt 0; F 2024-06 debt 300"
+    ledger_of(text, "A fund=F; Dev fund=F").bridge("F", frequency="half", to="2024-06")
+    assert "stands against Dev" in notices.text
+
+
+def test_a_reported_return_from_some_of_its_months_is_in_doubt(notices):
+    text = EQUITY + "A 2024-Q1 net_income 9; A 2024-Q2 net_income 9;"
+    ledger = ledger_of(text + "A 2024-03 appreciation 15; A 2024-04 appreciation 5")
+    returns = ledger.returns("reported")
+    assert totals(returns) == near([0.024, 0.014])
+    assert returns["note"].to_list() == [None, "appreciation is given for only some of the months"]
+    ledger.index("reported")
+    assert "in doubt" in notices.text
+
+
+def test_a_yearly_fee_is_named_in_each_quarter_of_a_gross_return():
+    text = (
+        EQUITY
+        + "A 2024-Q1 net_income 9; A 2024-Q1 appreciation 10; A 2024-Q1 fee 1; A 2024 fee 40 ref=yearly"
+    )
+    ledger = ledger_of(text)
+    gross = ledger.returns("reported", set={"basis": "gross"})
+    assert "fee for a period that crosses" in gross["note"][0]
+    assert ledger.returns("reported")["note"][0] is None
