@@ -70,6 +70,6 @@ def test_a_yearly_fee_is_named_in_each_quarter_of_a_gross_return():
         + "A 2024-Q1 net_income 9; A 2024-Q1 appreciation 10; A 2024-Q1 fee 1; A 2024 fee 40 ref=yearly"
     )
     ledger = ledger_of(text)
-    gross = ledger.returns("reported", set={"basis": "gross"})
+    gross = ledger.returns("reported", params={"basis": "gross"})
     assert "fee for a period that crosses" in gross["note"][0]
     assert ledger.returns("reported")["note"][0] is None
