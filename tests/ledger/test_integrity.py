@@ -119,6 +119,35 @@ def test_a_bad_columnar_copy_is_caught_and_rebuilt(full, location, damage):
     assert full.index("dietz").equals(before)
 
 
+def replace_copy(location, change, texts):
+    ((data,),) = sql(location, "SELECT data FROM columnar_copies")
+    buffer, mark = io.BytesIO(), "%s" if "://" in location else "?"
+    listed = texts(pl.read_parquet_metadata(data)["texts"])
+    change(pl.read_parquet(data)).write_parquet(buffer, metadata=listed and {"texts": listed})
+    values = (buffer.getvalue(), f"{zlib.crc32(buffer.getvalue()):08x}")
+    tamper(location, (f"UPDATE columnar_copies SET data = {mark}, checksum = {mark}", values))
+
+
+@pytest.mark.parametrize(
+    ("change", "texts"),
+    [
+        (lambda events: events.with_columns(pl.col("entity_position").reverse()), lambda texts: texts),
+        (lambda events: events, lambda texts: texts.replace('"nav"', '"fee"')),
+        (lambda events: events, lambda texts: texts[:-1]),
+    ],
+)
+def test_a_copys_lists_of_texts_are_verified_too(full, location, change, texts):
+    replace_copy(location, change, texts)
+    assert full.verify().bad_copies == (1,)
+
+
+def test_a_copy_with_no_lists_of_texts_gives_the_same_figures(full, location):
+    before = full.returns("dietz")
+    replace_copy(location, lambda events: events.drop("^.*_position$"), lambda texts: None)
+    assert full.verify().ok
+    assert full.returns("dietz").equals(before)
+
+
 def test_rebuilding_puts_the_guards_back(full, location):
     from propledger.store.database import Database
     from propledger.store.verify import rebuild_copies

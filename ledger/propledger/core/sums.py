@@ -27,24 +27,25 @@ class Groups:
 
     def __init__(self, frame: pl.DataFrame, by: Sequence[str]) -> None:
         self.frame = frame
-        key, bound = np.zeros(frame.height, np.int64), 1
+        key, bound, before = np.zeros(frame.height, np.int64), 1, None
         for name in by if frame.height else ():
             codes = _codes(frame[name])
+            if before is not None and np.array_equal(codes, before):  # as a month's first and last are
+                continue
+            before = codes
             least = int(codes.min())
             width = int(codes.max()) - least + 1
-            key *= width
-            key += codes
-            key -= least
+            key = codes - least if bound == 1 else key * width + (codes - least)
             bound *= width
             if bound > 4 * frame.height + 100_000:
                 distinct, key = np.unique(key, return_inverse=True)
                 bound = len(distinct)
         last = np.full(bound, -1)
         last[key] = np.arange(frame.height)
-        self.ids: Ints = (np.cumsum(last >= 0) - 1).take(key)
+        self.ids: Ints = key if last.min() >= 0 else (np.cumsum(last >= 0) - 1).take(key)
         self.last_rows: Ints = last[last >= 0]
         self.size = len(self.last_rows)
-        self.keys = frame.select(by)[self.last_rows] if by else pl.DataFrame()
+        self.keys = frame[list(by)][self.last_rows] if by else pl.DataFrame()
 
     def _values(self, column: str | pl.Expr) -> Floats:
         if isinstance(column, str):
@@ -108,7 +109,9 @@ def running_totals(so_far: pl.DataFrame | None, more: Groups, *, largest: str) -
 
 def _continued(totals: Floats, operation: np.ufunc, groups: Groups, column: pl.Series) -> Floats:
     if column.dtype == pl.Boolean and not column.null_count():  # a count is exact in any order
-        counted = groups.ids if column.all() else groups.ids[column.arg_true().to_numpy()]
+        if not column.any():
+            return totals
+        counted = groups.ids if column.all() else groups.ids[column.to_numpy()]
         return totals + np.bincount(counted, minlength=groups.size)
     with np.errstate(all="ignore"):
         operation.at(totals, groups.ids, floats(column))
@@ -119,7 +122,7 @@ def _codes(column: pl.Series) -> Ints:
     if column.dtype in (pl.String, pl.Categorical):
         column = column.cast(pl.String)
         column = column.cast(pl.Enum(column.drop_nulls().unique().sort()))
-    codes = column.to_physical().cast(pl.Int64)
+    codes = (column if column.dtype.is_integer() else column.to_physical()).cast(pl.Int64)
     if codes.null_count():
         codes = codes.fill_null(codes.fill_null(0).to_numpy().max() + 1)
     return codes.to_numpy()

@@ -96,7 +96,7 @@ class Batches:
 
     def _coded(self, run: Run) -> tuple[int, Piece]:
         names = self._snapshot.names
-        least, piece = bisect_left(names, run.least_entity), Piece.of(run.versions, names)
+        least, piece = bisect_left(names, run.least_entity), Piece.of(run, names)
         if len(piece) and piece.columns["entity"][0] < least:
             raise LedgerError("a columnar copy is out of order. Run `propledger verify --rebuild`.")
         return least, piece

@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from propledger.core.calendar import Ints
+from propledger.store.history import Run, Texts, position_column
 
 TEXTS = ("ref", "currency", "details")
 NO_START = np.iinfo(np.int32).min
@@ -23,13 +24,15 @@ class Piece:
     """Versions sorted by entity. Each text column holds positions in this piece's own list of `texts`."""
 
     columns: Columns
-    texts: Mapping[str, Sequence[str | None]]
+    texts: Texts
 
     @classmethod
-    def of(cls, versions: pl.LazyFrame, names: pl.Series) -> "Piece":
+    def of(cls, run: Run, names: pl.Series) -> "Piece":
         """`entity` becomes a position in `names`, and the `amount` of a retraction NaN."""
-        frame = versions.select(
-            *("entity", "type", "date", *TEXTS, "known_at", "commit"),
+        frame = run.versions.select(
+            *(name for name in ("entity", "type", *TEXTS) if name not in run.texts),
+            *(position_column(name) for name, listed in run.texts.items() if len(listed) > 1),
+            *("date", "known_at", "commit"),
             period_start=pl.col("period_start").to_physical().fill_null(NO_START),
             amount="value",
         ).collect(engine="in-memory")
@@ -37,10 +40,13 @@ class Piece:
         columns["commit"] = _compact(frame["commit"])
         columns["date"] = frame["date"].cast(pl.Int32).to_numpy()
         columns["known_at"] = frame["known_at"].cast(pl.Int64).to_numpy()
-        columns["entity"] = entity = _entity_numbers(frame["entity"], names)
-        texts = {}
+        columns["entity"] = entity = _entity_numbers(frame, run.texts, names)
+        texts: dict[str, Sequence[str | None]] = {}
         for name in ("type", *TEXTS):
-            columns[name], texts[name] = _coded(frame[name])
+            if name in run.texts:
+                columns[name], texts[name] = _stored_positions(frame, name), run.texts[name]
+            else:
+                columns[name], texts[name] = _coded(frame[name])
         if (entity[1:] < entity[:-1]).any():
             order = np.argsort(entity, kind="stable")
             columns = {name: column[order] for name, column in columns.items()}
@@ -92,7 +98,8 @@ def _positions(texts: Sequence[str | None]) -> dict[str | None, int]:
 def _recoded(piece: Piece, codes: Mapping[str, Mapping[Any, int]]) -> Columns:
     columns = dict(piece.columns)
     for name, texts in piece.texts.items():
-        shared = np.array([codes[name][text] for text in texts], np.min_scalar_type(len(codes[name])))
+        # A stored list also has the types that were not asked for, which no row has.
+        shared = np.array([codes[name].get(text, 0) for text in texts], np.min_scalar_type(len(codes[name])))
         own = columns[name]
         columns[name] = np.broadcast_to(shared, len(own)) if len(shared) == 1 else shared.take(own)
     return columns
@@ -104,17 +111,25 @@ def _compact(column: pl.Series) -> NDArray[Any]:
     return np.broadcast_to(column[:1].to_numpy().copy(), len(column)) if is_constant else column.to_numpy()
 
 
-def _entity_numbers(entities: pl.Series, names: pl.Series) -> NDArray[np.uint32]:
+def _stored_positions(frame: pl.DataFrame, name: str) -> NDArray[Any]:
+    if (column := position_column(name)) in frame.columns:
+        return frame[column].to_numpy()
+    return np.broadcast_to(np.uint8(0), frame.height)
+
+
+def _entity_numbers(frame: pl.DataFrame, texts: Texts, names: pl.Series) -> NDArray[np.uint32]:
     """Stored events are sorted, so each run of one name is looked up once."""
-    if not len(entities):
+    if not frame.height:
         return np.empty(0, np.uint32)
-    lengths, runs = entities.rle().struct.unnest()
-    first = bisect_left(names, entities[0])
-    if names.slice(first, len(runs)).equals(runs):
-        numbers = np.arange(first, first + len(runs), dtype=np.uint32)
+    if "entity" in texts:
+        runs, positions = pl.Series(texts["entity"], dtype=pl.String), _stored_positions(frame, "entity")
     else:
-        numbers = names.search_sorted(runs).to_numpy()
-    return np.repeat(numbers, lengths.to_numpy())
+        lengths, runs = frame["entity"].rle().struct.unnest()
+        positions = np.repeat(np.arange(len(runs), dtype=np.uint32), lengths.to_numpy())
+    first = bisect_left(names, runs[0])
+    if names.slice(first, len(runs)).equals(runs):
+        return np.asarray(positions + np.uint32(first))
+    return names.search_sorted(runs).to_numpy().take(positions)
 
 
 def _coded(column: pl.Series) -> tuple[NDArray[Any], list[str | None]]:

@@ -134,7 +134,8 @@ class BoundRule:
 
     def _in_order(self, periods: pl.DataFrame) -> pl.DataFrame:
         for attempt in ("as it came", "sorted"):
-            entity, start, end = (periods[name].to_physical().to_numpy() for name in ("entity", *_DATES))
+            entity = periods["entity"].to_physical().to_numpy()
+            start, end = (periods[name].cast(pl.Int32).to_numpy() for name in _DATES)
             wrong = end < start
             wrong[1:] |= (entity[1:] < entity[:-1]) | ((entity[1:] == entity[:-1]) & (start[1:] <= end[:-1]))
             if not wrong.any():

@@ -188,7 +188,7 @@ class Replay:
         self._lapses[batch] = record.lapses(report_types(rule.method, self.registry)).with_columns(whose)
         periods = periods.with_columns(
             _lacks=record.lacking(query),
-            entity=facts.names.cast(pl.String).gather(periods["entity"].to_physical()),
+            entity=facts.names.cast(pl.String)[record.entity],
             _number=facts.numbers[record.entity],
             method=pl.lit(rule.method.label),
         )

@@ -33,7 +33,7 @@ class TakenAsNil:
     def add(self, periods: pl.DataFrame, facts: Facts, assets: Ints | None = None) -> None:
         """`assets` are those that earn the income, if the entities of the periods do not."""
         if "net_income" in facts.types and "gross_income" not in facts.types:
-            idle = np.setdiff1d(facts.numbers, facts.numbers[facts.amounts("net_income").firsts().entity])
+            idle = np.delete(facts.numbers, facts.amounts("net_income").firsts().entity)
             if len(idle):
                 earners = periods["_number"].unique().to_numpy() if assets is None else assets
                 self._no_net_income.update(np.intersect1d(idle, earners).tolist())

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, Protocol
 
 import polars as pl
@@ -49,11 +50,22 @@ class Scan:
         return keep
 
 
+Texts = Mapping[str, Sequence[str | None]]
+
+
 class Run(NamedTuple):
-    """Some versions, in the VERSION schema. No name in this run or a later one is below `least_entity`."""
+    """Some versions, in the VERSION schema. No name in this run or a later one is below `least_entity`.
+
+    `texts` may list what a column can hold. Where that is several, the versions have a `position_column`.
+    """
 
     versions: pl.LazyFrame
     least_entity: str = ""
+    texts: Texts = MappingProxyType({})
+
+
+def position_column(name: str) -> str:
+    return f"{name}_position"
 
 
 @dataclass(frozen=True)

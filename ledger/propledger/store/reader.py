@@ -99,8 +99,8 @@ class DatabaseHistory:
             for part in sorted(parts, key=lambda part: part.first_entity):
                 if _may_hold(part, scan):
                     all_wanted = set(json.loads(part.types)) <= set(scan.types or ())
-                    versions = read_part(queries, part).filter(of_any_type if all_wanted else keep)
-                    yield Run(versions, part.first_entity)
+                    versions, _, texts = read_part(queries, part)
+                    yield Run(versions.filter(of_any_type if all_wanted else keep), part.first_entity, texts)
 
 
 def _in_lots(values: Sequence[Any]) -> Iterator[Sequence[Any]]:
@@ -125,7 +125,7 @@ def _events(queries: Queries, condition: str, values: Sequence[Any]) -> Iterator
         yield pl.DataFrame(list(zip(*rows, strict=True)), schema, orient="col", strict=False)
 
 
-def read_part(queries: Queries, part: Part) -> pl.LazyFrame:
+def read_part(queries: Queries, part: Part) -> Run:
     [(data, checksum)] = queries.large_rows(
         "SELECT data, checksum FROM columnar_copies WHERE commit_number = ? AND part = ?",
         part.commit_number,

@@ -13,6 +13,7 @@ from propledger.core.errors import LedgerError
 from propledger.store import chain, columnar
 from propledger.store.columnar import Part
 from propledger.store.database import Database
+from propledger.store.history import Texts
 from propledger.store.queries import Queries
 from propledger.store.reader import all_parts, commit_rows, read_part
 from propledger.store.tables import COMMITS, COPIES, DOCUMENTS, ENTITIES, EVENTS
@@ -105,14 +106,22 @@ def _copy_matches(queries: Queries, parts: Sequence[Part], rows: chain.EventDige
     digest = chain.EventDigest()
     try:
         for part in parts:
-            events = read_part(queries, part).collect()
+            run = read_part(queries, part)
+            events = run.versions.collect()
             same_values = events["value"].equals(events["amount"].cast(pl.Float64))
+            same_values = same_values and _texts_match(events, run.texts)
             if not same_values or part != Part.of(events, part.commit_number, part.part):
                 return False
             digest.add(chain.to_stored(events))
-    except (LedgerError, pl.exceptions.PolarsError, IndexError):
+    except (LedgerError, pl.exceptions.PolarsError, IndexError, ValueError):
         return False
     return digest.hex() == rows.hex()
+
+
+def _texts_match(events: pl.DataFrame, texts: Texts) -> bool:
+    if texts and texts != columnar.distinct_texts(events):
+        return False
+    return all(events[each.name].equals(each) for each in columnar.positions(events, texts))
 
 
 def rebuild_copies(database: Database, commits: Sequence[int]) -> None:
