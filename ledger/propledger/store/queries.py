@@ -37,13 +37,21 @@ class Queries:
         with closing(self._run(statement, values)) as result:
             return list(result.fetchall())
 
-    def large_rows(self, statement: str, *values: Any) -> list[Row]:
-        """Rows that hold many bytes. Unless asked, a server sends those as hexadecimal text."""
-        if isinstance(self._connection, sqlite3.Connection) or not self._on_server:
-            return self.rows(statement, *values)
+    def large_value(self, table: str, column: str, condition: str, *values: Any) -> Any:
+        """A cell of many bytes. Fetched as a row, it would hold up Python's other threads while SQLite's is
+        copied, and a server would send it as hexadecimal text."""
+        source = f"FROM {table} WHERE {condition}"
+        if isinstance(self._connection, sqlite3.Connection):
+            if (row := self.value(f"SELECT rowid {source} AND typeof({column}) = 'blob'", *values)) is None:
+                return None
+            with self._connection.blobopen(table, column, row, readonly=True) as blob:
+                return blob.read()
+        if not self._on_server:
+            return self.value(f"SELECT {column} {source}", *values)
         driver: Any = self._connection.connection.driver_connection
         with driver.cursor(binary=True) as cursor:
-            return list(cursor.execute(statement.replace("?", "%s"), values))
+            found = cursor.execute(f"SELECT {column} {source}".replace("?", "%s"), values).fetchone()
+        return found and found[0]
 
     def column(self, statement: str, *values: Any) -> list[Any]:
         return [row[0] for row in self.rows(statement, *values)]

@@ -126,11 +126,9 @@ def _events(queries: Queries, condition: str, values: Sequence[Any]) -> Iterator
 
 
 def read_part(queries: Queries, part: Part) -> Run:
-    [(data, checksum)] = queries.large_rows(
-        "SELECT data, checksum FROM columnar_copies WHERE commit_number = ? AND part = ?",
-        part.commit_number,
-        part.part,
-    )
+    which, key = "commit_number = ? AND part = ?", (part.commit_number, part.part)
+    checksum = queries.value(f"SELECT checksum FROM columnar_copies WHERE {which}", *key)
+    data = queries.large_value("columnar_copies", "data", which, *key)
     return columnar.decode(data, checksum, part.commit_number)
 
 

@@ -124,5 +124,8 @@ class _Connection(sqlite3.Connection):
     def cursor(self, factory: Any = _Cursor) -> Any:
         return super().cursor(factory)
 
+    def blobopen(self, *place: Any, **options: Any) -> sqlite3.Blob:
+        return _patiently(lambda: sqlite3.Connection.blobopen(self, *place, **options))
+
     def commit(self) -> None:
         _patiently(super().commit)
