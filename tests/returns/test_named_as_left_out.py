@@ -73,3 +73,49 @@ def test_a_yearly_fee_is_named_in_each_quarter_of_a_gross_return():
     gross = ledger.returns("reported", params={"basis": "gross"})
     assert "fee for a period that crosses" in gross["note"][0]
     assert ledger.returns("reported")["note"][0] is None
+
+
+def test_a_first_instalment_of_a_price_is_in_doubt(notices):
+    ledger = ledger_of("A 2023-12 valuation 1000; A 2024-03-15 sale 100 ref=a; A 2024-04-15 sale 950 ref=b")
+    ledger.index("ipd", to="2024-Q1")
+    assert "3 entity periods counted, but in doubt" in notices.text
+    assert "another sale follows" in ledger.irr(to="2024-Q1")["note"][0]
+
+
+@pytest.mark.parametrize(("quarter", "named"), [("2023-Q3", False), ("2023-Q4", True), ("2024-Q1", False)])
+def test_a_gap_in_income_that_goes_on_is_named(quarter, named, notices):
+    quarters = ["2022-Q4", "2023-Q1", "2023-Q2", "2023-Q3", "2023-Q4", "2024-Q1"]
+    text = "".join(f"A {each} valuation 1000;" for each in quarters)
+    ledger = ledger_of(text + "A 2023-Q1 net_income 15; A 2023-Q2 net_income 15; A 2024-Q1 net_income 15")
+    ledger.index("ipd", start=quarter, to=quarter)
+    assert ("a gap in income goes on, which counts as nil, for A (to 2023-12-31)" in notices.text) == named
+
+
+def test_a_fund_whose_later_navs_have_no_units_is_missing():
+    text = "S 2023-12 nav 100; S 2023-12 units 10; S 2024-03 nav 101; S 2024-06 nav 102; B 2023-12 nav 9000;"
+    text += "B 2023-12 units 900; B 2024-03 nav 9090; B 2024-05-10 contribution 100; B 2024-06 nav 8000"
+    index = ledger_of(text).index("unitized", start="2024-04", **QUARTER)
+    assert index["coverage"][0] == pytest.approx(101 / 9191, abs=1e-4)
+    assert "B" in index["note"][0]
+
+
+def test_a_funds_costs_before_its_first_asset_are_named(notices):
+    text = "F 2024-01-20 fee 50; P 2024-02-15 purchase 1000; P 2024-06 valuation 1020"
+    returns = ledger_of(text, "P fund=F").returns("bottom_up")
+    assert ["outside its assets" in (note or "") for note in returns["note"]] == [True, *[False] * 4]
+    assert "the costs of F" in notices.text
+
+
+def test_reported_periods_between_last_business_days_are_whole_quarters():
+    ledger = ledger_of("""
+        B 2024-03-28 reported_return 0.02 period_start=2024-01-01
+        B 2024-06-28 reported_return -0.05 period_start=2024-03-29
+    """)
+    assert totals(ledger.index("reported", weighting="equal", **QUARTER)) == near([0.02, -0.05])
+    assert totals(ledger.returns("reported", engine=1)) == [0.02, None]
+
+
+def test_a_review_has_the_funds_own_return_for_its_assets_dates():
+    text = "P 2023-12 valuation 1000; P 2024-03 valuation 1020; F 2023-12 nav 1000; F 2024-03 nav 1020;"
+    review = ledger_of(text + "F 2024-06 nav 1050", "P fund=F").review("F")
+    assert review.filter(line="top-down")["portfolio_return"].to_list() == near([0.02])

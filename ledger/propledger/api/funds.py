@@ -57,8 +57,9 @@ class FundMethods(AnalysisMethods):
                 basis: entity_periods(replay(query.but(params=query.params | {"basis": basis})))
                 for basis in ("property", "leveraged", "net")
             }
-            own["top-down"] = entity_periods(replay(query.but(method=fund_method, params={})))
             first, last = own["property"]["period_start"][0], own["property"]["period_end"][-1]
+            top_down = query.but(method=fund_method, params={}, start=first, to=last)
+            own["top-down"] = entity_periods(replay(top_down))
             assets = query.but(
                 method=self.registry.declaring("bridge_role")["asset"],
                 params={name: value for name, value in query.params.items() if name != "fund_attribute"},

@@ -229,4 +229,11 @@ ERRATA = (
         ("ipd", "inrev", "bottom_up"),
         "The price of a sale dated to a quarter or a year was spread over its months, like part sales.",
     ),
+    Erratum(
+        31,
+        2,
+        ("reported",),
+        "A period that began in a month's last week, such as after a quarter day or a last business day, "
+        "was kept out of indexes, and seemed to overlap the one before.",
+    ),
 )

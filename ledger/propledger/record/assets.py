@@ -8,7 +8,7 @@ import numpy as np
 from propledger.core.calendar import FAR_FUTURE, FAR_PAST, Bools, Floats, Ints, month_of
 from propledger.facts.amounts import Amounts, entity_day
 from propledger.facts.facts import Facts
-from propledger.kernels.runs import Runs, changes, previous
+from propledger.kernels.runs import Runs, changes, ends, following, previous
 from propledger.kernels.spells import Spells
 from propledger.record.launches import explained_by_flows, first_days, stand_alone
 
@@ -23,6 +23,7 @@ ASSET_FLOWS = (
     "net_income",
 )
 VALUED_AFTER_SALE = "later valuations are ignored: record a part sale as capital_receipt"
+SOLD_AGAIN = "another sale follows: date all instalments of the price on the day of the sale"
 _PURCHASE, _SALE, _VALUATION = 0, 1, 2  # the order within a day
 
 
@@ -30,9 +31,9 @@ class AssetRecord:
     """`held_to` carries the last valuation of each unsold asset forward to that day. With `from_building`,
     development that explains an asset's first value, or leads to its only one, starts it like a purchase.
 
-    Per spell, three flags mark trades that do not fit: `not_held` (a sale of an asset not held),
-    `valued_after_sale`, and, as events, `repeat_purchases` (of an asset already held). Each of the
-    `ignored_valuations` has the day of the sale as its `first_day`.
+    Per spell, flags mark trades that do not fit: `not_held` (a sale of an asset not held), `sold_again` (the
+    spell before such a sale), `valued_after_sale`, and, as events, `repeat_purchases` (of an asset already
+    held). Each of the `ignored_valuations` has the day of the sale as its `first_day`.
     """
 
     def __init__(self, facts: Facts, held_to: int | None = None, *, from_building: bool = False) -> None:
@@ -52,6 +53,7 @@ class AssetRecord:
         values = Amounts(runs.ids, day, day, np.where(kind == _SALE, 0, events.amount))
         self.spells = _spells(events, runs, values[owned & (kind != _PURCHASE)], held_to)
         self.not_held: Bools = kind[runs.first] == _SALE
+        self.sold_again: Bools = following(self.not_held) & ~ends(self.spells.entity) & ~self.not_held
         ignored = ~owned & (events.amount != 0) & (day > day.take(last_deciding))
         self.valued_after_sale = runs.any(ignored)
         self.ignored_valuations = Amounts(events.entity, day, day[last_deciding], events.amount)[ignored]

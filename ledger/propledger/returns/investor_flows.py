@@ -16,7 +16,7 @@ from propledger.kernels.months import MonthGrid
 from propledger.kernels.periods import notes
 from propledger.kernels.runs import changes
 from propledger.record import funds
-from propledger.record.assets import VALUED_AFTER_SALE, AssetRecord
+from propledger.record.assets import SOLD_AGAIN, VALUED_AFTER_SALE, AssetRecord
 from propledger.record.income import unreported
 from propledger.returns.query import Query
 from propledger.returns.replay import group_column, selected_entities, why_no_match
@@ -93,6 +93,7 @@ def _of_batch(query: Query, given: Facts) -> tuple[pl.DataFrame, pl.DataFrame]:
         if changed
         else local < 0,
         VALUED_AFTER_SALE: ~is_fund[local] & np.isin(local, asset.spells.entity[asset.valued_after_sale]),
+        SOLD_AGAIN: ~is_fund[local] & np.isin(local, asset.spells.entity[asset.sold_again]),
         FAR_ABOVE: np.isin(
             everyone, [*fund.on_trust[is_fund[fund.on_trust]], *asset.on_trust[~is_fund[asset.on_trust]]]
         )[local]

@@ -24,7 +24,8 @@ _EARLY = (
     "amounts dated before the first value of {} are in no return. "
     "Record an earlier value, or how the record began."
 )
-_LATE = "amounts dated after the end of {} belong to its last period, which lies before these dates."
+_LATE = "amounts dated after the end of {} belong to its last period, which ends before {start}."
+_NO_ASSETS = "the costs of {} in months without its assets' returns are not measured."
 
 
 class Outside:
@@ -34,31 +35,44 @@ class Outside:
         self._snapshot, self._start, self._selected = snapshot, query.start, selected
         self._first = day_of(query.start) if query.start else FAR_PAST + 1
         self._last = day_of(query.to) if query.to else FAR_FUTURE
-        self._found: dict[str, set[int]] = {words: set() for words in (_VALUED, _EARLY, _LATE)}
+        self._found: dict[str, set[int]] = {words: set() for words in (_VALUED, _EARLY, _LATE, _NO_ASSETS)}
 
     def add(self, periods: pl.DataFrame, facts: Facts, rule: BoundRule) -> None:
         """`periods` include those around the window."""
         if self._start and {"purchase", "valuation", "sale"} <= {*facts.types}:
             ignored = valued_since_sale(facts, self._first, self._last)
             self._found[_VALUED].update(self.selected(ignored, facts, rule).tolist())
-        if rule.method.related or not periods["note"].count():
+        if not periods["note"].count():
             return
-        # An amount that ends with the first value is as expected.
+        number = pl.col("_number")
+        first, last = (periods.filter(number.ne_missing(number.shift(step))) for step in (1, -1))
+        if rule.method.related:
+            beyond = says("outside its assets' months")
+            self._add_earlier(_NO_ASSETS, first.filter(beyond), facts, rule)
+            self._add_later(_NO_ASSETS, last.filter(beyond), facts, rule)
+            return
         opening = periods.filter(pl.col("note").str.contains(r"before the first \w+ are not measured"))
-        self._add_amounts(_EARLY, opening, days_of(opening["period_start"]) - 2, facts, rule)
-        is_last = pl.col("_number").ne_missing(pl.col("_number").shift(-1))
-        ended = periods.filter(
-            is_last, says("dated outside"), pl.col("period_end") < (self._start or date.min)
-        )
-        self._add_amounts(_LATE, ended, np.full(ended.height, FAR_FUTURE), facts, rule)
+        self._add_earlier(_EARLY, opening, facts, rule)
+        ended = last.filter(says("dated outside"), pl.col("period_end") < (self._start or date.min))
+        self._add_later(_LATE, ended, facts, rule)
 
-    def _add_amounts(
-        self, words: str, rows: pl.DataFrame, until: Ints, facts: Facts, rule: BoundRule
+    def _add_earlier(self, words: str, rows: pl.DataFrame, facts: Facts, rule: BoundRule) -> None:
+        """An amount that ends with the first value is as expected."""
+        until = np.minimum(days_of(rows["period_start"]) - 2, self._last)
+        self._add_between(words, rows, (np.full(rows.height, self._first), until), facts, rule)
+
+    def _add_later(self, words: str, rows: pl.DataFrame, facts: Facts, rule: BoundRule) -> None:
+        since = np.maximum(days_of(rows["period_end"]) + 1, self._first)
+        self._add_between(words, rows, (since, np.full(rows.height, self._last)), facts, rule)
+
+    def _add_between(
+        self, words: str, rows: pl.DataFrame, days: tuple[Ints, Ints], facts: Facts, rule: BoundRule
     ) -> None:
-        entity = np.searchsorted(facts.numbers, rows["_number"].to_numpy())
+        entity, (since, until) = np.searchsorted(facts.numbers, rows["_number"].to_numpy()), days
         for flows in map(facts.amounts, rule.flows if rows.height else ()):
-            last = flows[flows.amount != 0].last_day(entity, np.minimum(until, self._last))
-            self._found[words].update(facts.numbers[entity[last >= self._first]].tolist())
+            found = facts.numbers[entity[flows[flows.amount != 0].last_day(entity, until) >= since]]
+            chosen = found if self._selected is None else np.intersect1d(found, self._selected)
+            self._found[words].update(chosen.tolist())
 
     def selected(self, amounts: Amounts, facts: Facts, rule: BoundRule) -> Ints:
         """The numbers of their entities. Under a rule for funds, only of those that a selected fund holds."""
@@ -72,4 +86,4 @@ class Outside:
     def report(self) -> None:
         for words, numbers in self._found.items():
             if names := self._snapshot.names.gather(sorted(numbers)).to_list():
-                notice(words.format(listed(names)))
+                notice(words.format(listed(names), start=self._start))

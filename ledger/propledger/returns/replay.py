@@ -201,6 +201,8 @@ class Replay:
             passed = passed.cast({"_number": periods.schema["_number"]})
             periods = periods.join(passed, passed.columns, "anti", maintain_order="left")
         self.tally.outside.add(periods, facts, rule)
+        if not rule.method.related:
+            self.tally.taken_as_nil.add_gaps(periods, facts)
         if query.to and (launches := _launched_by(periods, query.to)).height:
             self._launches[batch] = self._in_scope(launches, whose, everyone=rule.method.related)
         keep = [pl.col("period_end") >= query.start] if query.start else []

@@ -171,6 +171,8 @@ class Record:
         row = np.flatnonzero(following(self._first))
         row = row[~left[self.entity[row]]]
         end, reported = self._end[row], latest[self.entity[row]]
+        if self._takes_all():  # to skip later reports is the method's own choice, unless it has doubts
+            reported = np.where(self._periods["doubtful"].gather(row).to_numpy(), end, reported)
         is_part = month_of(end + 1) == month_of(end)
         first = np.where(is_part, month_of(self._start[row]), month_of(np.maximum(end, reported)) + 1)
         since = self._after(row)

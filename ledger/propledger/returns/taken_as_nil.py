@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import Ints, dates_of, month_end, month_of, period_number
+from propledger.core.calendar import Ints, dates_of, days_of, month_end, month_of, period_number
 from propledger.core.errors import listed
 from propledger.core.events import FIRST_DAY
 from propledger.core.notices import notice
@@ -14,7 +14,7 @@ from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import says
 from propledger.returns.query import Query
-from propledger.returns.reporting import VALUE_TYPES, Lack
+from propledger.returns.reporting import INCOME_TYPES, VALUE_TYPES, Lack
 
 # The notes of the built-in steps for fees.
 NO_FEE, GROSS_AS_NET = "no fee is recorded", "gross_income is taken as net"
@@ -29,6 +29,7 @@ class TakenAsNil:
         self._gross_as_net: set[int] = set()
         self._no_net_income: set[int] = set()
         self._stops_short: dict[int, date] = {}
+        self._still_missing: dict[int, date] = {}
 
     def add(self, periods: pl.DataFrame, facts: Facts, assets: Ints | None = None) -> None:
         """`assets` are those that earn the income, if the entities of the periods do not."""
@@ -44,6 +45,22 @@ class TakenAsNil:
             self._gross_as_net.update(
                 periods.select(pl.col("_number").filter(says(GROSS_AS_NET)).unique())["_number"]
             )
+
+    def add_gaps(self, periods: pl.DataFrame, facts: Facts) -> None:
+        """Coverage counts only the first period of a gap in income, which may lie before the window."""
+        types = [each for each in INCOME_TYPES if each in facts.types]
+        if not types or not (periods["_lacks"] == Lack.NO_INCOME).any():
+            return
+        query, lacks = self._query, pl.col("_lacks") == Lack.NO_INCOME
+        began = pl.when(lacks).then("period_end").forward_fill().over("_number")
+        rows = periods.with_columns(began=began).filter(
+            ~lacks & ~pl.col("estimated") & (pl.col("closing_value") != 0) & pl.col("began").is_not_null(),
+            pl.col("period_end").is_between(query.start or date.min, query.to or date.max),
+        )
+        income, entity = facts.amounts(*types), np.searchsorted(facts.numbers, rows["_number"].to_numpy())
+        end = month_end(month_of(days_of(rows["period_end"])))
+        resumed = (income.next_day(entity, days_of(rows["began"])) <= end) | income.straddles(entity, end)
+        self._still_missing.update(rows.filter(~resumed).select("_number", "period_end").rows())
 
     def _without_a_fee(self, periods: pl.DataFrame) -> pl.Series:
         """A fee paid once a quarter is enough for figures that are no more frequent."""
@@ -62,9 +79,12 @@ class TakenAsNil:
             if names := self._snapshot.names.gather(sorted(numbers)).to_list():
                 notice(f"no fee is recorded for {listed(names)} {consequence}.")
         report_gross_income(self._snapshot, self._query, self._no_net_income)
-        stopped = sorted(self._stops_short.items())
-        if ends := [f"{self._snapshot.names[number]} (after {day})" for number, day in stopped]:
-            notice(f"the last days of a month have no income, which counts as nil, for {listed(ends)}.")
+        for days, fault, word in (
+            (self._stops_short, "the last days of a month have no income", "after"),
+            (self._still_missing, "a gap in income goes on", "to"),
+        ):
+            if ends := [f"{self._snapshot.names[each]} ({word} {day})" for each, day in sorted(days.items())]:
+                notice(f"{fault}, which counts as nil, for {listed(ends)}. Record it, or a zero.")
 
 
 def _income_stops_short(periods: pl.DataFrame, facts: Facts) -> list[tuple[int, date]]:

@@ -14,6 +14,7 @@ from propledger.kernels import periods as today
 from propledger.kernels.months import opens_at_month_end
 from propledger.kernels.spells import Spells, near_month_end
 from propledger.timelines.assets import latest_value_day
+from propledger.timelines.reported import from_month_starts
 
 
 @before(2, today.period_labels)
@@ -37,3 +38,8 @@ def latest_valuation(facts: Facts) -> date | None:
 @before(30, sold_at_once)
 def spread_like_any_flow(facts: Facts, sales: Amounts) -> Amounts:
     return sales
+
+
+@before(31, from_month_starts)
+def from_the_day_given(facts: Facts, amounts: Amounts) -> Amounts:
+    return amounts

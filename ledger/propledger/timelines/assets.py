@@ -11,7 +11,13 @@ from propledger.core.sums import total
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 from propledger.kernels.periods import joined_notes, notes
-from propledger.record.assets import ASSET_FLOWS, VALUED_AFTER_SALE, AssetRecord, trades_without_a_day
+from propledger.record.assets import (
+    ASSET_FLOWS,
+    SOLD_AGAIN,
+    VALUED_AFTER_SALE,
+    AssetRecord,
+    trades_without_a_day,
+)
 from propledger.timelines.months import EstimatedMonths
 from propledger.timelines.timeline import quantity
 
@@ -153,7 +159,14 @@ class AssetMonths(EstimatedMonths):
 
     @quantity("any", internal=True)
     def doubtful(self, sold_beyond_value: Bools, valued_before_purchase: Bools) -> Bools:
-        return self._valued_after_sale() | sold_beyond_value | valued_before_purchase
+        return self._valued_after_sale() | self._sold_again() | sold_beyond_value | valued_before_purchase
+
+    def _sold_again(self) -> Bools:
+        """The months that are estimated towards a price which may be only the first instalment."""
+        grid, runs = self.grid, self.grid.intervals
+        if not self.record.sold_again.any():
+            return np.zeros(self.size, bool)
+        return runs.on_rows(runs.any(grid.last & grid.of_spells(self.record.sold_again)))
 
     def _valued_after_sale(self) -> Bools:
         return self.grid.last & self.grid.of_spells(self.record.valued_after_sale)
@@ -217,6 +230,7 @@ class AssetMonths(EstimatedMonths):
             unknown_value: (np.isnan(opening_value) | np.isnan(closing_value)) & held,
             "a purchase while already held counts as expenditure": bought_again,
             VALUED_AFTER_SALE: self._valued_after_sale(),
+            SOLD_AGAIN: self._sold_again(),
             _SOLD_BEYOND_VALUE: sold_beyond_value,
             _VALUED_BEFORE: valued_before_purchase,
         }

@@ -223,17 +223,16 @@ class PortfolioMonths(Months):
         )
 
     def _amounts_outside(self) -> Bools:
-        """The last month of each fund that has amounts of its own beyond its months."""
-        funds, outside = self.grid.spells, np.zeros(len(self.grid.spells.entity), bool)
+        """A fund's first month if it has amounts of its own before it, and its last if it has any after."""
+        grid, funds = self.grid, self.grid.spells
+        early, late = np.zeros((2, len(funds.entity)), bool)
         # Values that are held over stop at the window's end, which is not the end of the fund's months.
         ends = funds.until < (day_of(self.facts.to) if self._held_over and self.facts.to else FAR_FUTURE)
         for amounts in (self.amounts(type) for type in _FUND_FLOWS if type in self.facts.types):
-            outside |= ends & (
-                amounts.last_day(funds.entity, np.full(len(outside), FAR_FUTURE)) > funds.until
-            )
+            late |= ends & (amounts.last_day(funds.entity, np.full(len(late), FAR_FUTURE)) > funds.until)
             firsts = amounts.firsts()
-            outside |= replace(firsts, day=firsts.first_day).last_day(funds.entity, funds.since) > FAR_PAST
-        return self.grid.last & self.grid.of_spells(outside)
+            early |= replace(firsts, day=firsts.first_day).last_day(funds.entity, funds.since) > FAR_PAST
+        return grid.first_reported & grid.of_spells(early) | grid.last & grid.of_spells(late)
 
     @quantity("last", internal=True)
     def note(self, closing_gav: Floats, unmeasured_assets: pl.Series, stale_balance: Bools) -> pl.Series:

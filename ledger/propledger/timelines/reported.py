@@ -1,11 +1,13 @@
 """The periods for which each entity reported figures of its own."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from propledger.core.calendar import Bools, Floats, Ints, month_end, month_of, month_start
+from propledger.core.engine import correctable
 from propledger.core.sums import total
 from propledger.core.thresholds import GRACE_DAYS
 from propledger.facts.amounts import Amounts, entity_day
@@ -27,7 +29,7 @@ class ReportedPeriods(Timeline):
 
     def __init__(self, facts: Facts) -> None:
         super().__init__(facts)
-        stated = facts.amounts(*_FIGURES)
+        stated = from_month_starts(facts, facts.amounts(*_FIGURES))
         days = Runs(changes(stated.key))
         self.entity, last_day = stated.entity[days.first], stated.day[days.first]
         earliest = np.minimum.reduceat(stated.first_day, days.first) if days.size else last_day
@@ -35,6 +37,9 @@ class ReportedPeriods(Timeline):
         self._start: Ints = np.where(earliest == last_day, month_start(month_of(last_day)), earliest)
         self._end = to_month_end(last_day)
         self._overlaps: Bools = ~changes(self.entity) & (self._start <= previous(self._end))
+
+    def amounts(self, type: str) -> Amounts:
+        return from_month_starts(self.facts, self.facts.amounts(type))
 
     def _inside(self, amounts: Amounts) -> tuple[Amounts, Ints]:
         row = np.searchsorted(entity_day(self.entity, self._end), amounts.key)
@@ -44,12 +49,12 @@ class ReportedPeriods(Timeline):
         return amounts[inside], row[inside]
 
     def total(self, type: str) -> Floats:
-        amounts, row = self._inside(self.facts.amounts(type))
+        amounts, row = self._inside(self.amounts(type))
         sums = total(row, np.where(amounts.first_day >= self._start[row], amounts.amount, np.nan), self.size)
         return np.where(self.recorded(type), sums, np.nan)
 
     def recorded(self, type: str) -> Bools:
-        return self._rows_with(self._inside(self.facts.amounts(type))[1])
+        return self._rows_with(self._inside(self.amounts(type))[1])
 
     def _rows_with(self, rows: Ints) -> Bools:
         return np.bincount(rows, minlength=self.size) > 0
@@ -60,7 +65,7 @@ class ReportedPeriods(Timeline):
         parts = _PARTS if self._is_gross() else _PARTS[:2]
         flags = {}
         for type in (each for each in parts if each in self.facts.types):
-            amounts = self.facts.amounts(type)
+            amounts = self.amounts(type)
             event, row = self._touched(amounts)
             crosses = (amounts.first_day[event] < self._start[row]) | (amounts.day[event] > self._end[row])
             crossed = self._rows_with(row[crosses])
@@ -78,7 +83,7 @@ class ReportedPeriods(Timeline):
 
     def _falls_short(self, type: str) -> Bools:
         """A dated amount may stand for the whole period. So may a gain or a fee in its last month alone."""
-        amounts, row = self._inside(self.facts.amounts(type))
+        amounts, row = self._inside(self.amounts(type))
         first, wanted = month_of(amounts.first_day), month_of(self._end) - month_of(self._start) + 1
         event, month = ranges(first, month_of(amounts.day) - first + 1)
         months = np.bincount(np.unique([row[event], month], axis=1)[0], minlength=self.size)
@@ -137,3 +142,10 @@ class ReportedPeriods(Timeline):
             {"part period": ~self.in_index(), "figures are reported for periods that overlap": self._overlaps}
             | self._misfits
         )
+
+
+@correctable
+def from_month_starts(facts: Facts, amounts: Amounts) -> Amounts:
+    """A day in a month's last week stands for its end, so a period that follows it starts with the next."""
+    start = to_month_end(amounts.first_day - 1) + 1
+    return replace(amounts, first_day=np.where(start < amounts.day, start, amounts.first_day))
