@@ -7,7 +7,7 @@ import numpy as np
 from propledger.core.calendar import Ints, month_end, month_of, month_start
 from propledger.core.sums import total
 from propledger.facts.amounts import Amounts, entity_day
-from propledger.kernels.runs import Runs, changes, ends, ranges
+from propledger.kernels.runs import Runs, changes, ends, flagged, ranges
 
 
 def last_of_each_month(values: Amounts) -> Amounts:
@@ -18,7 +18,7 @@ def last_of_each_month(values: Amounts) -> Amounts:
 def sum_of_each_month(flows: Amounts) -> Amounts:
     """Whole months share an amount equally, and any other period shares it by days."""
     row, month, days = _in_months(flows)
-    has_part_month = np.bincount(row[days < _length(month)], minlength=len(flows)) > 0
+    has_part_month = flagged(row[days < _length(month)], len(flows))
     weight = np.where(has_part_month[row], days, 1.0)
     amount = flows.amount[row] * weight / total(row, weight, len(flows))[row]
     return _monthly_sums(Amounts(flows.entity[row], month, month, amount))

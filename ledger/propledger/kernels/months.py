@@ -22,7 +22,7 @@ from propledger.core.engine import correctable
 from propledger.core.sums import total
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
-from propledger.kernels.runs import Runs, changes, ranges
+from propledger.kernels.runs import Runs, changes, flagged, ranges
 from propledger.kernels.spells import Spells, near_month_end, to_month_end
 
 SpreadBy = Literal["days", "months"]
@@ -50,11 +50,11 @@ class Pieces:
 
     def present(self) -> Bools:
         """Whether each month has an amount, even a zero."""
-        return _flags(self.row, self.rows)
+        return flagged(self.row, self.rows)
 
     def moved(self) -> Bools:
         """Whether each month took in an amount dated outside ownership."""
-        return _flags(self.moved_rows, self.rows)
+        return flagged(self.moved_rows, self.rows)
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,7 @@ class MonthGrid:
         self.actual: Floats = np.full(self.size, np.nan)
         self.valued_on: Ints = np.full(self.size, FAR_FUTURE)
         self.actual[row], self.valued_on[row] = values.amount, values.day
-        self.valued: Bools = _flags(row, self.size)
+        self.valued: Bools = flagged(row, self.size)
 
     def of_spells(self, flags: Bools) -> Bools:
         """A flag of each spell, for each of its months."""
@@ -209,11 +209,11 @@ class MonthGrid:
         moved = first > last
         if not moved.any():
             return event, spell, first, last, moved
-        outside = np.flatnonzero(moved & ~_flags(event[~moved], len(amounts))[event])
+        outside = np.flatnonzero(moved & ~flagged(event[~moved], len(amounts))[event])
         outside = outside[np.lexsort((first[outside] - last[outside], event[outside]))]
         nearest = outside[changes(event[outside])]
         first[nearest] = last[nearest] = np.clip(end[nearest], owned_from[nearest], owned_to[nearest])
-        keep = ~moved | _flags(nearest, len(moved))
+        keep = ~moved | flagged(nearest, len(moved))
         return event[keep], spell[keep], first[keep], last[keep], moved[keep]
 
     def after_value(self, pieces: Pieces) -> Floats:
@@ -337,9 +337,3 @@ def opens_at_month_end(facts: Facts, spells: Spells) -> Bools:
     spell = np.arange(len(spells.entity))
     is_last = spells.values.last_day(spell, month_end(month_of(spells.since))) <= spells.since
     return ~spells.from_zero & near_month_end(spells.since) & is_last
-
-
-def _flags(rows: Ints, size: int) -> Bools:
-    flags = np.zeros(size, bool)
-    flags[rows] = True
-    return flags

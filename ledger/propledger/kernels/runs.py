@@ -72,9 +72,7 @@ class Runs:
         return total(self.ids, values, self.size)
 
     def any(self, flags: Bools) -> Bools:
-        found = np.zeros(self.size, bool)
-        found[self.ids[flags]] = True
-        return found
+        return flagged(self.ids[flags], self.size)
 
     def scan(self, start: Floats, step: Callable[[Floats, Ints], Floats]) -> Floats:
         """Carry a value down every run at once: `step(values so far, rows)` gives the next ones.
@@ -91,3 +89,10 @@ class Runs:
                 rows, last, value = (each.compress(going) for each in (rows, last, value))
             rows = rows + 1
         return result
+
+
+def flagged(rows: Ints, size: int) -> Bools:
+    """True at these rows, of `size` in all."""
+    flags = np.zeros(size, bool)
+    flags[rows] = True
+    return flags

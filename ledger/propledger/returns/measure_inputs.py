@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import polars as pl
@@ -118,11 +118,12 @@ class MeasureInputs:
     def at_both_ends(self, entity: Ints, first: Ints, last: Ints, within: tuple[Ints, Ints]) -> Worksheet:
         """For growth: the values around the months `first` to `last`, from those recorded `within` the
         months of the reporting period or at its opening."""
+        around = self._recorded_around(entity, first, last)
 
         def given(name: str) -> Floats:
             form, type = self.measure.offered[name]
             if form == "{}_throughout":
-                return self._events[type].between(entity, *self._recorded_around(entity, first, last))
+                return self._events[type].between(entity, *around)
             return self._between_records(type, entity, first - 1 if form == "opening_{}" else last, within)
 
         return Worksheet(self.measure.step_set, given, len(entity))
@@ -140,6 +141,7 @@ class MeasureInputs:
 
     def beside_year_before(self, entity: Ints, first: Ints, last: Ints) -> Worksheet:
         """For year on year: the months `first` to `last`, and the same a year before."""
+        both_years = cache(lambda type: self._like_for_like(type, entity, first, last))
 
         def given(name: str) -> Floats:
             form, type = self.measure.offered[name]
@@ -150,7 +152,7 @@ class MeasureInputs:
                 row, step = expand(last - first + 13)
                 amounts = self._in_month(type, entity[row], first[row] - 12 + step)
                 return total(row, np.nan_to_num(amounts), len(entity))
-            return self._like_for_like(type, entity, first, last)[bool(back)]
+            return both_years(type)[bool(back)]
 
         return Worksheet(self.measure.step_set, given, len(entity))
 

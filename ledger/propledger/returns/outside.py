@@ -3,8 +3,6 @@
 The record's first or last period has a note on them, but an index or a window may not show that period.
 """
 
-from datetime import date
-
 import numpy as np
 import polars as pl
 
@@ -45,16 +43,17 @@ class Outside:
         if not periods["note"].count():
             return
         number = pl.col("_number")
-        first, last = (periods.filter(number.ne_missing(number.shift(step))) for step in (1, -1))
+        is_first, is_last = (number.ne_missing(number.shift(step)) for step in (1, -1))
         if rule.method.related:
             beyond = says("outside its assets' months")
-            self._add_earlier(_NO_ASSETS, first.filter(beyond), facts, rule)
-            self._add_later(_NO_ASSETS, last.filter(beyond), facts, rule)
+            self._add_earlier(_NO_ASSETS, periods.filter(is_first, beyond), facts, rule)
+            self._add_later(_NO_ASSETS, periods.filter(is_last, beyond), facts, rule)
             return
         opening = periods.filter(pl.col("note").str.contains(r"before the first \w+ are not measured"))
         self._add_earlier(_EARLY, opening, facts, rule)
-        ended = last.filter(says("dated outside"), pl.col("period_end") < (self._start or date.min))
-        self._add_later(_LATE, ended, facts, rule)
+        if self._start:
+            ended = periods.filter(is_last, says("dated outside"), pl.col("period_end") < self._start)
+            self._add_later(_LATE, ended, facts, rule)
 
     def _add_earlier(self, words: str, rows: pl.DataFrame, facts: Facts, rule: BoundRule) -> None:
         """An amount that ends with the first value is as expected."""

@@ -77,9 +77,8 @@ def decode(data: bytes, checksum: str, commit: int) -> Run:
     if not isinstance(data, bytes) or _checksum(data) != checksum:
         raise damaged(commit)
     texts = json.loads(pl.read_parquet_metadata(data).get("texts", "{}"))
-    events = pl.scan_parquet(
-        data, parallel="columns"
-    )  # a filter keeps most rows, so it is quicker afterwards
+    # A filter keeps most rows, so it is quicker to decode whole columns first.
+    events = pl.scan_parquet(data, parallel="columns")
     return Run(events.with_columns(commit=pl.lit(commit, pl.Int32)), texts=texts)
 
 

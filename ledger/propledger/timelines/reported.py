@@ -13,7 +13,7 @@ from propledger.core.thresholds import GRACE_DAYS
 from propledger.facts.amounts import Amounts, entity_day
 from propledger.facts.facts import Facts
 from propledger.kernels.periods import notes
-from propledger.kernels.runs import Runs, changes, previous, ranges
+from propledger.kernels.runs import Runs, changes, flagged, previous, ranges
 from propledger.kernels.spells import to_month_end
 from propledger.timelines.timeline import Timeline, quantity
 
@@ -29,6 +29,7 @@ class ReportedPeriods(Timeline):
 
     def __init__(self, facts: Facts) -> None:
         super().__init__(facts)
+        self._amounts: dict[str, Amounts] = {}
         stated = from_month_starts(facts, facts.amounts(*_FIGURES))
         days = Runs(changes(stated.key))
         self.entity, last_day = stated.entity[days.first], stated.day[days.first]
@@ -39,7 +40,9 @@ class ReportedPeriods(Timeline):
         self._overlaps: Bools = ~changes(self.entity) & (self._start <= previous(self._end))
 
     def amounts(self, type: str) -> Amounts:
-        return from_month_starts(self.facts, self.facts.amounts(type))
+        if type not in self._amounts:
+            self._amounts[type] = from_month_starts(self.facts, self.facts.amounts(type))
+        return self._amounts[type]
 
     def _inside(self, amounts: Amounts) -> tuple[Amounts, Ints]:
         row = np.searchsorted(entity_day(self.entity, self._end), amounts.key)
@@ -54,10 +57,7 @@ class ReportedPeriods(Timeline):
         return np.where(self.recorded(type), sums, np.nan)
 
     def recorded(self, type: str) -> Bools:
-        return self._rows_with(self._inside(self.amounts(type))[1])
-
-    def _rows_with(self, rows: Ints) -> Bools:
-        return np.bincount(rows, minlength=self.size) > 0
+        return flagged(self._inside(self.amounts(type))[1], self.size)
 
     @cached_property
     def _misfits(self) -> dict[str, Bools]:
@@ -68,7 +68,7 @@ class ReportedPeriods(Timeline):
             amounts = self.amounts(type)
             event, row = self._touched(amounts)
             crosses = (amounts.first_day[event] < self._start[row]) | (amounts.day[event] > self._end[row])
-            crossed = self._rows_with(row[crosses])
+            crossed = flagged(row[crosses], self.size)
             flags[f"{type} for a period that crosses this one's edge is left out"] = crossed
             flags[f"{type} is given for only some of the months"] = self._falls_short(type) & ~crossed
         return flags
@@ -87,8 +87,8 @@ class ReportedPeriods(Timeline):
         first, wanted = month_of(amounts.first_day), month_of(self._end) - month_of(self._start) + 1
         event, month = ranges(first, month_of(amounts.day) - first + 1)
         months = np.bincount(np.unique([row[event], month], axis=1)[0], minlength=self.size)
-        dated = self._rows_with(row[amounts.first_day == amounts.day])
-        earlier = self._rows_with(row[first < month_of(self._end[row])])
+        dated = flagged(row[amounts.first_day == amounts.day], self.size)
+        earlier = flagged(row[first < month_of(self._end[row])], self.size)
         return np.asarray((months > 0) & (months < wanted) & ~dated & (earlier | type.endswith("income")))
 
     def _is_gross(self) -> bool:
