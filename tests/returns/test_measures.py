@@ -1,5 +1,6 @@
 """Measures beside the return."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 from itertools import pairwise
 
@@ -7,6 +8,8 @@ import openpyxl
 import pytest
 
 from helpers import ledger_of, near, read_text
+from propledger import LedgerError
+from propledger.extension.registry import Registry
 
 RENTS = """
     A 2022-12 valuation 900; A 2023-12 valuation 950; A 2023-12 purchaser_costs 50; A 2023-12 passing_rent 60
@@ -154,3 +157,16 @@ def test_an_excluded_year_is_no_base_for_the_next():
     index = ledger.index("ipd", frequency="year", start="2024", measures="income_growth")
     assert index["income_growth"].to_list() == near([0.1])
     assert "left out (Bad)" in index["note"][0]
+
+
+@pytest.mark.parametrize(
+    ("numerator", "says"),
+    [("closing_capex", "capex, which is a flow"), ("valuation_throughout", "valuation, which is a value")],
+)
+def test_a_growth_refuses_the_ends_of_a_flow_and_the_sum_of_a_value(numerator, says):
+    registry = Registry()
+    reads = ["market_rent", "capex", "valuation"]
+    odd = replace(registry.measure("rental_growth"), name="odd", numerator=numerator, steps=(), reads=reads)
+    registry.measures[odd.key] = odd
+    with pytest.raises(LedgerError, match=says):
+        registry.measure("odd")

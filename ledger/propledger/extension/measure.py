@@ -56,6 +56,17 @@ class Measure(Versioned):
         whole = f"{self.name} = sum({self.numerator}) / sum({self.denominator}){less_one}"
         return "\n".join([whole, *map(repr, self.steps)])
 
+    def usable_kinds(self, type: str) -> set[str]:
+        """A growth runs between the records of its first type. Only a value has ends, and a flow a sum."""
+        kinds = {"value", "flow"}
+        if self.adds_up == "growth":
+            used = set(self.step_set.needed_for([self.numerator, self.denominator]))
+            if type == self.reads[0] or used & {f"opening_{type}", f"closing_{type}"}:
+                kinds.remove("flow")
+            if f"{type}_throughout" in used:
+                kinds.remove("value")
+        return kinds
+
     @property
     def offered(self) -> dict[str, tuple[str, str]]:
         """What a step's argument can name, each with its form and event type."""

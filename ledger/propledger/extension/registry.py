@@ -155,10 +155,8 @@ class Registry:
         self._refuse_unknown_types(measure.label, measure.reads)
         kinds = {each.name: each.kind for each in measure.declares}
         for type in measure.reads:
-            # A growth runs between the records of its first type.
-            is_grown = measure.adds_up == "growth" and type == measure.reads[0]
-            kind, usable = self.types[type].kind, ("value",) if is_grown else ("value", "flow")
-            if kind not in usable or kind != kinds.get(type, kind):
+            kind = self.types[type].kind
+            if kind not in measure.usable_kinds(type) or kind != kinds.get(type, kind):
                 raise LedgerError(
                     f"{measure.label} cannot use {type}, which is a {kind} here. "
                     "See `propledger methods --types`."
