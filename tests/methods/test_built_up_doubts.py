@@ -60,6 +60,7 @@ def test_missing_income_or_interest_is_not_nil(third, says, notices):
 
 def test_an_asset_in_doubt_is_named():
     text = "F 2023 debt 100; B 2023 valuation 1000; B 2024-02-10 purchase 1000; B 2024-03 valuation 1000"
+    text += "; F 2024-Q1 interest 0"
     notes = ledger_of(text, "B fund=F").returns("bottom_up")["note"]
     assert notes.to_list() == ["an asset's own return is in doubt: B"] * 3
 

@@ -88,7 +88,7 @@ def test_a_gap_in_income_that_goes_on_is_named(quarter, named, notices):
     text = "".join(f"A {each} valuation 1000;" for each in quarters)
     ledger = ledger_of(text + "A 2023-Q1 net_income 15; A 2023-Q2 net_income 15; A 2024-Q1 net_income 15")
     ledger.index("ipd", start=quarter, to=quarter)
-    assert ("a gap in income goes on, which counts as nil, for A (to 2023-12-31)" in notices.text) == named
+    assert ("gap in income, which counts as nil, for A (2023-10-01 to 2023-12-31)" in notices.text) == named
 
 
 def test_a_fund_whose_later_navs_have_no_units_is_missing():

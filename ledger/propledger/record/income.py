@@ -4,8 +4,9 @@ import numpy as np
 
 from propledger.core.calendar import FAR_FUTURE, Bools, Ints, month_of
 from propledger.facts.amounts import Amounts, entity_day
-from propledger.kernels.runs import changes, ends, expand, following
+from propledger.kernels.runs import Runs, changes, ends, expand, flagged, following, previous
 
+_LONGEST_PAUSE = 12  # months: nothing regular comes less often than once a year
 _NEVER = int(month_of(np.array([FAR_FUTURE]))[0])
 
 
@@ -39,6 +40,54 @@ def unreported(
     due = (ahead + 1 == step[span]) | covering[span] & ~estimated[row]
     found[row[holds & due & (month < resumes[gap][span])]] = True
     return found
+
+
+def in_gaps(amounts: Amounts, entities: Ints, months: Ints, opens: Ints | None = None) -> Bools:
+    """Marks the rows in any pause between an entity's amounts, or before or after them, that is longer than
+    usual. `unreported` asks for more proof, because it lowers the coverage. Both take the same rows."""
+    if not len(entities) or not len(amounts):
+        return np.zeros(len(entities), bool)
+    opens, records = months if opens is None else opens, Runs(changes(entities))
+    size = max(entities[-1], amounts.entity[-1]) + 1
+    begins, stops = np.full(size, _NEVER), np.full(size, -_NEVER)
+    begins[entities[records.first]], stops[entities[records.first]] = (
+        opens[records.first],
+        months[records.last],
+    )
+    pauses = _long_pauses(_periods(amounts), begins, stops)
+    if not len(pauses):
+        return np.zeros(len(entities), bool)
+    first = np.searchsorted(entity_day(entities, months), entity_day(pauses.entity, pauses.first_day))
+    pause, step = expand(np.searchsorted(entity_day(entities, opens), pauses.key, "right") - first)
+    row = first[pause] + step
+    # Only months that are held in a row count, so the time between a sale and a new purchase is no gap.
+    held = Runs(changes(pause) | (opens[row] > previous(months[row]) + 1))
+    inside = np.minimum(months[row], pauses.day[pause]) - np.maximum(opens[row], pauses.first_day[pause]) + 1
+    return flagged(row[held.on_rows(held.total(inside * 1.0)) > pauses.amount[pause]], len(entities))
+
+
+def _long_pauses(periods: Amounts, begins: Ints, stops: Ints) -> Amounts:
+    """The months of each, and as its `amount` the usual pause: the longer of the two beside it, or none
+    beside an amount for several months. `begins` and `stops` are the months of each entity's record."""
+    entity, first, last = periods.entity, periods.first_day, periods.day
+    is_first, is_last = changes(entity), ends(entity)
+    before = first - np.where(is_first, begins.take(entity), previous(last) + 1)
+    after = np.where(is_last, stops.take(entity) - last, following(before))
+    # The start of a record cuts its pause short, so that one is a guide only to a lone amount.
+    earlier, later = np.where(is_first, -1, before), np.where(is_last, -1, after)
+
+    def usual(at: Ints, beside: Ints, otherwise: Ints | int) -> Ints:
+        pause = np.clip(np.where(beside < 0, otherwise, beside), 0, _LONGEST_PAUSE)
+        return np.where(first[at] < last[at], 0, pause)
+
+    at = np.flatnonzero(is_first & (before > 0))
+    leading = (at, first[at] - 1, before[at], usual(at, later[at], _LONGEST_PAUSE))
+    at = np.flatnonzero(after > 0)
+    beside = np.maximum(earlier[at], np.where(is_last[at], -1, following(later)[at]))
+    otherwise = np.where(is_last[at], before[at], _LONGEST_PAUSE)
+    others = (at, last[at] + after[at], after[at], usual(at, beside, otherwise))
+    at, until, length, allowed = map(np.concatenate, zip(leading, others, strict=True))
+    return Amounts(entity[at], until, until - length + 1, allowed * 1.0)[length > allowed]
 
 
 def _periods(amounts: Amounts) -> Amounts:

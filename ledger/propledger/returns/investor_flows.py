@@ -17,7 +17,7 @@ from propledger.kernels.periods import notes
 from propledger.kernels.runs import changes
 from propledger.record import funds
 from propledger.record.assets import SOLD_AGAIN, VALUED_AFTER_SALE, AssetRecord
-from propledger.record.income import unreported
+from propledger.record.income import in_gaps, unreported
 from propledger.returns.query import Query
 from propledger.returns.replay import group_column, selected_entities, why_no_match
 from propledger.returns.spans import Span
@@ -126,8 +126,10 @@ def _of_batch(query: Query, given: Facts) -> tuple[pl.DataFrame, pl.DataFrame]:
 
 
 def _without_income(grid: MonthGrid) -> Amounts:
-    """The first day of each month in which a regular income did not come."""
-    lacks = unreported(grid.facts.amounts("net_income"), grid.entity, grid.month, ~grid.valued)
+    """The first day of each month in which an asset's income did not come."""
+    income, rows = grid.facts.amounts("net_income"), np.flatnonzero(grid.reported)
+    lacks = unreported(income, grid.entity, grid.month, ~grid.valued)
+    lacks[rows] |= in_gaps(income, grid.entity[rows], grid.month[rows]) & ~grid.opens_from_zero[rows]
     first_day = grid.since + 1
     return Amounts(grid.entity, first_day, first_day, np.zeros(grid.size))[lacks & ~grid.closes_to_zero]
 

@@ -188,6 +188,7 @@ class Replay:
         self._lapses[batch] = record.lapses(report_types(rule.method, self.registry)).with_columns(whose)
         periods = periods.with_columns(
             _lacks=record.lacking(query),
+            _in_gap=record.in_income_gaps(),
             entity=facts.names.cast(pl.String)[record.entity],
             _number=facts.numbers[record.entity],
             method=pl.lit(rule.method.label),
@@ -201,8 +202,6 @@ class Replay:
             passed = passed.cast({"_number": periods.schema["_number"]})
             periods = periods.join(passed, passed.columns, "anti", maintain_order="left")
         self.tally.outside.add(periods, facts, rule)
-        if not rule.method.related:
-            self.tally.taken_as_nil.add_gaps(periods, facts)
         if query.to and (launches := _launched_by(periods, query.to)).height:
             self._launches[batch] = self._in_scope(launches, whose, everyone=rule.method.related)
         keep = [pl.col("period_end") >= query.start] if query.start else []
@@ -229,7 +228,7 @@ class Replay:
             )
             for name, amount in self.yields.items()
         }
-        return then(periods.drop(SPELLS, strict=False).with_columns(**yields))
+        return then(periods.drop(SPELLS, "_in_gap", strict=False).with_columns(**yields))
 
     def _in_scope(self, periods: pl.DataFrame, member: pl.Expr, *, everyone: bool) -> pl.DataFrame:
         """The rows that the query selects, with their labels. `member` names the rule that gave them."""

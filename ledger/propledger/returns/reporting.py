@@ -31,7 +31,7 @@ from propledger.extension.registry import Registry
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 from propledger.kernels.runs import Runs, changes, expand, following, previous
-from propledger.record.income import unreported
+from propledger.record.income import in_gaps, unreported
 from propledger.returns.entity_periods import BoundRule
 from propledger.returns.query import Query
 
@@ -79,7 +79,7 @@ class Record:
         self._start, self._end = (
             periods[name].cast(pl.Int32).to_numpy() for name in ("period_start", "period_end")
         )
-        self._month = month_of(self._end)
+        self._opens, self._month = month_of(self._start), month_of(self._end)
         self._estimated: Bools = periods["estimated"].to_numpy()
         self._closing = floats(periods["closing_value"])
         self._first = changes(self.entity)
@@ -120,12 +120,23 @@ class Record:
         """A return that is built up from other entities says itself where their income is lacking."""
         lacks = np.zeros(len(self.entity), bool)
         if types := [type for type in INCOME_TYPES if type in self._facts.types]:
-            income, opens = self._facts.amounts(*types), month_of(self._start)
-            lacks = unreported(income, self.entity, self._month, self._estimated, opens)
+            income = self._facts.amounts(*types)
+            lacks = unreported(income, self.entity, self._month, self._estimated, self._opens)
             lacks &= self._closing != 0
         if "lacks_income" in self._periods.columns:
             lacks |= self._periods["lacks_income"].to_numpy()
         return lacks
+
+    def in_income_gaps(self) -> Bools:
+        """The month of a purchase, sale, launch or wind-up may well have no income."""
+        types = [type for type in INCOME_TYPES if type in self._facts.types]
+        if not types or self._rule.method.related:
+            return np.zeros(len(self.entity), bool)
+        gaps = in_gaps(self._facts.amounts(*types), self.entity, self._month, self._opens)
+        if gaps.any():
+            gaps &= (floats(self._periods["opening_value"]) != 0) & (self._closing != 0)
+            gaps &= self._periods["income_return"].is_not_null().to_numpy()
+        return gaps
 
     def lapses(self, reports: Sequence[str]) -> pl.DataFrame:
         """The months from `_first` to `_last` in which an entity is held and has no row. Its `capital` is

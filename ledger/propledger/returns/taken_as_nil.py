@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import Ints, dates_of, days_of, month_end, month_of, period_number
+from propledger.core.calendar import Ints, dates_of, month_end, month_of, period_number
 from propledger.core.errors import listed
 from propledger.core.events import FIRST_DAY
 from propledger.core.notices import notice
@@ -27,40 +27,34 @@ class TakenAsNil:
         self._snapshot, self._query = snapshot, query
         self._no_fee: set[int] = set()
         self._gross_as_net: set[int] = set()
-        self._no_net_income: set[int] = set()
+        self._no_income: set[int] = set()
+        self._net_only: set[int] = set()  # those of them whose method reads no gross income
+        self._some_earn = False
         self._stops_short: dict[int, date] = {}
-        self._still_missing: dict[int, date] = {}
+        self._gaps: set[tuple[int, date, date]] = set()
 
     def add(self, periods: pl.DataFrame, facts: Facts, assets: Ints | None = None) -> None:
         """`assets` are those that earn the income, if the entities of the periods do not."""
-        if "net_income" in facts.types and "gross_income" not in facts.types:
-            idle = np.delete(facts.numbers, facts.amounts("net_income").firsts().entity)
-            if len(idle):
-                earners = periods["_number"].unique().to_numpy() if assets is None else assets
-                self._no_net_income.update(np.intersect1d(idle, earners).tolist())
         if "net_income" in facts.types:
+            self._add_without_income(periods, facts, assets)
             self._stops_short.update(_income_stops_short(periods, facts))
+        self._gaps.update(_gaps(periods))
         if "fee" in facts.types and periods["note"].count():
             self._no_fee.update(self._without_a_fee(periods))
             self._gross_as_net.update(
                 periods.select(pl.col("_number").filter(says(GROSS_AS_NET)).unique())["_number"]
             )
 
-    def add_gaps(self, periods: pl.DataFrame, facts: Facts) -> None:
-        """Coverage counts only the first period of a gap in income, which may lie before the window."""
+    def _add_without_income(self, periods: pl.DataFrame, facts: Facts, assets: Ints | None) -> None:
         types = [each for each in INCOME_TYPES if each in facts.types]
-        if not types or not (periods["_lacks"] == Lack.NO_INCOME).any():
-            return
-        query, lacks = self._query, pl.col("_lacks") == Lack.NO_INCOME
-        began = pl.when(lacks).then("period_end").forward_fill().over("_number")
-        rows = periods.with_columns(began=began).filter(
-            ~lacks & ~pl.col("estimated") & (pl.col("closing_value") != 0) & pl.col("began").is_not_null(),
-            pl.col("period_end").is_between(query.start or date.min, query.to or date.max),
-        )
-        income, entity = facts.amounts(*types), np.searchsorted(facts.numbers, rows["_number"].to_numpy())
-        end = month_end(month_of(days_of(rows["period_end"])))
-        resumed = (income.next_day(entity, days_of(rows["began"])) <= end) | income.straddles(entity, end)
-        self._still_missing.update(rows.filter(~resumed).select("_number", "period_end").rows())
+        idle = np.delete(facts.numbers, facts.amounts(*types).firsts().entity)
+        if len(idle) < len(facts.numbers):
+            self._some_earn = True
+        if len(idle):
+            measured = periods.select("_number", "income_return").drop_nulls()["_number"]
+            idle = np.intersect1d(idle, measured.unique().to_numpy() if assets is None else assets)
+            self._no_income.update(idle.tolist())
+            self._net_only.update(() if "gross_income" in types else idle.tolist())
 
     def _without_a_fee(self, periods: pl.DataFrame) -> pl.Series:
         """A fee paid once a quarter is enough for figures that are no more frequent."""
@@ -78,13 +72,28 @@ class TakenAsNil:
         ):
             if names := self._snapshot.names.gather(sorted(numbers)).to_list():
                 notice(f"no fee is recorded for {listed(names)} {consequence}.")
-        report_gross_income(self._snapshot, self._query, self._no_net_income)
-        for days, fault, word in (
-            (self._stops_short, "the last days of a month have no income", "after"),
-            (self._still_missing, "a gap in income goes on", "to"),
+        gross = report_gross_income(self._snapshot, self._query, self._net_only)
+        names = self._snapshot.names
+        idle = [name for name in names.gather(sorted(self._no_income)) if name not in gross]
+        stops = [f"{names[each]} (after {day})" for each, day in sorted(self._stops_short.items())]
+        gaps = [f"{names[each]} ({first} to {last})" for each, first, last in sorted(self._gaps)]
+        for fault, entities in (
+            ("others have income, but none is recorded", idle if self._some_earn else []),
+            ("the last days of a month have no income", stops),
+            ("there is a gap in income", gaps),
         ):
-            if ends := [f"{self._snapshot.names[each]} ({word} {day})" for each, day in sorted(days.items())]:
-                notice(f"{fault}, which counts as nil, for {listed(ends)}. Record it, or a zero.")
+            if entities:
+                notice(f"{fault}, which counts as nil, for {listed(entities)}. Record it, or a zero.")
+
+
+def _gaps(periods: pl.DataFrame) -> list[tuple[int, date, date]]:
+    """Each entity's gaps in income. Coverage already names one that ends with a period that it misses."""
+    if not periods["_in_gap"].any():
+        return []
+    rows = periods.select("_number", "period_start", "period_end", "_lacks", "_in_gap")
+    rows = rows.with_columns(run=pl.struct("_number", "_in_gap").rle_id()).filter("_in_gap")
+    gaps = rows.group_by("run").agg(pl.first("_number", "period_start"), pl.last("period_end", "_lacks"))
+    return gaps.filter(pl.col("_lacks") != Lack.NO_INCOME).drop("run", "_lacks").rows()
 
 
 def _income_stops_short(periods: pl.DataFrame, facts: Facts) -> list[tuple[int, date]]:
@@ -101,14 +110,15 @@ def _income_stops_short(periods: pl.DataFrame, facts: Facts) -> list[tuple[int, 
     return list(zip(held["_number"], held["day"], strict=True))
 
 
-def report_gross_income(snapshot: Snapshot, query: Query, without_net_income: Collection[int]) -> None:
-    """For a calculation that reads only net income."""
+def report_gross_income(snapshot: Snapshot, query: Query, without_net_income: Collection[int]) -> set[str]:
+    """For a calculation that reads only net income. Gives those that it names."""
     if not without_net_income:
-        return
+        return set()
     given = snapshot.facts(["gross_income"], snapshot.names.gather(sorted(without_net_income)).to_list())
     given = given.filter(pl.col("date") >= (query.start or date.min), (query.to or date.max) >= FIRST_DAY)
     if names := given["entity"].unique().sort().to_list():
         notice(f"the gross_income of {listed(names)} is not in these returns. Record the net_income.")
+    return set(names)
 
 
 def report_overdue_income(periods: pl.DataFrame) -> None:

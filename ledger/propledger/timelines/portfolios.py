@@ -28,10 +28,10 @@ from propledger.core.thresholds import STALE_BALANCE
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 from propledger.kernels.periods import joined_notes, notes
-from propledger.kernels.runs import Runs, changes, previous
+from propledger.kernels.runs import Runs, changes, flagged, previous
 from propledger.kernels.spells import Spells
 from propledger.record.assets import AssetRecord
-from propledger.record.income import unreported
+from propledger.record.income import in_gaps, unreported
 from propledger.timelines.assets import AssetMonths
 from propledger.timelines.months import Months
 from propledger.timelines.portfolio_currency import in_fund_currency
@@ -140,9 +140,12 @@ class PortfolioMonths(Months):
 
     @quantity("any", internal=True)
     def doubtful(self, lacks_income: Bools, stale_balance: Bools) -> Bools:
-        of_assets = self._added("doubtful") + self._added("rebought_abroad") > 0
+        of_assets = (
+            self._added("doubtful") + self._added("rebought_abroad") + self._added("without_income") > 0
+        )
         of_assets |= self._never_valued.is_not_null().to_numpy()
         of_fund = stale_balance | self._lacks_debt() | self._lacks_cash() | self._lacks_fee()
+        of_fund |= self._debt_without_interest()
         return lacks_income | of_fund | of_assets
 
     @cached_property
@@ -178,8 +181,18 @@ class PortfolioMonths(Months):
         stopped = unreported(self.amounts("interest"), self.entity, self.grid.month, self.estimated())
         return np.asarray(stopped & (self.opening("debt") != 0) & self._is_geared())
 
+    def _debt_without_interest(self) -> Bools:
+        interest, owes = self.amounts("interest"), self.opening("debt") != 0
+        never = ~np.isin(self.entity, interest.firsts().entity)
+        return np.asarray((self._in_gaps("interest", owes) | never & owes) & self._is_geared())
+
+    def _in_gaps(self, type: str, due: Bools | bool = True) -> Bools:
+        rows = np.flatnonzero(self.grid.reported & due)
+        return flagged(rows[in_gaps(self.amounts(type), self.entity[rows], self.grid.month[rows])], self.size)
+
     def _lacks_fee(self) -> Bools:
         stopped = unreported(self.amounts("fee"), self.entity, self.grid.month, self.estimated())
+        stopped |= self._in_gaps("fee")
         return stopped & (getattr(self.parameters, "basis", None) in ("net", "full"))
 
     def _is_geared(self) -> bool:
@@ -249,13 +262,14 @@ class PortfolioMonths(Months):
             & ~np.isnan(closing_gav),
             "interest is paid, but no opening debt is recorded: it is taken as nil": self._lacks_debt(),
             "interest is earned, but no opening cash is recorded: it is taken as nil": self._lacks_cash(),
-            "the interest is not reported: it is taken as nil": self._lacks_interest(),
+            "the interest is not reported: it is taken as nil": self._lacks_interest()
+            | self._debt_without_interest(),
             "the fee is not reported: it is taken as nil": self._lacks_fee(),
             "debt or cash may have moved with a trade: record the balances on its day": stale_balance,
             "the fund's amounts outside its assets' months are not measured": self._amounts_outside(),
         }
         of_assets = {
-            "lacks_income": "no income is reported for ",
+            "without_income": "no income is reported for ",
             "doubtful": "an asset's own return is in doubt: ",
             "rate_stands_in": "a month-end rate stands in for that of the trade of ",
             "rebought_abroad": "includes the currency's move between the sale and new purchase of ",
@@ -267,11 +281,14 @@ class PortfolioMonths(Months):
 
 def _with_lacks(facts: Facts, assets: pl.DataFrame) -> pl.DataFrame:
     entity, month = numbers_of(assets["entity"]), month_of(days_of(assets["period_end"]))
-    lacks = unreported(facts.amounts("net_income"), entity, month, assets["estimated"].to_numpy())
+    income, unsold = facts.amounts("net_income"), floats(assets["closing_value"]) != 0
+    lacks = unreported(income, entity, month, assets["estimated"].to_numpy()) & unsold
+    in_gap = in_gaps(income, entity, month) & unsold & (floats(assets["opening_value"]) != 0)
     # Such an asset has no return of its own, but all of its value is the fund's gain.
     from_nothing = (pl.col("opening_value") + pl.col("expenditure") == 0) & (pl.col("closing_value") > 0)
     return assets.with_columns(
-        lacks_income=pl.Series(lacks & (floats(assets["closing_value"]) != 0)),
+        lacks_income=pl.Series(lacks),
+        without_income=pl.Series(lacks | in_gap),
         doubtful=from_nothing | (pl.col("doubtful") if "doubtful" in assets.columns else False),
     )
 
