@@ -89,6 +89,14 @@ def lacks_gross_return(basis: str, reported: float) -> bool:
     return basis == "gross" and missing(reported)
 
 
+@step(_OURS, note="the stated return differs from its income and appreciation, and stands")
+def contradicts_parts(
+    stated_return: float, income: float, appreciation: float, weighted_equity: float
+) -> bool:
+    """They differ by over a quarter of a point, which rounding or linking would not explain."""
+    return abs((income + appreciation) / weighted_equity - stated_return) > 0.0025
+
+
 REPORTED = Methodology(
     name="reported",
     version=1,
@@ -98,7 +106,7 @@ REPORTED = Methodology(
     timeline=ReportedPeriods,
     steps=[
         *(total_return, reported, stated_return, income_return, income, capital_employed),
-        *(lacks_capital, lacks_net_return, lacks_gross_return),
+        *(lacks_capital, lacks_net_return, lacks_gross_return, contradicts_parts),
     ],
     reads=["net_income", "gross_income", "fee"],
     declares=TYPES,

@@ -69,3 +69,26 @@ def test_value_that_comes_from_nothing_is_in_doubt():
     text = "F 2023 debt 0; A 2023 valuation 100; A 2024-01 valuation 100; B 2023 valuation 0"
     returns = ledger_of(text + "; B 2024-01 valuation 300", OWNED).returns("bottom_up")
     assert returns.select("total_return", "note").rows() == [(3, "an asset's own return is in doubt: B")]
+
+
+def test_an_asset_that_earns_before_its_first_value_is_named():
+    text = "B 2024-01-31 net_income 30; B 2024-03 valuation 1000; B 2024-09 valuation 1000"
+    rows = ledger_of(HALF_YEAR.replace("debt 500", "nav 1") + text, OWNED).returns("bottom_up")
+    assert ["leaves out B" in (note or "") for note in rows["note"][:4]] == [True, False, False, False]
+
+
+@pytest.mark.parametrize(("basis", "noted"), [("net", True), ("property", False)])
+def test_a_debt_on_an_asset_is_named(basis, noted):
+    rows = ledger_of(HALF_YEAR + "A 2023 debt 600", "A fund=F").returns("bottom_up", params={"basis": basis})
+    assert ("only on the fund itself, and not on A" in (rows["note"][0] or "")) == noted
+
+
+def test_the_bridge_names_an_asset_with_only_gross_income(notices):
+    text = "A 2023 valuation 100; A 2024-03 valuation 100; A 2024-Q1 gross_income 2; F 2023 nav 100;"
+    ledger_of(text + "F 2024-03 nav 102", "A fund=F").bridge("F")
+    assert "the gross_income of A" in notices.text
+
+
+def test_the_statement_of_values_names_valuations_after_a_sale(notices):
+    ledger_of("A 2023 valuation 1000; A 2024-02-15 sale 300; A 2024-03 valuation 1000").value_changes("ipd")
+    assert "later valuations are ignored" in notices.text

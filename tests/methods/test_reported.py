@@ -1,3 +1,5 @@
+import pytest
+
 from helpers import ledger_of, near, spans, totals
 
 
@@ -41,3 +43,17 @@ def test_income_reported_by_month_adds_up_to_its_quarter():
     assert ledger_of(text).returns("reported").select("total_return", "income_return").rows() == [
         near((0.1, 0.03))
     ]
+
+
+@pytest.mark.parametrize(("day", "noted"), [("2024-01-31", True), ("2024-03-31", False)])
+def test_one_early_month_of_dated_income_is_not_the_quarter(day, noted):
+    text = f"A 2024-Q1 appreciation 3; A 2024-Q1 weighted_equity 100; A {day} net_income 1"
+    assert ("only some of the months" in (ledger_of(text).returns("reported")["note"][0] or "")) == noted
+
+
+@pytest.mark.parametrize(("stated", "noted"), [(0.03, True), (0.121, False)])
+def test_a_stated_return_that_contradicts_its_parts_stands_with_a_note(stated, noted):
+    text = "A 2024-Q1 appreciation 50; A 2024-Q1 net_income 10; A 2024-Q1 weighted_equity 500;"
+    rows = ledger_of(text + f"A 2024-Q1 reported_return {stated}").returns("reported")
+    assert rows["total_return"][0] == stated
+    assert ("differs from its income" in (rows["note"][0] or "")) == noted

@@ -240,3 +240,23 @@ def test_a_weight_that_lacks_later_dealing_is_doubted(dealt, doubted):
     text = "F 2023-12 nav 1000; F 2023-12 unit_nav 10; F 2024-01-25 nav 1000; F 2024-01-25 unit_nav 10;"
     rows = ledger_of(text + f"F 2024-01-29 contribution {dealt}; F 2024-02 unit_nav 11").returns("unitized")
     assert noted(rows, "its weight lacks") == [False, doubted]
+
+
+@pytest.mark.parametrize(("day", "expected"), [("15", [0.1, 0]), ("29", [0.02, 11 / 10.2 - 1])])
+def test_a_later_nav_and_its_units_replace_a_price_from_early_in_the_month(day, expected):
+    text = f"A 2023-12 unit_nav 10; A 2023-12 units 100; A 2024-01-{day} unit_nav 10.2;"
+    assert totals(ledger_of(text + "A 2024-01 nav 1100; A 2024-02 nav 1100").returns("unitized")) == near(
+        expected
+    )
+
+
+def test_a_total_after_a_wind_up_is_not_lost_behind_a_distribution_per_unit():
+    text = "A 2023-12 unit_nav 10; A 2023-12 units 100; A 2024-01-03 unit_distribution 0.1;"
+    text += "A 2024-01-28 redemption 1000; A 2024-01-28 nav 0; A 2024-01-29 distribution 50"
+    assert "the rest is left out" in ledger_of(text).returns("unitized")["note"][0]
+
+
+def test_a_total_beside_a_distribution_per_unit_with_no_units_gets_a_note():
+    text = "A 2023-12 unit_nav 10; A 2024-01 unit_nav 10;"
+    text += "A 2024-01 unit_distribution 1; A 2024-01 distribution 9"
+    assert "no units to check it by" in ledger_of(text).returns("unitized")["note"][0]

@@ -16,7 +16,7 @@ EQUITY = "A 2024-Q1 weighted_equity 1000; A 2024-Q2 weighted_equity 1000;"
 )
 def test_an_index_names_amounts_before_a_first_value(window, named, notices):
     ledger_of(BUILT).index("ipd", **window)
-    assert ("before the first value of Dev" in notices.text) == named
+    assert ("before the first period of Dev" in notices.text) == named
 
 
 def test_income_that_ends_with_the_first_value_is_as_expected(notices):
@@ -28,7 +28,7 @@ def test_income_that_ends_with_the_first_value_is_as_expected(notices):
 def test_a_window_names_a_payout_that_moves_to_before_it(start, named, notices):
     text = "A 2023-12 nav 1000; A 2024-09 nav 1040; W 2023-12 nav 500; W 2024-03-10 redemption 450;"
     ledger_of(text + "W 2024-03-10 nav 0; W 2024-05-20 distribution 60").index("dietz", start=start)
-    assert ("after the end of W" in notices.text) == named
+    assert ("outside the life of W" in notices.text) == named
 
 
 def test_a_fund_names_an_asset_with_only_gross_income(notices):

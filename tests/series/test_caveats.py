@@ -124,3 +124,21 @@ def test_a_series_needs_no_rate_after_the_last_period_shown(frozen):
     for to in ("2021-03", None):
         with pytest.raises(LedgerError, match="rate for 2021-03-31"):
             ledger.series("s", to=to)
+
+
+def test_frozen_periods_repeat_the_notes_of_their_publication(notices):
+    text = "A 2022 valuation 100; A 2023-Q1 valuation 100; A 2023-Q2 valuation 100; A 2023-Q1 gross_income 2"
+    ledger = ledger_of(text)
+    ledger.define({"name": "s", "history": "frozen", "frequency": "quarter", "segment": [{"method": "ipd"}]})
+    ledger.publish("s", "2023-Q1")
+    ledger.publish("s", "2023-Q2")
+    said = "publication 1 noted: the gross_income of A is not in these returns"
+    for call in (
+        lambda **dates: ledger.series("s", **dates),
+        lambda **dates: ledger.trailing(series="s", **dates),
+    ):
+        notices.clear()
+        call(start="2023-Q2")
+        assert said not in notices.text
+        call()
+        assert said in notices.text

@@ -88,7 +88,9 @@ def bridge(bottom_up: Replay, monthly: Replay, top_down: Replay, benchmark: Repl
         pl.col("period_end").is_between(reported["period_start"][0], reported["period_end"][-1])
     )
     _report_unshared(fund, months, pl.concat(each.periods.select(_DATES) for each in (bottom_up, top_down)))
-    report_doubts(months.filter("doubtful"), "in doubt")
+    for replay, used in ((bottom_up, months), (top_down, reported)):
+        replay.tally.report_unmeasured()
+        report_doubts(used.filter("doubtful"), "in doubt")
     report_unmeasured_assets(months.filter(~pl.col("doubtful")))
     months = months.join(
         monthly.periods.select("period_end", top_down_capital="capital_employed", monthly="total_return"),

@@ -34,6 +34,7 @@ def value_changes(replay: Replay) -> pl.DataFrame:
     if not rows.height:
         notice(replay.why_empty())
     replay.tally.report_unmeasured()
+    report_doubts(rows.filter("doubtful"), "in doubt")
     _report_lapsed(replay)
     if any(rule.cross_holdings == "deduct" for rule in replay.rules):
         notice("cross_holdings=deduct has no bearing here: these lines hold each fund's whole value.")

@@ -160,6 +160,7 @@ class ReturnMethods(Session):
         honoured = names(Dates, Selection) if entities else names(SubIndex)
         hold_to(view.definition, options, honoured)
         part = self._query("", {name: options.get(name) for name in honoured})
+        view.repeat_notes(part.start, part.to)
         if entities:
             provisional = view.figures.filter(status="provisional")["period_end"].implode()
             status = pl.when(pl.col("publication").is_null() | pl.col("period_end").is_in(provisional))

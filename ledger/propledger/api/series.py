@@ -168,6 +168,8 @@ class SeriesMethods(Session):
         with once_each():
             figures = view.unfrozen if unfrozen else view.figures
             report_early_end(view.definition, figures, part.to)
+            if not unfrozen:
+                view.repeat_notes(part.start, part.to)
             if constituents:
                 return constituent_returns(view, figures, part)
             if not unfrozen:

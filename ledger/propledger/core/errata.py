@@ -236,4 +236,11 @@ ERRATA = (
         "A period that began in a month's last week, such as after a quarter day or a last business day, "
         "was kept out of indexes, and seemed to overlap the one before.",
     ),
+    Erratum(
+        32,
+        2,
+        ("unitized",),
+        "A unit NAV from early in a month closed that month, although a later NAV and its units gave a "
+        "newer price.",
+    ),
 )

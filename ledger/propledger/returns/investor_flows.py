@@ -20,6 +20,7 @@ from propledger.record.assets import SOLD_AGAIN, VALUED_AFTER_SALE, AssetRecord
 from propledger.record.income import in_gaps, unreported
 from propledger.returns.query import Query
 from propledger.returns.replay import group_column, selected_entities, why_no_match
+from propledger.returns.short_totals import paid_both_ways, report_short_totals
 from propledger.returns.spans import Span
 from propledger.returns.taken_as_nil import report_gross_income
 
@@ -51,6 +52,7 @@ def investor_flows(snapshot: Snapshot, query: Query) -> pl.DataFrame:
             "A return needs a closing value, and an earlier value or flow."
         )
     flows = _selected(flows, snapshot, query)
+    report_short_totals(snapshot, query, flows.filter("_is_fund", "_both_ways")["_number"].unique().to_list())
     report_gross_income(
         snapshot, query, flows.filter(~pl.col("_is_fund"), ~pl.col("_earns"))["_number"].unique().to_list()
     )
@@ -112,6 +114,7 @@ def _of_batch(query: Query, given: Facts) -> tuple[pl.DataFrame, pl.DataFrame]:
             "_number": facts.numbers,
             "_is_fund": is_fund,
             "_earns": has("net_income"),
+            "_both_ways": np.isin(facts.numbers, paid_both_ways(facts)),
         }
     )
     idle = about.filter(

@@ -1,29 +1,69 @@
-"""Facts that are dated in a window but lie outside their entity's record, so that a notice can name them.
+"""Facts that are dated in a window but in none of their entity's periods, so that a notice can name them."""
 
-The record's first or last period has a note on them, but an index or a window may not show that period.
-"""
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import FAR_FUTURE, FAR_PAST, Bools, Ints, day_of, days_of
+from propledger.core.calendar import FAR_FUTURE, FAR_PAST, Bools, Ints, dates_of, day_of, days_of
 from propledger.core.errors import listed
 from propledger.core.notices import notice
+from propledger.core.sums import floats
+from propledger.core.thresholds import GRACE_DAYS
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
-from propledger.kernels.periods import says
-from propledger.record.assets import VALUED_AFTER_SALE, valued_since_sale
+from propledger.record.assets import ASSET_FLOWS, VALUED_AFTER_SALE, valued_since_sale
 from propledger.returns.entity_periods import BoundRule
 from propledger.returns.query import Query
+from propledger.returns.reporting import VALUE_TYPES, Record
 
 _VALUED = f"sold before these dates, but valued in them: {{}}. The {VALUED_AFTER_SALE}."
 _EARLY = (
-    "amounts dated before the first value of {} are in no return. "
-    "Record an earlier value, or how the record began."
+    "amounts dated before the first period of {} are in no return. "
+    "Record how it began, or all that the method needs for the earlier periods."
 )
-_LATE = "amounts dated after the end of {} belong to its last period, which ends before {start}."
+_LATE = "amounts dated after a last period of {} are in no return yet. They wait for its next report."
+_MOVED = "amounts dated outside the life of {} belong to its nearest period, which is not in these dates."
 _NO_ASSETS = "the costs of {} in months without its assets' returns are not measured."
+_BEGINNINGS = ("contribution", "purchase")
+
+InScope = Callable[[pl.DataFrame], pl.DataFrame]
+
+
+@dataclass(frozen=True)
+class _Breaks:
+    """The days from `first` to `last` before an entity's periods, between two, or after them all.
+
+    `at_zero` if a sale, purchase, wind-up or launch borders them, whose period then takes in their flows.
+    """
+
+    entity: Ints
+    first: Ints
+    last: Ints
+    at_zero: Bools
+
+    @classmethod
+    def of(cls, record: Record, periods: pl.DataFrame) -> "_Breaks":
+        opens = np.flatnonzero(record.after_gap)
+        closes = np.append(opens[1:], periods.height) - 1
+        entity, start, end = (
+            record.entity[opens],
+            periods["period_start"][opens],
+            periods["period_end"][closes],
+        )
+        from_zero = floats(periods["opening_value"][opens]) == 0
+        to_zero = floats(periods["closing_value"][closes]) == 0
+        is_first = np.diff(entity, prepend=-1) != 0
+        goes_on = ~np.roll(is_first, -1)
+        until = np.where(goes_on, np.roll(days_of(start), -1) - 1, FAR_FUTURE)
+        return cls(
+            np.append(entity[is_first], entity),
+            np.append(np.full(is_first.sum(), FAR_PAST), days_of(end) + 1),
+            np.append(days_of(start)[is_first] - 1, until),
+            np.append(from_zero[is_first], to_zero | goes_on & np.roll(from_zero, -1)),
+        )
 
 
 class Outside:
@@ -32,46 +72,42 @@ class Outside:
     def __init__(self, snapshot: Snapshot, query: Query, selected: Ints | None) -> None:
         self._snapshot, self._start, self._selected = snapshot, query.start, selected
         self._first = day_of(query.start) if query.start else FAR_PAST + 1
-        self._last = day_of(query.to) if query.to else FAR_FUTURE
-        self._found: dict[str, set[int]] = {words: set() for words in (_VALUED, _EARLY, _LATE, _NO_ASSETS)}
+        self._last = day_of(query.to) if query.to else FAR_FUTURE - 1
+        self._found: dict[str, set[int]] = {
+            words: set() for words in (_VALUED, _EARLY, _LATE, _MOVED, _NO_ASSETS)
+        }
 
-    def add(self, periods: pl.DataFrame, facts: Facts, rule: BoundRule) -> None:
+    def add(
+        self, record: Record, periods: pl.DataFrame, facts: Facts, rule: BoundRule, in_scope: InScope
+    ) -> None:
         """`periods` include those around the window."""
         if self._start and {"purchase", "valuation", "sale"} <= {*facts.types}:
             ignored = valued_since_sale(facts, self._first, self._last)
             self._found[_VALUED].update(self.selected(ignored, facts, rule).tolist())
-        if not periods["note"].count():
+        if not periods.height or rule.universe != "all":  # a narrower universe leaves periods out by choice
             return
-        number = pl.col("_number")
-        is_first, is_last = (number.ne_missing(number.shift(step)) for step in (1, -1))
+        breaks, values = _Breaks.of(record, periods), [each for each in record.reports if each in VALUE_TYPES]
+        since, until = np.maximum(breaks.first, self._first), _before_opening(breaks, facts, values)
+        until = np.minimum(until, self._last)
+        for words, chosen, types in self._suspects(breaks, rule, values):
+            row = np.flatnonzero(chosen & (since <= until))
+            if len(found := _dated_between(facts, types, breaks.entity[row], since[row], until[row])):
+                rows = {"_number": facts.numbers[found.entity], "period_start": dates_of(found.day)}
+                self._found[words].update(in_scope(pl.DataFrame(rows))["_number"])
+
+    def _suspects(
+        self, breaks: _Breaks, rule: BoundRule, values: Sequence[str]
+    ) -> Iterator[tuple[str, Bools, Collection[str]]]:
+        """What to say, of which breaks, if they hold which types of event."""
         if rule.method.related:
-            beyond = says("outside its assets' months")
-            self._add_earlier(_NO_ASSETS, periods.filter(is_first, beyond), facts, rule)
-            self._add_later(_NO_ASSETS, periods.filter(is_last, beyond), facts, rule)
+            yield _NO_ASSETS, np.ones(len(breaks.entity), bool), rule.flows - {*ASSET_FLOWS}
             return
-        opening = periods.filter(pl.col("note").str.contains(r"before the first \w+ are not measured"))
-        self._add_earlier(_EARLY, opening, facts, rule)
-        if self._start:
-            ended = periods.filter(is_last, says("dated outside"), pl.col("period_end") < self._start)
-            self._add_later(_LATE, ended, facts, rule)
-
-    def _add_earlier(self, words: str, rows: pl.DataFrame, facts: Facts, rule: BoundRule) -> None:
-        """An amount that ends with the first value is as expected."""
-        until = np.minimum(days_of(rows["period_start"]) - 2, self._last)
-        self._add_between(words, rows, (np.full(rows.height, self._first), until), facts, rule)
-
-    def _add_later(self, words: str, rows: pl.DataFrame, facts: Facts, rule: BoundRule) -> None:
-        since = np.maximum(days_of(rows["period_end"]) + 1, self._first)
-        self._add_between(words, rows, (since, np.full(rows.height, self._last)), facts, rule)
-
-    def _add_between(
-        self, words: str, rows: pl.DataFrame, days: tuple[Ints, Ints], facts: Facts, rule: BoundRule
-    ) -> None:
-        entity, (since, until) = np.searchsorted(facts.numbers, rows["_number"].to_numpy()), days
-        for flows in map(facts.amounts, rule.flows if rows.height else ()):
-            found = facts.numbers[entity[flows[flows.amount != 0].last_day(entity, until) >= since]]
-            chosen = found if self._selected is None else np.intersect1d(found, self._selected)
-            self._found[words].update(chosen.tolist())
+        before, after = breaks.first == FAR_PAST, breaks.last == FAR_FUTURE
+        yield _EARLY, before & ~breaks.at_zero, {*rule.flows, *values}
+        yield _LATE, ~before & ~breaks.at_zero, {*rule.flows, *values}
+        yield _LATE, after & breaks.at_zero, rule.flows & {*_BEGINNINGS}
+        unseen = (breaks.first <= self._first) & (breaks.last >= self._last)
+        yield _MOVED, unseen & breaks.at_zero, rule.flows - {*_BEGINNINGS}
 
     def selected(self, amounts: Amounts, facts: Facts, rule: BoundRule) -> Ints:
         """The numbers of their entities. Under a rule for funds, only of those that a selected fund holds."""
@@ -85,4 +121,25 @@ class Outside:
     def report(self) -> None:
         for words, numbers in self._found.items():
             if names := self._snapshot.names.gather(sorted(numbers)).to_list():
-                notice(words.format(listed(names), start=self._start))
+                notice(words.format(listed(names)))
+
+
+def _before_opening(breaks: _Breaks, facts: Facts, values: Sequence[str]) -> Ints:
+    """The last day of each break, before the value that opens the next period, and the flows in it."""
+    if not values:
+        return breaks.last
+    valued = np.max([facts.amounts(type).last_day(breaks.entity, breaks.last) for type in values], axis=0)
+    return np.where(valued >= breaks.last - GRACE_DAYS, valued, breaks.last) - 1
+
+
+def _dated_between(facts: Facts, types: Collection[str], entity: Ints, since: Ints, until: Ints) -> Amounts:
+    """For each type, each entity's last amount in its days. A zero loses nothing, and a negative value
+    before a launch has its own note."""
+    found = [Amounts.of(pl.DataFrame())]
+    for type in types if len(entity) else ():
+        amounts = facts.amounts(type)
+        if not (counts := amounts.amount > 0 if type in VALUE_TYPES else amounts.amount != 0).all():
+            amounts = amounts[counts]
+        day = amounts.last_day(entity, until)
+        found.append(Amounts(entity, day, day, np.ones(len(day)))[day >= since])
+    return Amounts.merged(*found)

@@ -182,10 +182,13 @@ class Replay:
         facts, periods = periods_near(rule, replace(facts, shares_arrays=True), query.start, query.to)
         if not rule.method.related:
             self.tally.read.update(facts.numbers_in_force.tolist())
-        record, batch = Record(periods, facts, rule), (member or "", int(facts.numbers[0]))
+        record = Record(periods, facts, rule, report_types(rule.method, self.registry))
+        batch = (member or "", int(facts.numbers[0]))
         self.tally.measured[member].update(facts.numbers[record.measured].tolist())
         whose = pl.lit(member, pl.String).alias("_member")
-        self._lapses[batch] = record.lapses(report_types(rule.method, self.registry)).with_columns(whose)
+        self._lapses[batch] = record.lapses().with_columns(whose)
+        in_scope = partial(self._in_scope, member=whose, everyone=rule.method.related)
+        self.tally.outside.add(record, periods, facts, rule, in_scope)
         periods = periods.with_columns(
             _lacks=record.lacking(query),
             _in_gap=record.in_income_gaps(),
@@ -201,14 +204,11 @@ class Replay:
             )
             passed = passed.cast({"_number": periods.schema["_number"]})
             periods = periods.join(passed, passed.columns, "anti", maintain_order="left")
-        self.tally.outside.add(periods, facts, rule)
         if query.to and (launches := _launched_by(periods, query.to)).height:
-            self._launches[batch] = self._in_scope(launches, whose, everyone=rule.method.related)
+            self._launches[batch] = in_scope(launches)
         keep = [pl.col("period_end") >= query.start] if query.start else []
         keep += [pl.col("period_start") <= query.to] if query.to else []
-        periods = self._in_scope(
-            periods.filter(keep) if keep else periods, whose, everyone=rule.method.related
-        )
+        periods = in_scope(periods.filter(keep) if keep else periods)
         periods = with_exclusions(periods, exclusions)
         for each in self.eligibility:
             periods = each.marked(periods)

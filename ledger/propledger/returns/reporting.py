@@ -73,8 +73,8 @@ def report_types(method: Methodology, registry: Registry) -> list[str]:
 class Record:
     """A batch's entity periods, with those around the window that coverage needs, and their facts."""
 
-    def __init__(self, periods: pl.DataFrame, facts: Facts, rule: BoundRule) -> None:
-        self._periods, self._facts, self._rule = periods, facts, rule
+    def __init__(self, periods: pl.DataFrame, facts: Facts, rule: BoundRule, reports: Sequence[str]) -> None:
+        self._periods, self._facts, self._rule, self.reports = periods, facts, rule, reports
         self.entity = numbers_of(periods["entity"])
         self._start, self._end = (
             periods[name].cast(pl.Int32).to_numpy() for name in ("period_start", "period_end")
@@ -84,7 +84,7 @@ class Record:
         self._closing = floats(periods["closing_value"])
         self._first = changes(self.entity)
         self.measured: Ints = self.entity[self._first]
-        self._after_gap: Bools = self._first | (self._start != previous(self._end) + 1)
+        self.after_gap: Bools = self._first | (self._start != previous(self._end) + 1)
 
     def lacking(self, query: Query) -> NDArray[np.uint8]:
         """A `Lack` for each row."""
@@ -101,7 +101,7 @@ class Record:
     def _overdue(self, query: Query) -> Ints:
         """Rows with an estimated value, once the usual interval is up. A value that arrives within the
         reporting period is in time for it."""
-        runs = Runs(self._after_gap | ~previous(self._estimated))
+        runs = Runs(self.after_gap | ~previous(self._estimated))
         since, until = month_of(self._start[runs.first] - 1), self._month[runs.last]
         valued = ~self._estimated[runs.last]
         bought = floats(self._periods["opening_value"])[runs.first] == 0
@@ -138,9 +138,10 @@ class Record:
             gaps &= self._periods["income_return"].is_not_null().to_numpy()
         return gaps
 
-    def lapses(self, reports: Sequence[str]) -> pl.DataFrame:
+    def lapses(self) -> pl.DataFrame:
         """The months from `_first` to `_last` in which an entity is held and has no row. Its `capital` is
         in its own currency, as of the day `since`."""
+        reports = self.reports
         latest = self._latest(reports)
         left = self._has_left(latest)
         parts = [self._skipped(reports), self._stopped(latest, left), self._unmeasured(reports, latest, left)]
@@ -170,7 +171,7 @@ class Record:
 
     def _skipped(self, reports: Sequence[str]) -> pl.DataFrame:
         """Gaps between two rows. One with a report in it is the method's own choice."""
-        row = np.flatnonzero(self._after_gap & ~self._first) - 1
+        row = np.flatnonzero(self.after_gap & ~self._first) - 1
         row = row[self._closing[row] != 0]
         if len(row) and reports:
             reported = self._facts.amounts(*reports).last_day(self.entity[row], self._start[row + 1] - 1)

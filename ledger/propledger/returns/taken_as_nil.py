@@ -15,6 +15,7 @@ from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import says
 from propledger.returns.query import Query
 from propledger.returns.reporting import INCOME_TYPES, VALUE_TYPES, Lack
+from propledger.returns.short_totals import paid_both_ways, report_short_totals
 
 # The notes of the built-in steps for fees.
 NO_FEE, GROSS_AS_NET = "no fee is recorded", "gross_income is taken as net"
@@ -30,6 +31,7 @@ class TakenAsNil:
         self._no_income: set[int] = set()
         self._net_only: set[int] = set()  # those of them whose method reads no gross income
         self._some_earn = False
+        self._paid_both_ways: set[int] = set()
         self._stops_short: dict[int, date] = {}
         self._gaps: set[tuple[int, date, date]] = set()
 
@@ -39,6 +41,8 @@ class TakenAsNil:
             self._add_without_income(periods, facts, assets)
             self._stops_short.update(_income_stops_short(periods, facts))
         self._gaps.update(_gaps(periods))
+        if "units" not in facts.types and (funds := paid_both_ways(facts)):
+            self._paid_both_ways.update(set(periods["_number"].unique()).intersection(funds))
         if "fee" in facts.types and periods["note"].count():
             self._no_fee.update(self._without_a_fee(periods))
             self._gross_as_net.update(
@@ -70,8 +74,9 @@ class TakenAsNil:
             (self._no_fee, "in some periods, so the gross return is then the net one. Record it, or a zero"),
             (self._gross_as_net, "in some periods, nor any net_income, so gross_income is taken as net"),
         ):
-            if names := self._snapshot.names.gather(sorted(numbers)).to_list():
-                notice(f"no fee is recorded for {listed(names)} {consequence}.")
+            if funds := self._snapshot.names.gather(sorted(numbers)).to_list():
+                notice(f"no fee is recorded for {listed(funds)} {consequence}.")
+        report_short_totals(self._snapshot, self._query, self._paid_both_ways)
         gross = report_gross_income(self._snapshot, self._query, self._net_only)
         names = self._snapshot.names
         idle = [name for name in names.gather(sorted(self._no_income)) if name not in gross]

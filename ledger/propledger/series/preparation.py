@@ -11,7 +11,7 @@ from propledger.core.calendar import ends_period
 from propledger.core.clock import Cut, Moment
 from propledger.core.errata import ENGINE_VERSION
 from propledger.core.errors import LedgerError
-from propledger.core.notices import notice
+from propledger.core.notices import notice, recorded
 from propledger.extension.fingerprint import engine_fingerprint, software_versions
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
@@ -64,7 +64,8 @@ def prepare(today: Snapshot, registry: Registry, request: Request) -> Prepared:
     methods = _fingerprints(registry, plan, borrowed)
     _refuse_changed_code(today, registry, documents, run, list(methods))
     shown = stored_figures(definition, run)
-    figures = _figures(snapshot, registry, request, plan, segments, shown)
+    with recorded() as notes:
+        figures = _figures(snapshot, registry, request, plan, segments, shown)
     frozen_through = freezing.frozen_through(
         definition, request.through, run[-1].frozen_through if run else None
     )
@@ -97,6 +98,7 @@ def prepare(today: Snapshot, registry: Registry, request: Request) -> Prepared:
         figures=figures,
         software=software_versions(),
         sources=not_yet_stored(documents, registry, methods),
+        notes=sorted(notes),
     )
     publication = _with_inputs(publication, plan.earlier, documents, snapshot, registry)
     publication = replace(

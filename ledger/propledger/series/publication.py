@@ -53,6 +53,7 @@ class Publication:
     sources: Sequence[Mapping[str, Any]] = ()
     inputs: Mapping[str, Any] = field(default_factory=dict)
     sign_off: Sequence[Mapping[str, Any]] = ()  # who proposed it and when, then who approved it
+    notes: Sequence[str] = ()  # the notices of its calculation
 
     def body(self) -> dict[str, Any]:
         dates = {name: getattr(self, name) and getattr(self, name).isoformat() for name in _DATES}
@@ -68,6 +69,7 @@ class Publication:
             "software": dict(self.software),
             "inputs": dict(self.inputs),
             "sign_off": list(self.sign_off),
+            "notes": list(self.notes),
             "restatement": self.restatement,
             "coverage": self.coverage,
             "missing": list(self.missing),
@@ -87,6 +89,7 @@ class Publication:
             sources=body.get("sources", ()),
             inputs=body.get("inputs", {}),
             sign_off=body.get("sign_off", ()),
+            notes=body.get("notes", ()),
             figures=stored_frame(body["figures"], figure_types(definition)),
             through=date.fromisoformat(body["through"]),
             open_from=body["open_from"] and date.fromisoformat(body["open_from"]),

@@ -10,6 +10,7 @@ import polars as pl
 from propledger.core import clock
 from propledger.core.calendar import period_number
 from propledger.core.clock import Cut
+from propledger.core.errors import counted
 from propledger.core.notices import notice
 from propledger.extension.registry import Registry
 from propledger.extension.versioned import bare
@@ -25,6 +26,7 @@ from propledger.series.withholding import Mask
 from propledger.series.workings import worked_out
 
 TOLERANCE = 1e-12
+_MOST_NOTES = 10
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,20 @@ class SeriesView:
         return freezing.joined(
             self.definition, standing, rows.drop("_return", "_status", "_publication", "^.*:was$")
         )
+
+    def repeat_notes(self, start: date | None = None, to: date | None = None) -> None:
+        """Frozen periods are not worked out again, so their notices come from their publications."""
+        frozen = freezing.kept(self.published, freezing.day_after(self.frozen_through)).filter(
+            pl.col("period_end") >= (start or date.min), pl.col("period_start") <= (to or date.max)
+        )
+        numbers = frozen["publication"].unique().sort()
+        said = {words: number for number in numbers for words in self.run[number - 1].notes}
+        latest = sorted(said, key=lambda words: (-said[words], words))
+        shown = len(latest) if len(numbers) == 1 else _MOST_NOTES
+        for words in latest[:shown]:
+            notice(f"publication {said[words]} noted: {words}")
+        if more := len(latest[shown:]):
+            notice(f"publications have {counted(more, 'more note')}. Narrow --from and --to to see them.")
 
     def bases(self, figures: pl.DataFrame) -> Iterator[Basis]:
         """Where these figures come from, in date order."""

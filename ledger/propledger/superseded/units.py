@@ -1,6 +1,6 @@
 """Unit prices and distributions before their errata."""
 
-from propledger.core.calendar import Floats, Ints
+from propledger.core.calendar import Bools, Floats, Ints, month_end, month_of, month_start
 from propledger.core.engine import before
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
@@ -44,6 +44,12 @@ def none(facts: Facts, counts: Amounts, prices: Amounts) -> Amounts:
 @before(20, unit_lives.lives)
 def one_life(facts: Facts, counts: Amounts, prices: Amounts) -> Spells:
     return Spells.of_values(prices.merged(unit_lives.final_prices(facts, counts, prices)))
+
+
+@before(32, unit_counts.has_unit_nav)
+def on_any_day_of_the_month(facts: Facts, navs: Amounts, prices: Amounts) -> Bools:
+    month = month_of(navs.day)
+    return prices.last_day(navs.entity, month_end(month)) >= month_start(month)
 
 
 @before(29, UnitMonths.units_on)

@@ -49,6 +49,7 @@ class PortfolioMonths(Months):
     def __init__(self, facts: Facts, assets: pl.DataFrame, fund_attribute: str) -> None:
         held = _with_lacks(facts, assets).filter("in_index")
         held = in_fund_currency(facts, _with_funds(facts, held, fund_attribute))
+        held = held.with_columns(has_fund_items=_has_fund_items(facts, held))
         month = month_of(days_of(held["period_end"]))
         funds = Groups(held.with_columns(month=month), ["fund"])
         entity = numbers_of(funds.keys["fund"])
@@ -114,7 +115,7 @@ class PortfolioMonths(Months):
     def unmeasured_assets(self, opening_net_debt: Floats, closing_net_debt: Floats) -> pl.Series:
         """The names of the fund's assets that were not bought on the record, and have no return yet: in each
         month with debt or cash, and in any month after a value that nothing follows."""
-        spells, facts = AssetRecord(self.facts).spells, self.facts
+        spells, facts = self._asset_spells, self.facts
         on_a_value = changes(spells.entity) & ~spells.from_zero & (spells.opening != 0)
         asset, first_day = spells.entity[on_a_value], spells.since[on_a_value] + 1
         fund = facts.attribute(self._attribute, asset, first_day).cast(facts.names.dtype, strict=False)
@@ -145,18 +146,26 @@ class PortfolioMonths(Months):
         )
         of_assets |= self._never_valued.is_not_null().to_numpy()
         of_fund = stale_balance | self._lacks_debt() | self._lacks_cash() | self._lacks_fee()
-        of_fund |= self._debt_without_interest()
+        of_fund |= self._debt_without_interest() | (self._added("has_fund_items") > 0) & self._is_geared()
         return lacks_income | of_fund | of_assets
 
     @cached_property
+    def _asset_spells(self) -> Spells:
+        return AssetRecord(self.facts).spells
+
+    @cached_property
     def _never_valued(self) -> pl.Series:
-        """For each month, the names of the fund's assets that earn or spend around it, but have no record."""
-        facts, recorded = self.facts, np.zeros(len(self.facts.names), bool)
-        for type in {"purchase", "valuation", "sale", "nav"} & {*facts.types}:
-            recorded[facts.amounts(type).entity] = True
-        recorded[self.entity] = True
+        """For each month, the names of the fund's assets that earn or spend around it, before any record."""
+        facts, begins = self.facts, np.full(len(self.facts.names), FAR_FUTURE)
+        spells = self._asset_spells
+        opens = changes(spells.entity)
+        begins[spells.entity[opens]] = np.where(spells.from_zero, FAR_PAST, spells.since)[opens]
+        begins[self.entity] = FAR_PAST
+        if "nav" in facts.types:
+            begins[facts.amounts("nav").entity] = FAR_PAST
         flows = facts.amounts("net_income", "capex", "development")
-        flows = flows[~recorded[flows.entity] & (flows.amount != 0)]
+        flows = flows[(flows.first_day <= begins[flows.entity]) & (flows.amount != 0)]
+        flows = replace(flows, day=np.minimum(flows.day, begins[flows.entity]))
         first, last = flows.firsts(), flows.lasts()
         fund = facts.attribute(self._attribute, last.entity, last.day).cast(facts.names.dtype, strict=False)
         spans = pl.DataFrame({"entity": facts.named(last.entity), "fund": fund})
@@ -274,6 +283,8 @@ class PortfolioMonths(Months):
             "rate_stands_in": "a month-end rate stands in for that of the trade of ",
             "rebought_abroad": "includes the currency's move between the sale and new purchase of ",
         }
+        if self._is_geared():
+            of_assets["has_fund_items"] = "debt, cash and costs count only on the fund itself, and not on "
         named = (words + self._assets_with(flag) for flag, words in of_assets.items())
         unvalued = "leaves out " + self._never_valued + ", not yet measured: record a purchase or valuations"
         return reduce(joined_notes, [lacking, unvalued, *named], notes(flags))
@@ -291,6 +302,21 @@ def _with_lacks(facts: Facts, assets: pl.DataFrame) -> pl.DataFrame:
         without_income=pl.Series(lacks | in_gap),
         doubtful=from_nothing | (pl.col("doubtful") if "doubtful" in assets.columns else False),
     )
+
+
+def _has_fund_items(facts: Facts, held: pl.DataFrame) -> Bools:
+    """The assets' months with a balance or a cost that the method reads only for funds."""
+    entity, start, end = (
+        numbers_of(held["entity"]),
+        days_of(held["period_start"]),
+        days_of(held["period_end"]),
+    )
+    found = np.zeros(held.height, bool)
+    for type in {"debt", "cash", *_FUND_FLOWS} & {*facts.types}:
+        amounts = facts.amounts(type)
+        if np.isin(amounts.firsts().entity, entity).any():
+            found |= amounts.at(entity, end, 0, since=start if type in _FUND_FLOWS else None) != 0
+    return found
 
 
 def _with_funds(facts: Facts, held: pl.DataFrame, attribute: str) -> pl.DataFrame:

@@ -15,6 +15,7 @@ from propledger.facts.facts import Facts
 from propledger.kernels.periods import notes
 from propledger.kernels.runs import Runs, changes, flagged, previous, ranges
 from propledger.kernels.spells import to_month_end
+from propledger.record.income import in_gaps
 from propledger.timelines.timeline import Timeline, quantity
 
 _FIGURES = ("reported_return", "reported_gross_return", "weighted_equity")
@@ -82,14 +83,16 @@ class ReportedPeriods(Timeline):
         return ranges(first, np.maximum(beyond - first, 0))
 
     def _falls_short(self, type: str) -> Bools:
-        """A dated amount may stand for the whole period. So may a gain or a fee in its last month alone."""
+        """Dated amounts with no gap stand for the whole period. So may a gain or a fee in its last month."""
         amounts, row = self._inside(self.amounts(type))
         first, wanted = month_of(amounts.first_day), month_of(self._end) - month_of(self._start) + 1
         event, month = ranges(first, month_of(amounts.day) - first + 1)
         months = np.bincount(np.unique([row[event], month], axis=1)[0], minlength=self.size)
         dated = flagged(row[amounts.first_day == amounts.day], self.size)
         earlier = flagged(row[first < month_of(self._end[row])], self.size)
-        return np.asarray((months > 0) & (months < wanted) & ~dated & (earlier | type.endswith("income")))
+        ends = month_of(self._end)
+        gaps = in_gaps(replace(amounts, entity=row), np.arange(self.size), ends, ends - wanted + 1)
+        return (months > 0) & (months < wanted) & np.where(dated, gaps, earlier | type.endswith("income"))
 
     def _is_gross(self) -> bool:
         return getattr(self.parameters, "basis", None) == "gross"

@@ -9,6 +9,7 @@ from propledger.core.engine import correctable
 from propledger.core.thresholds import STALE_UNITS
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
+from propledger.kernels.spells import to_month_end
 
 
 @correctable
@@ -60,9 +61,17 @@ def _dealt_since(facts: Facts, units: Amounts, navs: Amounts) -> Bools:
 
 
 def nav_per_unit(facts: Facts, units: Amounts, prices: Amounts) -> Amounts:
-    """NAV over units, for months with no unit NAV."""
+    """NAV over units, where no unit NAV gives the price."""
     navs = facts.amounts("nav")
-    month, count = month_of(navs.day), units.at(navs.entity, navs.day)
-    has_price = prices.last_day(navs.entity, month_end(month)) >= month_start(month)
-    usable = ~has_price & ~_dealt_since(facts, units, navs) & (count > 0)
+    count = units.at(navs.entity, navs.day)
+    usable = ~has_unit_nav(facts, navs, prices) & ~_dealt_since(facts, units, navs) & (count > 0)
     return navs[usable].times(1 / count[usable])
+
+
+@correctable
+def has_unit_nav(facts: Facts, navs: Amounts, prices: Amounts) -> Bools:
+    """Whether each NAV's month has one that is as recent. A zero NAV is a wind-up, and gives no new price."""
+    month = month_of(navs.day)
+    priced = prices.last_day(navs.entity, month_end(month))
+    stands = (to_month_end(priced) >= navs.day) | (navs.amount == 0)
+    return np.asarray((priced >= month_start(month)) & stands)

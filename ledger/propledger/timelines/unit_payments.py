@@ -32,12 +32,19 @@ class Payments:
         """The same, but far enough apart to be two monthly payments."""
         return (self._days_from_a_twin() <= PAYMENT_DAYS) & ~self.repeats()
 
-    def exceed_what_is_stated(self) -> Bools:
-        """Totals beside a distribution per unit that cannot explain them, such as a special payment."""
+    def cannot_be_compared(self) -> Bools:
+        """Totals beside a distribution per unit, with no count of units to link the two."""
+        return self._beside_stated() & np.isnan(self.units_for(self.totals))
+
+    def exceed_what_is_stated(self, issued: Floats) -> Bools:
+        """Totals beside a distribution per unit that cannot explain them, such as a special payment. Up to
+        so many units may have been `issued` since the count."""
         totals, stated, (before, end) = self.totals, self.stated, self._months()
         since = np.clip(totals.last_day(totals.entity, before), end - _LONGEST_QUARTER, before)
         in_arrears = stated.at(totals.entity, before, 0, since=totals.day - PAYMENT_DAYS)
-        explained = np.maximum(stated.between(totals.entity, since, end), in_arrears) * self.units_for(totals)
+        explained = np.maximum(stated.between(totals.entity, since, end), in_arrears) * (
+            self.units_for(totals) + issued
+        )
         exceeds = totals.between(totals.entity, before, end) > (1 + SAME_PAYMENT) * explained
         in_one_month: Bools = month_of(totals.first_day) == month_of(totals.day)
         return exceeds & self._beside_stated() & in_one_month

@@ -122,6 +122,13 @@ class UnitMonths(EstimatedMonths):
             np.abs(dealt) > share * np.abs(counts.at(entity, day) * self._prices.at(entity, day))
         )
 
+    def _issued_since_count(self) -> Floats:
+        """For each total, the units that the contributions since the last count would buy."""
+        paid = self._payments
+        entity, eve = paid.totals.entity, paid.totals.day - 1
+        paid_in = self.facts.amounts("contribution").between(entity, paid.units.last_day(entity, eve), eve)
+        return np.where(paid_in > 0, paid_in / self._prices.at(entity, eve), 0)
+
     def _weighs_a_stale_count(self) -> Bools:
         if not len(self.facts.amounts("contribution", "redemption")):
             return np.zeros(self.size, bool)
@@ -144,7 +151,7 @@ class UnitMonths(EstimatedMonths):
             "a distribution may repeat another month's unit_distribution: "
             "give each month both, or date them alike": self._with_a_total(paid.may_repeat()),
             "the distribution is more than the unit_distribution explains, and the rest is left out: "
-            "record it per unit": self._with_a_total(paid.exceed_what_is_stated() & ~stale),
+            "record it per unit": self._with_a_total(paid.exceed_what_is_stated(self._issued_since_count())),
         }
 
     @quantity("last")
@@ -260,6 +267,9 @@ class UnitMonths(EstimatedMonths):
                 "record a unit_nav, or the last units and their redemption": no_price,
                 "a distribution is taken to be another month's unit_distribution": self._with_a_total(
                     self._payments.repeats()
+                ),
+                "a distribution is taken to be the month's unit_distribution, with no units to check it by": (
+                    self._with_a_total(self._payments.cannot_be_compared())
                 ),
             }
             | self._doubts

@@ -1,0 +1,70 @@
+"""A fact that is dated in the window, but in none of its entity's periods, is named."""
+
+import pytest
+
+from helpers import ledger_of, near, totals
+
+EARLY, LATE = "before the first period of A", "after a last period of A"
+REPORTED = "A 2024-Q2 net_income 3; A 2024-Q2 appreciation 3; A 2024-Q2 weighted_equity 100;"
+FUND = "A 2024-03 nav 1000; A 2024-06 nav 1000;"
+ASSET = FUND.replace("nav", "valuation")
+
+
+@pytest.mark.parametrize(
+    ("method", "text", "words"),
+    [
+        ("reported", REPORTED + "A 2024-Q1 appreciation -20", EARLY),
+        ("reported", REPORTED + "A 2024-Q3 appreciation -20", LATE),
+        ("unitized", FUND + "A 2024-03 units 10; A 2024-01 nav 900", EARLY),
+        ("dietz", FUND + "A 2024-07-15 contribution 50", LATE),
+        (
+            "dietz",
+            FUND + "A 2024-07-10 redemption 1000; A 2024-07-10 nav 0; A 2024-09-01 contribution 8",
+            LATE,
+        ),
+        ("gips", FUND + "A 2024-07-15 distribution 50", LATE),
+        ("inrev", ASSET + "A 2024-08-01 capex 50", LATE),
+    ],
+)
+def test_it_is_named_in_the_windows_that_hold_it(method, text, words, notices):
+    ledger = ledger_of(text)
+    ledger.index(method, start="2024-Q2", to="2024-Q2")
+    assert words not in notices.text
+    ledger.index(method)
+    assert words in notices.text
+
+
+@pytest.mark.parametrize(
+    ("method", "text"),
+    [
+        ("dietz", "A 2024-03-31 contribution 1000; A 2024-06 nav 1010"),
+        ("dietz", "A 2024-03-25 nav 1000; A 2024-03-28 contribution 10; A 2024-06 nav 1010"),
+        ("ipd", ASSET + "A 2024-Q1 net_income 5; A 2024-Q2 net_income 5; A 2024-08-01 capex 0"),
+        ("ipd", "A 2024-01-05 purchase_cost 5; A 2024-03-10 purchase 100; A 2024-06 valuation 100"),
+    ],
+)
+def test_what_opens_a_record_is_not_left_out(method, text, notices):
+    ledger_of(text).returns(method)
+    assert "in no return" not in notices.text
+
+
+def test_a_cost_before_a_purchase_is_named_in_a_window_without_the_purchase(notices):
+    text = "A 2024-01-05 purchase_cost 5; A 2024-05-10 purchase 100; A 2024-06 valuation 100"
+    ledger_of(text).returns("ipd", to="2024-Q1")
+    assert "outside the life of A belong to its nearest period" in notices.text
+
+
+def test_an_entity_that_has_passed_to_another_method_is_not_named(notices):
+    text = REPORTED + "A 2024-06 nav 100; A 2024-09 nav 103; A 2024-Q3 net_income 3"
+    ledger = ledger_of(text, "A kind=sent; A kind=valued valid_from=2024-07-01")
+    index = ledger.index("gips", method_by="kind", members={"sent": {"method": "reported"}})
+    assert totals(index) == near([0.06, 0.03])
+    assert "in no return" not in notices.text
+
+
+@pytest.mark.parametrize("call", ["returns", "irr"])
+@pytest.mark.parametrize(("total", "named"), [(10, True), (60, False)])
+def test_a_total_too_small_for_the_distributions_per_unit_is_named(call, total, named, notices):
+    text = "A 2024-05-05 unit_distribution 0.1; A 2024-05-25 unit_distribution 0.5; A 2024-03 units 100;"
+    getattr(ledger_of(FUND + text + f"A 2024-05-05 distribution {total}"), call)("dietz")
+    assert ("part is not in these returns: A (2024-05-25)" in notices.text) == named
