@@ -92,3 +92,39 @@ def test_the_bridge_names_an_asset_with_only_gross_income(notices):
 def test_the_statement_of_values_names_valuations_after_a_sale(notices):
     ledger_of("A 2023 valuation 1000; A 2024-02-15 sale 300; A 2024-03 valuation 1000").value_changes("ipd")
     assert "later valuations are ignored" in notices.text
+
+
+FLAT = "".join(f"A {month} valuation 1000;" for month in ("2023-12", "2024-01", "2024-02", "2024-03"))
+BRIEFLY_HELD = "B 2024-02-10 valuation 900; B 2024-02-25 sale 700;"
+
+
+def test_an_asset_that_is_sold_before_its_first_whole_month_holds_up_no_later_one():
+    rows = ledger_of(FLAT + BRIEFLY_HELD + "F 2023 cash 10; A 2024-03 net_income 10", OWNED).returns(
+        "bottom_up"
+    )
+    assert totals(rows) == [None, None, near(10 / 1010)]
+
+
+@pytest.mark.parametrize(
+    ("more", "basis", "words", "months"),
+    [
+        (BRIEFLY_HELD, "net", "leaves out B, measured for only part", [2]),
+        ("F 2024-01 tax 5; F 2024-02 tax 5", "net", "the tax is not reported", [3]),
+        ("F 2024-01 tax 5", "net", "tax", []),
+        ("F 2024-01 tax 5; F 2024-02 tax 5", "leveraged", "tax", []),
+        (
+            "F 2024-Q1 indirect_gain 30; F 2024-03 indirect_value 530",
+            "full",
+            "no opening indirect",
+            [1, 2, 3],
+        ),
+        ("F 2023 indirect_value 500; F 2024-01 indirect_gain 20", "full", "indirect_gain is not", [2, 3]),
+        ("F 2024-03 debt 500", "net", "taken as newly drawn", [3]),
+        ("F 2024-03 debt 500; F 2024-03 cash 500", "net", "taken as newly drawn", []),
+    ],
+)
+def test_what_a_fund_takes_as_nil_is_named(more, basis, words, months, notices):
+    ledger = ledger_of(FLAT + "F 2023 nav 1000;" + more, OWNED)
+    rows = ledger.returns("bottom_up", params={"basis": basis}).select("period_end", "note").rows()
+    assert [end.month for end, note in rows if words in (note or "")] == months
+    assert ("in doubt" in notices.text) == bool(months)

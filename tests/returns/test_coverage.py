@@ -190,7 +190,8 @@ def test_an_index_says_when_it_is_coarser_than_was_asked(notices):
         "B", "nav", "2022-12 2023-12", 100
     )
     assert ledger_of(text).index("gips", frequency="year")["note"].to_list() == [None]
-    assert not notices.text
+    assert "shortest periods" not in notices.text
+    assert "weighted by its average monthly capital" in notices.text
     assert ledger_of(text).index("gips", frequency="quarter")["note"].to_list() == ["longer than a quarter"]
     assert "shortest periods" in notices.text
 
@@ -232,3 +233,11 @@ def test_an_unknown_size_is_not_set_against_money(sizes, coverage):
     text += values("B", "unit_nav", "2023-12 2024-01", 10)
     index = ledger_of(text + sizes).index("unitized", weighting="equal")
     assert last_row(index) == (coverage, "missing: B")
+
+
+def test_a_year_with_a_quarter_that_nobody_reported_has_no_coverage():
+    text = "".join(f"A 2024-Q{n} reported_return 0.02; A 2024-Q{n} weighted_equity 100;" for n in (1, 3, 4))
+    (year,) = ledger_of(text).index("reported", frequency="year").rows(named=True)
+    assert year["coverage"] == 0
+    assert "missing: A" in year["note"]
+    assert ledger_of(text).index("reported", frequency="half")["coverage"].to_list() == [1, 1]

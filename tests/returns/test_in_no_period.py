@@ -68,3 +68,9 @@ def test_a_total_too_small_for_the_distributions_per_unit_is_named(call, total, 
     text = "A 2024-05-05 unit_distribution 0.1; A 2024-05-25 unit_distribution 0.5; A 2024-03 units 100;"
     getattr(ledger_of(FUND + text + f"A 2024-05-05 distribution {total}"), call)("dietz")
     assert ("part is not in these returns: A (2024-05-25)" in notices.text) == named
+
+
+@pytest.mark.parametrize(("type", "named"), [("sale_cost", True), ("net_income", True), ("capex", False)])
+def test_a_cost_between_an_early_opening_value_and_its_month_end_is_named(type, named, notices):
+    ledger_of(f"A 2023-12-25 valuation 1000; A 2023-12-28 {type} 50; A 2024-01-05 sale 1000").index("ipd")
+    assert (EARLY in notices.text) == named

@@ -142,3 +142,36 @@ def test_frozen_periods_repeat_the_notes_of_their_publication(notices):
         assert said not in notices.text
         call()
         assert said in notices.text
+
+
+QUARTER_ENDS = ("2022-12", "2023-03", "2023-06")
+EARNER = "".join(f"A {month} valuation 100;" for month in QUARTER_ENDS) + "A 2023-H1 net_income 2;"
+IDLE = "".join(f"Idle {month} valuation 900;" for month in QUARTER_ENDS)
+BY_QUARTER = {"history": "frozen", "frequency": "quarter", "segment": [{"method": "ipd"}]}
+
+
+def test_a_catch_up_and_a_diff_repeat_the_notes_of_what_they_work_out(notices):
+    ledger = ledger_of(EARNER)
+    ledger.define({"name": "s", "late_data": "catch_up", **BY_QUARTER})
+    ledger.publish("s", "2023-Q1")
+    ledger.import_files(events(IDLE + "Idle 2023-Q2 net_income 9"))
+    ledger.series("s")
+    assert "caught up: there is a gap in income, which counts as nil, for Idle" in notices.text
+    ledger.diff(method="ipd", since_commit=1)
+    assert "on one side or both: there is a gap in income" in notices.text
+
+
+@pytest.mark.parametrize(("more", "noted"), [("", False), (IDLE, True)])
+def test_a_reader_of_a_series_learns_of_its_notes_but_not_of_the_names(more, noted, notices):
+    ledger = ledger_of(EARNER + more)
+    ledger.define({"name": "s", **BY_QUARTER})
+    ledger.define({"name": "reader", **BY_QUARTER, "segment": [{"series": "s"}]})
+    ledger.publish("s", "2023-Q2")
+    for call in (
+        lambda: ledger.series("reader"),
+        lambda: ledger.trailing("ipd", entity=["A"], benchmark="s"),
+    ):
+        notices.clear()
+        call()
+        assert ("the series 's' has notes on its data" in notices.text) == noted
+        assert "Idle" not in notices.text

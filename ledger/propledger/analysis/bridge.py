@@ -164,7 +164,8 @@ def _steps(fund: str, linked: dict[str, float], stages: list[str], geared: list[
         if linked[name] is None:
             raise LedgerError(
                 f"the bridge of {fund} to {linked['period_end']} stops at '{name}': "
-                "a month has no value or no positive capital. See `propledger check`."
+                "a month has no property, no value or no positive capital. See `propledger review`, and "
+                "choose --from and --to without that month."
             )
 
     def differences(names: list[str], prefix: str) -> dict[str, float]:

@@ -36,7 +36,7 @@ from propledger.api.options import (
 from propledger.core.calendar import MONTHS_IN, span
 from propledger.core.clock import Moment
 from propledger.core.errors import LedgerError, counted
-from propledger.core.notices import muted, notice, once_each
+from propledger.core.notices import notice, once_each, relayed
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.query import Query
 from propledger.returns.replay import Replay
@@ -128,7 +128,7 @@ class ExplainMethods(Session):
         if series:
             definition = self._view(series, options).definition
             hold_to(definition, options, names(SubIndex))
-            with muted():
+            with relayed("on one side or both"):
                 before, after = self._series_sides(
                     series, then if earlier else None, now, publications, unfrozen
                 )
@@ -136,7 +136,7 @@ class ExplainMethods(Session):
             chosen_rows(definition, either, part)  # refuses a sub-index that neither side has
             part = part.but(where=sub_indexes_named(definition, part.where))
         else:
-            with muted():
+            with relayed("on one side or both"):
                 before, after = (
                     Side.of_query(Replay(each, self.registry, self._query(method or "", options)))
                     for each in (then, now)

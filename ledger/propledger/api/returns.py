@@ -151,7 +151,7 @@ class ReturnMethods(Session):
             raise LedgerError(
                 f"the benchmark '{name}' has sub-indexes. Define a series for the one that you want."
             )
-        with muted():
+        with view.notes_pointed_to(self._query("", {"to": options.get("to")}).to):
             return _with_estimates(view)
 
     def _series_periods(self, view: "SeriesView", options: Arguments, *, entities: bool) -> pl.DataFrame:

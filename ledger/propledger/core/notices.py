@@ -31,6 +31,22 @@ def muted() -> Iterator[None]:
 
 
 @contextmanager
+def held_back() -> Iterator[set[str]]:
+    """Gathers the notices of some work and shows none, so that the caller can say what they are about."""
+    with muted(), recorded() as kept:
+        yield kept
+
+
+@contextmanager
+def relayed(subject: str) -> Iterator[None]:
+    """Shows the notices of some work afterwards, each with its `subject`."""
+    with held_back() as kept:
+        yield
+    for message in sorted(kept):
+        notice(f"{subject}: {message}")
+
+
+@contextmanager
 def recorded() -> Iterator[set[str]]:
     """Gathers the notices of some work, whether or not they are shown."""
     kept: set[str] = set()

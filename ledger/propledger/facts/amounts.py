@@ -109,11 +109,15 @@ class Amounts:
 
     def between(self, entity: Ints, after: Ints, to: Ints) -> Floats:
         """The sum of each entity's amounts dated after one day, up to another."""
+        span, rows = self.positions_between(entity, after, to)
+        return total(span, self.amount[rows], len(entity))
+
+    def positions_between(self, entity: Ints, after: Ints, to: Ints) -> tuple[Ints, Ints]:
+        """For each such amount, which of the spans it is in, and where it is."""
         first, last = (np.searchsorted(self.key, entity_day(entity, day), "right") for day in (after, to))
         counts = np.maximum(last - first, 0)
         span = np.repeat(np.arange(len(entity)), counts)
-        rows = np.arange(len(span)) + (last - np.cumsum(counts))[span]
-        return total(span, self.amount[rows], len(entity))
+        return span, np.arange(len(span)) + (last - np.cumsum(counts))[span]
 
     def firsts(self) -> "Amounts":
         """Each entity's first amount."""

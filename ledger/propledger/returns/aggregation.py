@@ -14,6 +14,7 @@ from propledger.returns.constituents import constituents
 from propledger.returns.coverage import (
     absentees,
     report_absentees,
+    skipped_before,
     with_coverage,
     with_missing_named,
 )
@@ -54,6 +55,8 @@ def measured_index(replay: Replay, rows: pl.DataFrame | None = None) -> Index:
     index = _from_sums(with_coverage(sums, absent, replay.groups), replay)
     index = _with_unmet(index, sums, totals.unmet, replay.groups)
     index = index.with_columns(_beside(sums, totals.left_out(), replay.groups)["left_out"])
+    if (skipped := skipped_before(sums, absent, replay.groups)).count():
+        index = index.with_columns(skipped)
     if (doubted := totals.in_doubt()).height:
         index = index.with_columns(
             with_note(IN_DOUBT, pl.lit(_beside(sums, doubted, replay.groups)["doubtful"]))

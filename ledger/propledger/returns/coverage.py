@@ -282,6 +282,13 @@ def with_coverage(sums: pl.DataFrame, absent: pl.DataFrame, groups: list[str]) -
     return sums.with_columns(coverage=coverage, estimated_share=estimated * coverage).drop("_short")
 
 
+def skipped_before(sums: pl.DataFrame, absent: pl.DataFrame, groups: list[str]) -> pl.Series:
+    """For each period, those who are missing from the months just before it, where those have no row."""
+    rowless = absent.join(sums, [*groups, *_MONTHS], "anti", nulls_equal=True, maintain_order="left")
+    eves = rowless.group_by(*groups, _first=pl.col("_last") + 1).agg(skipped="entity")
+    return sums.join(eves, [*groups, "_first"], "left", nulls_equal=True, maintain_order="left")["skipped"]
+
+
 def with_missing_named(periods: pl.DataFrame) -> pl.DataFrame:
     """Moves the list of who is `missing` into the note."""
     count = pl.col("missing").list.len()

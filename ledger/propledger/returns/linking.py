@@ -71,12 +71,20 @@ def linked(
 def _linked_coverage(groups: Groups) -> dict[str, pl.Series]:
     """A longer period has the lowest coverage of its parts, and any of their lacks and doubts."""
     frame, columns = groups.frame, {}
+    if "skipped" in frame.columns:  # months with no row, because everyone is missing
+        within = pl.col("skipped").is_not_null() & pl.lit(pl.Series(~changes(groups.ids)))
+        frame = frame.with_columns(
+            coverage=pl.when(within).then(0.0).otherwise("coverage"),
+            missing=pl.when(within)
+            .then(pl.concat_list("skipped", pl.col("missing").fill_null([])))
+            .otherwise("missing"),
+        )
     if "_lacks" in frame.columns:
         columns["_lacks"] = pl.Series(groups.largest("_lacks")).cast(pl.UInt8)
     if "doubtful" in frame.columns:
         columns["doubtful"] = pl.Series(groups.sum("doubtful") > 0)
     if "coverage" in frame.columns:
-        columns["coverage"] = pl.Series(-groups.largest(-pl.col("coverage")), nan_to_null=True)
+        columns["coverage"] = pl.Series(-groups.largest(pl.lit(-frame["coverage"])), nan_to_null=True)
     for name in (each for each in ("missing", "left_out") if each in frame.columns):
         names = pl.col(name).explode().drop_nulls().unique(maintain_order=True)
         columns[name] = frame.select(name, _id=groups.ids).group_by("_id").agg(names).sort("_id")[name]

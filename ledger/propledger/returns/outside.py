@@ -28,6 +28,8 @@ _LATE = "amounts dated after a last period of {} are in no return yet. They wait
 _MOVED = "amounts dated outside the life of {} belong to its nearest period, which is not in these dates."
 _NO_ASSETS = "the costs of {} in months without its assets' returns are not measured."
 _BEGINNINGS = ("contribution", "purchase")
+# An opening value from a month's last week is rolled forward by capital flows, but not by these.
+_NOT_IN_A_VALUE = {"net_income", "gross_income", "fee", "purchase_cost", "sale_cost"}
 
 InScope = Callable[[pl.DataFrame], pl.DataFrame]
 
@@ -87,13 +89,22 @@ class Outside:
         if not periods.height or rule.universe != "all":  # a narrower universe leaves periods out by choice
             return
         breaks, values = _Breaks.of(record, periods), [each for each in record.reports if each in VALUE_TYPES]
-        since, until = np.maximum(breaks.first, self._first), _before_opening(breaks, facts, values)
-        until = np.minimum(until, self._last)
-        for words, chosen, types in self._suspects(breaks, rule, values):
-            row = np.flatnonzero(chosen & (since <= until))
-            if len(found := _dated_between(facts, types, breaks.entity[row], since[row], until[row])):
-                rows = {"_number": facts.numbers[found.entity], "period_start": dates_of(found.day)}
-                self._found[words].update(in_scope(pl.DataFrame(rows))["_number"])
+        valued = _opening_days(breaks, facts, values)
+        spans = self._in_window(breaks.entity, breaks.first, valued - 1)
+        found = [
+            (words, _dated_between(facts, types, spans[chosen]))
+            for words, chosen, types in self._suspects(breaks, rule, values)
+        ]
+        rest = self._in_window(breaks.entity, np.minimum(valued + 1, FAR_FUTURE), breaks.last)
+        found.append((_EARLY, _dated_between(facts, rule.flows & _NOT_IN_A_VALUE, rest, on_a_day=True)))
+        for words, amounts in (each for each in found if len(each[1])):
+            rows = {"_number": facts.numbers[amounts.entity], "period_start": dates_of(amounts.day)}
+            self._found[words].update(in_scope(pl.DataFrame(rows))["_number"])
+
+    def _in_window(self, entity: Ints, first: Ints, last: Ints) -> Amounts:
+        return Amounts(
+            entity, np.minimum(last, self._last), np.maximum(first, self._first), np.ones(len(entity))
+        )
 
     def _suspects(
         self, breaks: _Breaks, rule: BoundRule, values: Sequence[str]
@@ -124,22 +135,25 @@ class Outside:
                 notice(words.format(listed(names)))
 
 
-def _before_opening(breaks: _Breaks, facts: Facts, values: Sequence[str]) -> Ints:
-    """The last day of each break, before the value that opens the next period, and the flows in it."""
+def _opening_days(breaks: _Breaks, facts: Facts, values: Sequence[str]) -> Ints:
+    """The day of the value that opens the period after each break, and holds that day's flows."""
     if not values:
-        return breaks.last
+        return breaks.last + 1
     valued = np.max([facts.amounts(type).last_day(breaks.entity, breaks.last) for type in values], axis=0)
-    return np.where(valued >= breaks.last - GRACE_DAYS, valued, breaks.last) - 1
+    return np.where(
+        (valued >= breaks.last - GRACE_DAYS) & ~breaks.at_zero, valued, breaks.last + breaks.at_zero
+    )
 
 
-def _dated_between(facts: Facts, types: Collection[str], entity: Ints, since: Ints, until: Ints) -> Amounts:
-    """For each type, each entity's last amount in its days. A zero loses nothing, and a negative value
-    before a launch has its own note."""
-    found = [Amounts.of(pl.DataFrame())]
-    for type in types if len(entity) else ():
+def _dated_between(
+    facts: Facts, types: Collection[str], spans: Amounts, *, on_a_day: bool = False
+) -> Amounts:
+    """The amounts of these types in the spans. A zero loses nothing, and a negative value before a
+    launch has its own note."""
+    found, spans = [Amounts.of(pl.DataFrame())], spans[spans.first_day <= spans.day]
+    for type in types if len(spans) else ():
         amounts = facts.amounts(type)
-        if not (counts := amounts.amount > 0 if type in VALUE_TYPES else amounts.amount != 0).all():
-            amounts = amounts[counts]
-        day = amounts.last_day(entity, until)
-        found.append(Amounts(entity, day, day, np.ones(len(day)))[day >= since])
+        near = amounts[amounts.positions_between(spans.entity, spans.first_day - 1, spans.day)[1]]
+        counts = near.amount > 0 if type in VALUE_TYPES else near.amount != 0
+        found.append(near[counts & (near.first_day == near.day) if on_a_day else counts])
     return Amounts.merged(*found)

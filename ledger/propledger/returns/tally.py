@@ -75,7 +75,8 @@ class Tally:
         if not self._query.entity:  # or else they are named above
             report_priced_only(self._snapshot, self._rules[None].method, self._selected, self.read)
         self.taken_as_nil.report()
-        self._report_mixed_bases()
+        for name in ("basis", "cross_holdings"):
+            self._report_unshared(name)
         self._report_handovers()
         self._report_jumps()
         self.outside.report()
@@ -90,15 +91,16 @@ class Tally:
         own = set(known.filter(pl.col("_member").eq_missing(pl.lit(member, pl.String)))["_number"])
         return (due & own) | (due - set(known["_number"]) if member is None else set())
 
-    def _report_mixed_bases(self) -> None:
-        bases = {
-            member: basis
+    def _report_unshared(self, name: str) -> None:
+        """Parameters that one would expect to hold for the whole index."""
+        values = {
+            member: value
             for member, rule in self._rules.items()
-            if self.measured[member] and (basis := getattr(rule.parameters, "basis", None))
+            if self.measured[member] and (value := getattr(rule.parameters, name, None))
         }
-        if len(set(bases.values())) > 1:
-            each = [f"{basis} for {member or 'the rest'}" for member, basis in bases.items()]
-            notice(f"the basis is {listed(each)}. A member takes only the parameters that it sets itself.")
+        if len(set(values.values())) > 1:
+            each = [f"{value} for {member or 'the rest'}" for member, value in values.items()]
+            notice(f"the {name} is {listed(each)}. A member takes only the parameters that it sets itself.")
 
     def _report_handovers(self) -> None:
         query = self._query

@@ -6,6 +6,8 @@ from collections.abc import Collection, Iterable
 import numpy as np
 import polars as pl
 
+from propledger.core.errors import listed
+from propledger.core.notices import notice
 from propledger.core.sums import Groups, running_totals
 from propledger.core.threads import in_threads
 from propledger.kernels.periods import with_note
@@ -71,6 +73,7 @@ class Totals:
         self.unmet: list[pl.DataFrame] = []
         self.sums: pl.DataFrame | None = None
         self._flagged: list[pl.DataFrame] = []
+        self._unsplit: set[str] = set()
         self._members: list[pl.DataFrame] = []
 
     def _each_row(self, rows: pl.DataFrame, names: Collection[str]) -> Groups:
@@ -96,6 +99,8 @@ class Totals:
         flagged = rows.filter(~counts | pl.col("doubtful") | extreme)
         note = with_note("a return beyond 100%: see `propledger check`", extreme)
         self._flagged.append(flagged.select(*self._keys, "entity", "period_end", note, "weight", "doubtful"))
+        if rows["income_return"].null_count():
+            self._unsplit.update(rows.filter(counts, pl.col("income_return").is_null())["entity"].unique())
         self.lacking.append(lacking_rows(rows, self._replay.groups))
         known_by = [
             "_number",
@@ -171,6 +176,8 @@ class Totals:
         flagged = pl.concat(self._flagged).sort("entity", "period_end", maintain_order=True)
         report_doubts(flagged.filter(pl.col("weight").is_null()), "left out of the index")
         report_doubts(flagged.drop_nulls("weight"), "counted, but in doubt")
+        if names := sorted(self._unsplit):
+            notice(f"income and capital returns are empty where {listed(names)} gave only a total return.")
         self._replay.tally.report_kept_out()
         report_order(self._replay)
         for rule in self._replay.eligibility:

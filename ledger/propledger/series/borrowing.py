@@ -9,7 +9,7 @@ import polars as pl
 
 from propledger.core.calendar import MONTHS_IN
 from propledger.core.errors import LedgerError
-from propledger.core.notices import muted, notice
+from propledger.core.notices import notice
 from propledger.extension.registry import Registry
 from propledger.extension.versioned import bare
 from propledger.facts.snapshot import Snapshot
@@ -106,7 +106,7 @@ def _source(
     refuse_circle(snapshot, definition_at(snapshot, name))
     view = SeriesView(snapshot, registry, name)
     frozen = bool(to and view.frozen_through and to <= view.frozen_through)
-    with muted():
+    with view.notes_pointed_to(to):
         figures = view.mask.flagged(view.published if frozen else view.figures_through(to))
     plugins = () if frozen else plugin_keys(view.definition, registry, to)
     return view.definition, figures.filter(pl.col("period_end") <= (to or date.max)), frozenset(plugins)

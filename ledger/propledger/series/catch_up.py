@@ -1,6 +1,6 @@
 """Catching up: the effect of late data on frozen periods goes into the first period that is not frozen."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Protocol
@@ -10,7 +10,7 @@ import polars as pl
 from propledger.core.clock import Cut
 from propledger.core.engine import Engine, correctable
 from propledger.core.errors import LedgerError, listed
-from propledger.core.notices import muted, notice
+from propledger.core.notices import held_back, muted, notice
 from propledger.core.sums import Groups
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
@@ -67,6 +67,7 @@ class _FrozenPeriods:
     now: pl.DataFrame
     settled: pl.DataFrame
     settled_by: int
+    notes: Collection[str]  # the notices behind `now`
 
     def added(self, groups: list[str], standing: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
         if not standing.height or not rows.height:
@@ -93,7 +94,10 @@ class _FrozenPeriods:
         both = now.join(then, keys, "full", coalesce=True, suffix="_frozen")
         both = both.with_columns(pl.exclude(keys).fill_null(1.0))
         _report_ended(both.join(rows, keys, "anti"), groups)
-        return caught_up(rows, both, keys)
+        rows = caught_up(rows, both, keys)
+        for message in sorted(self.notes) if (rows["catch_up"] != 0).any() else ():
+            notice(f"in the frozen periods that are caught up: {message}")
+        return rows
 
 
 def _at_fixed_rates(figures: pl.DataFrame) -> pl.DataFrame:
@@ -147,7 +151,8 @@ def late_data(snapshot: Snapshot, registry: Registry, plan: Plan) -> LateData | 
     """Each frozen period is worked out again under the rule and engine with which it was published."""
     assert plan.open_from
     history, earlier = snapshot.history, plan.earlier
-    now = _again(history, snapshot.cut, registry, stretches(earlier, plan.open_from))
+    notes: set[str] = set()
+    now = _again(history, snapshot.cut, registry, stretches(earlier, plan.open_from), notes)
     if now is None:
         return None
     for count in range(len(earlier), 0, -1):
@@ -156,20 +161,23 @@ def late_data(snapshot: Snapshot, registry: Registry, plan: Plan) -> LateData | 
             until = earlier[count].open_from if count < len(earlier) else None
             with muted():
                 then = _again(
-                    history, each.cut, registry, stretches(earlier[:count], until or plan.open_from)
+                    history, each.cut, registry, stretches(earlier[:count], until or plan.open_from), set()
                 )
-            return None if then is None else _FrozenPeriods(now, then, each.number)
-    return _FrozenPeriods(now, now.clear(), 0)
+            return None if then is None else _FrozenPeriods(now, then, each.number, notes)
+    return _FrozenPeriods(now, now.clear(), 0, notes)
 
 
-def _again(history: History, cut: Cut, registry: Registry, frozen: Sequence[Stretch]) -> pl.DataFrame | None:
-    """None if the data cannot be added up, which must not stop the series."""
+def _again(
+    history: History, cut: Cut, registry: Registry, frozen: Sequence[Stretch], notes: set[str]
+) -> pl.DataFrame | None:
+    """None if the data cannot be added up, which must not stop the series. Adds to the `notes`."""
     parts = []
     for each in frozen:
         snapshot = Snapshot(history, replace(cut, engine=each.engine), rates_optional_through=each.end)
         try:
-            with muted():
+            with held_back() as said:
                 parts.append(assembly.live(snapshot, registry, each.definition, each.end, each.start))
+            notes |= said
         except BrokenMethodError:
             raise
         except LedgerError as error:

@@ -13,6 +13,7 @@ from propledger.returns.tables import returns_table
 from propledger.returns.windows import inside
 from propledger.series.definition import Definition
 from propledger.series.publication import Publication, contributing
+from propledger.series.splicing import with_currency_changes
 from propledger.series.view import TOLERANCE, SeriesView
 
 _NO_RETURNS = {
@@ -121,6 +122,7 @@ def constituent_returns(
     if not tables:
         return pl.DataFrame(schema=_NO_RETURNS | dict.fromkeys(also, pl.UInt8))
     rows = pl.concat(tables, how="diagonal").sort("entity", "period_end").select(pl.exclude("note"), "note")
+    rows = with_currency_changes(rows, list(view.definition.spans(part.start, part.to)))
     if absent := sorted(set(part.entity) - set(rows["entity"])):
         notice(f"'{view.name}' has no return in these dates for {listed(absent)}.")
     return rows.filter(pl.col("entity").is_in(part.entity)) if part.entity else rows

@@ -1,6 +1,7 @@
 """A series as it stands at a cut: the published periods, then the provisional ones."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -11,7 +12,7 @@ from propledger.core import clock
 from propledger.core.calendar import period_number
 from propledger.core.clock import Cut
 from propledger.core.errors import counted
-from propledger.core.notices import notice
+from propledger.core.notices import held_back, notice
 from propledger.extension.registry import Registry
 from propledger.extension.versioned import bare
 from propledger.facts.snapshot import Snapshot
@@ -125,6 +126,15 @@ class SeriesView:
             notice(f"publication {said[words]} noted: {words}")
         if more := len(latest[shown:]):
             notice(f"publications have {counted(more, 'more note')}. Narrow --from and --to to see them.")
+
+    @contextmanager
+    def notes_pointed_to(self, to: date | None) -> Iterator[None]:
+        """For another result that reads this series. The notices name constituents, so they stay here."""
+        with held_back() as notes:
+            yield
+            self.repeat_notes(to=to)
+        if notes:
+            notice(f"the series '{self.name}' has notes on its data. `propledger series` shows them.")
 
     def bases(self, figures: pl.DataFrame) -> Iterator[Basis]:
         """Where these figures come from, in date order."""

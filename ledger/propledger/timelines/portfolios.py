@@ -12,6 +12,7 @@ from propledger.core.calendar import (
     FAR_PAST,
     Bools,
     Floats,
+    Ints,
     dates_of,
     day_of,
     days_of,
@@ -28,11 +29,12 @@ from propledger.core.thresholds import STALE_BALANCE
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 from propledger.kernels.periods import joined_notes, notes
-from propledger.kernels.runs import Runs, changes, flagged, previous
+from propledger.kernels.runs import Runs, changes, previous
 from propledger.kernels.spells import Spells
 from propledger.record.assets import AssetRecord
 from propledger.record.income import in_gaps, unreported
 from propledger.timelines.assets import AssetMonths
+from propledger.timelines.fund_items import FundItems
 from propledger.timelines.months import Months
 from propledger.timelines.portfolio_currency import in_fund_currency
 from propledger.timelines.timeline import quantity
@@ -63,7 +65,7 @@ class PortfolioMonths(Months):
             facts, Spells.of_values(Amounts(np.repeat(entity, 2), ends, ends, np.zeros(len(ends))))
         )
         inside = month <= last[funds.ids]
-        self._attribute = fund_attribute
+        self._attribute, self._part_months = fund_attribute, assets.filter(~pl.col("in_index"))
         self._first_measured = (
             assets.filter("in_index").group_by("entity").agg(first=pl.col("period_end").min())
         )
@@ -119,18 +121,19 @@ class PortfolioMonths(Months):
         on_a_value = changes(spells.entity) & ~spells.from_zero & (spells.opening != 0)
         asset, first_day = spells.entity[on_a_value], spells.since[on_a_value] + 1
         fund = facts.attribute(self._attribute, asset, first_day).cast(facts.names.dtype, strict=False)
-        until = np.where(spells.to_zero, FAR_FUTURE, spells.until)[on_a_value]
-        late = pl.DataFrame({"entity": facts.named(asset), "fund": fund, "until": until}).drop_nulls()
+        ends = {"until": spells.until[on_a_value], "sold": spells.to_zero[on_a_value]}
+        late = pl.DataFrame({"entity": facts.named(asset), "fund": fund, **ends}).drop_nulls()
         late = late.join(self._first_measured, on="entity", how="left")
         months = pl.DataFrame(
             {"fund": facts.named(self.entity), "end": dates_of(self.grid.until), "day": self.grid.until}
         ).with_row_index()
         geared = np.broadcast_to((opening_net_debt != 0) | (closing_net_debt != 0), self.size)
-        stopped = pl.col("first").is_null() & (pl.col("day") > pl.col("until"))
+        stopped = pl.col("first").is_null() & (pl.col("day") > pl.col("until")) & ~pl.col("sold")
+        gone = pl.col("sold") & (month_number(pl.col("end")) > month_number(pl.col("until").cast(pl.Date)))
         lacking = (
             months.with_columns(geared=pl.Series(geared.copy()))
             .join(late, on="fund")
-            .filter(stopped | pl.col("geared") & (pl.col("end") < pl.col("first")).fill_null(True))
+            .filter(stopped | pl.col("geared") & (pl.col("end") < pl.col("first")).fill_null(True), ~gone)
         )
         return self._named(lacking)
 
@@ -140,14 +143,25 @@ class PortfolioMonths(Months):
         return unmeasured_assets.is_not_null().to_numpy()
 
     @quantity("any", internal=True)
-    def doubtful(self, lacks_income: Bools, stale_balance: Bools) -> Bools:
-        of_assets = (
-            self._added("doubtful") + self._added("rebought_abroad") + self._added("without_income") > 0
-        )
-        of_assets |= self._never_valued.is_not_null().to_numpy()
-        of_fund = stale_balance | self._lacks_debt() | self._lacks_cash() | self._lacks_fee()
-        of_fund |= self._debt_without_interest() | (self._added("has_fund_items") > 0) & self._is_geared()
-        return lacks_income | of_fund | of_assets
+    def doubtful(self, stale_balance: Bools) -> Bools:
+        flags = ["doubtful", "rebought_abroad", "without_income", *["has_fund_items"] * self._is_geared()]
+        of_assets = [self._added(flag) > 0 for flag in flags]
+        left_out = [names.is_not_null().to_numpy() for names in (self._never_valued, self._in_part)]
+        return np.asarray(np.any([stale_balance, *of_assets, *left_out, *self._item_doubts.values()], axis=0))
+
+    @cached_property
+    def _items(self) -> FundItems:
+        return FundItems(self, self.estimated())
+
+    @cached_property
+    def _item_doubts(self) -> dict[str, Bools]:
+        return dict(self._items.doubts(self.expenditure()))
+
+    @cached_property
+    def _in_part(self) -> pl.Series:
+        """For each month, the names of the fund's assets that are measured for only part of it."""
+        parts, month = self._part_months, month_of(days_of(self._part_months["period_end"]))
+        return self._named_between(numbers_of(parts["entity"]), days_of(parts["period_end"]), month, month)
 
     @cached_property
     def _asset_spells(self) -> Spells:
@@ -167,42 +181,19 @@ class PortfolioMonths(Months):
         flows = flows[(flows.first_day <= begins[flows.entity]) & (flows.amount != 0)]
         flows = replace(flows, day=np.minimum(flows.day, begins[flows.entity]))
         first, last = flows.firsts(), flows.lasts()
-        fund = facts.attribute(self._attribute, last.entity, last.day).cast(facts.names.dtype, strict=False)
-        spans = pl.DataFrame({"entity": facts.named(last.entity), "fund": fund})
-        spans = spans.with_columns(first=month_of(first.first_day), last=month_of(last.day))
+        return self._named_between(last.entity, last.day, month_of(first.first_day), month_of(last.day))
+
+    def _named_between(self, asset: Ints, day: Ints, first: Ints, last: Ints) -> pl.Series:
+        """Names each asset in these months of the fund that holds it on its `day`."""
+        facts = self.facts
+        fund = facts.attribute(self._attribute, asset, day).cast(facts.names.dtype, strict=False)
+        spans = pl.DataFrame({"entity": facts.named(asset), "fund": fund, "first": first, "last": last})
         months = pl.DataFrame({"fund": facts.named(self.entity), "month": self.grid.month}).with_row_index()
-        held = months.join(spans, on="fund").filter(pl.col("month").is_between("first", "last"))
-        return self._named(held)
+        return self._named(months.join(spans, on="fund").filter(pl.col("month").is_between("first", "last")))
 
     @quantity("any", internal=True)
     def lacks_income(self) -> Bools:
-        return (self._added("lacks_income") > 0) | self._lacks_interest()
-
-    def _lacks_debt(self) -> Bools:
-        """Interest shows that there was debt, so a balance that is not yet recorded is not nil."""
-        return np.asarray((self.total("interest") != 0) & np.isnan(super().opening("debt")))
-
-    def _lacks_cash(self) -> Bools:
-        earned = self.total("interest_income") != 0 if "interest_income" in self.facts.types else False
-        return np.asarray(earned & np.isnan(super().opening("cash")) & self._is_geared())
-
-    def _lacks_interest(self) -> Bools:
-        stopped = unreported(self.amounts("interest"), self.entity, self.grid.month, self.estimated())
-        return np.asarray(stopped & (self.opening("debt") != 0) & self._is_geared())
-
-    def _debt_without_interest(self) -> Bools:
-        interest, owes = self.amounts("interest"), self.opening("debt") != 0
-        never = ~np.isin(self.entity, interest.firsts().entity)
-        return np.asarray((self._in_gaps("interest", owes) | never & owes) & self._is_geared())
-
-    def _in_gaps(self, type: str, due: Bools | bool = True) -> Bools:
-        rows = np.flatnonzero(self.grid.reported & due)
-        return flagged(rows[in_gaps(self.amounts(type), self.entity[rows], self.grid.month[rows])], self.size)
-
-    def _lacks_fee(self) -> Bools:
-        stopped = unreported(self.amounts("fee"), self.entity, self.grid.month, self.estimated())
-        stopped |= self._in_gaps("fee")
-        return stopped & (getattr(self.parameters, "basis", None) in ("net", "full"))
+        return (self._added("lacks_income") > 0) | self._items.stopped("interest")
 
     def _is_geared(self) -> bool:
         return getattr(self.parameters, "basis", None) != "property"
@@ -269,11 +260,7 @@ class PortfolioMonths(Months):
             "an asset's value is unknown: see its own returns": np.isnan(closing_gav),
             "an asset's opening value is unknown": np.isnan(self._added("opening_value"))
             & ~np.isnan(closing_gav),
-            "interest is paid, but no opening debt is recorded: it is taken as nil": self._lacks_debt(),
-            "interest is earned, but no opening cash is recorded: it is taken as nil": self._lacks_cash(),
-            "the interest is not reported: it is taken as nil": self._lacks_interest()
-            | self._debt_without_interest(),
-            "the fee is not reported: it is taken as nil": self._lacks_fee(),
+            **self._item_doubts,
             "debt or cash may have moved with a trade: record the balances on its day": stale_balance,
             "the fund's amounts outside its assets' months are not measured": self._amounts_outside(),
         }
@@ -287,7 +274,8 @@ class PortfolioMonths(Months):
             of_assets["has_fund_items"] = "debt, cash and costs count only on the fund itself, and not on "
         named = (words + self._assets_with(flag) for flag, words in of_assets.items())
         unvalued = "leaves out " + self._never_valued + ", not yet measured: record a purchase or valuations"
-        return reduce(joined_notes, [lacking, unvalued, *named], notes(flags))
+        in_part = "leaves out " + self._in_part + ", measured for only part of the month"
+        return reduce(joined_notes, [lacking, unvalued, in_part, *named], notes(flags))
 
 
 def _with_lacks(facts: Facts, assets: pl.DataFrame) -> pl.DataFrame:
