@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from propledger_cli import options
+from propledger_cli import options, process
 from propledger_cli.options import (
     INDEX,
     QUERY,
@@ -50,6 +50,7 @@ def explain(
     method: OptionalMethod = None,
 ) -> None:
     """Show how one figure was made. With --entity, this goes down to the formula and events."""
+    process.make_room_for_batches()
     from propledger.output.files import json_text
 
     abridged = call.output.chosen() == "table" and not call.output.everything

@@ -1,5 +1,8 @@
 """The public interface for plugins. A plugin imports from here and nowhere else in the library."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from pydantic import Field
 
 from propledger.core.calendar import (
@@ -34,7 +37,6 @@ from propledger.extension.reach import Reach
 from propledger.extension.reader import Reader, ReadOptions, Sheet
 from propledger.facts.amounts import Amounts, entity_day
 from propledger.facts.facts import Facts
-from propledger.intake.cells import cell_text
 from propledger.kernels.months import MonthGrid, Pieces
 from propledger.kernels.periods import NO_CAPITAL, combine_months, merged_notes, notes, with_note
 from propledger.kernels.roots import continuous_rates
@@ -43,15 +45,18 @@ from propledger.kernels.spells import Spells, near_month_end, to_month_end
 from propledger.record.assets import AssetRecord
 from propledger.record.funds import FUND_FLOWS, FlowTiming, FundRecord, at_start_of_day, recent_net_flow
 from propledger.steps.formula import linked, missing
-from propledger.steps.per_entity import Entity, Event, per_entity
 from propledger.steps.step import Step, step
 from propledger.timelines.assets import AssetMonths
-from propledger.timelines.funds import FundMonths
-from propledger.timelines.levels import LevelPeriods
-from propledger.timelines.portfolios import PortfolioMonths
-from propledger.timelines.reported import ReportedPeriods
-from propledger.timelines.units import UnitMonths
-from propledger.timelines.valued import ValuedPeriods
+
+if TYPE_CHECKING:
+    from propledger.intake.cells import cell_text
+    from propledger.steps.per_entity import Entity, Event, per_entity
+    from propledger.timelines.funds import FundMonths
+    from propledger.timelines.levels import LevelPeriods
+    from propledger.timelines.portfolios import PortfolioMonths
+    from propledger.timelines.reported import ReportedPeriods
+    from propledger.timelines.units import UnitMonths
+    from propledger.timelines.valued import ValuedPeriods
 
 __all__ = [
     "FAR_FUTURE",
@@ -132,3 +137,29 @@ __all__ = [
     "total_by",
     "with_note",
 ]
+
+# Loaded on first use, since a query needs only its own method.
+_HOMES = {
+    "Entity": "steps.per_entity",
+    "Event": "steps.per_entity",
+    "per_entity": "steps.per_entity",
+    "cell_text": "intake.cells",
+    "FundMonths": "timelines.funds",
+    "LevelPeriods": "timelines.levels",
+    "PortfolioMonths": "timelines.portfolios",
+    "ReportedPeriods": "timelines.reported",
+    "UnitMonths": "timelines.units",
+    "ValuedPeriods": "timelines.valued",
+}
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})
+
+
+if not TYPE_CHECKING:  # or a type checker would accept any name
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"propledger.{_HOMES[name]}"), name)

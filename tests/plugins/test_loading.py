@@ -1,11 +1,15 @@
 """Faults stay local."""
 
+import subprocess
+import sys
+from importlib.metadata import entry_points
 from pathlib import Path
 
 import pytest
 
 from helpers import REGISTRY, ledger_of, near, totals, write, write_rule
 from propledger import Ledger, LedgerError
+from propledger.extension.registry import Registry
 
 ASSET = "A 2021-01 valuation 100; A 2021-02 valuation 110"
 
@@ -92,3 +96,25 @@ def test_checks_and_readers_are_plugins_too():
     ledger = Ledger(":memory:", [write("extra.py", source)])
     ledger.import_files(write("a.spaced", "A 2021-01 100\nA 2021-02 110"))
     assert ledger.check().select("entity", "rule").rows() == [("A", "round")]
+
+
+@pytest.fixture
+def only_built_ins(monkeypatch):
+    ours = [entry for entry in entry_points(group="propledger") if entry.dist.name == "propledger"]
+    monkeypatch.setattr("propledger.extension.registry.entry_points", lambda group: ours)
+
+
+def test_a_built_in_is_the_same_whether_or_not_the_others_are_loaded(only_built_ins):
+    whole = Registry()
+    for label, method in whole.methods.items():
+        alone = Registry()
+        assert alone.method(method.name) is alone.method(label) is method
+        assert alone.types_read(method) == {name: whole.types[name] for name in method.reads}
+        assert list(alone.types) == list(whole.types)
+    with pytest.raises(LedgerError, match="Did you mean 'inrev'"):
+        Registry().method("inrv")
+
+
+def test_threads_are_not_the_first_to_hand_numpy_to_polars():
+    code = "import polars, propledger.core.threads, numpy; print(polars._dependencies.numpy is numpy)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "True"

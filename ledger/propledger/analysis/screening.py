@@ -16,8 +16,9 @@ from propledger.core.models import validated
 from propledger.core.notices import muted
 from propledger.core.sums import Groups, sum_by
 from propledger.extension.check import Check, Screening
+from propledger.extension.loading import cause
 from propledger.extension.parameters import Parameters
-from propledger.extension.registry import Registry, cause
+from propledger.extension.registry import Registry
 from propledger.facts.batches import Batches
 from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot

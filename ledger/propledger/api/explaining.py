@@ -3,15 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import polars as pl
 
-from propledger.analysis.comparison import compare
-from propledger.analysis.differences import Side, differences
 from propledger.analysis.explanation import Explanation, narrowed
 from propledger.analysis.rule_explanation import explain_figure
-from propledger.analysis.series_explanation import explain_series
 from propledger.api.base import Day, Session
 from propledger.api.options import (
     EntityReturns,
@@ -40,9 +37,9 @@ from propledger.core.notices import notice, once_each, relayed
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.query import Query
 from propledger.returns.replay import Replay
-from propledger.series.publication import up_to
-from propledger.series.selection import chosen_rows, sub_indexes_named
-from propledger.series.view import SeriesView
+
+if TYPE_CHECKING:  # to explain a method's figure, nothing of series is loaded
+    from propledger.analysis.differences import Side
 
 
 class ExplainOptions(EntityReturns, Grouping, Weights, Rules, Measures, total=False):
@@ -76,6 +73,9 @@ class ExplainMethods(Session):
         if largest and entity:
             no_bearing("largest", "one entity's figure has no constituents")
         if series:
+            from propledger.analysis.series_explanation import explain_series
+            from propledger.series.selection import sub_indexes_named
+
             view = self._view(series, options)
             hold_to(view.definition, options, names(Selection) if entity else ["where"])
             group = sub_indexes_named(view.definition, asked.where)
@@ -104,6 +104,9 @@ class ExplainMethods(Session):
     ) -> pl.DataFrame:
         """What changed since an earlier cut, or between publications. `unfrozen` compares with the
         unfrozen twin."""
+        from propledger.analysis.differences import Side, differences
+        from propledger.series.selection import chosen_rows, sub_indexes_named
+
         series_or_method(series, method)
         now, part = self._snapshot(options), self._query("", only(options, SubIndex))
         if unfrozen and len(publications) == 2:
@@ -158,7 +161,11 @@ class ExplainMethods(Session):
 
     def _series_sides(
         self, name: str, then: Snapshot | None, now: Snapshot, numbers: Sequence[int], unfrozen: bool
-    ) -> tuple[Side, Side]:
+    ) -> "tuple[Side, Side]":
+        from propledger.analysis.differences import Side
+        from propledger.series.publication import up_to
+        from propledger.series.view import SeriesView
+
         today = SeriesView(now, self.registry, name)
 
         def as_published(number: int | None) -> Side:
@@ -189,6 +196,8 @@ class ExplainMethods(Session):
         **options: Unpack[IndexOptions],
     ) -> pl.DataFrame:
         """Two methods, or two sets of parameters, over the same data."""
+        from propledger.analysis.comparison import compare
+
         if not against and not against_params:
             raise LedgerError("say what to compare with: --against METHOD, or --against-set KEY=VALUE.")
         first = self._replay(method, options)

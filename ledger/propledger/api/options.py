@@ -7,13 +7,15 @@ a verdict: a note that it has no bearing, or a refusal.
 import inspect
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import wraps
-from typing import Any, TypedDict, TypeVar, Unpack, cast, get_args, get_origin
+from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, Unpack, cast, get_args, get_origin
 
 from propledger.api.base import CutOptions, Day, Known, Session, Where
 from propledger.core.errors import LedgerError, unknown
 from propledger.core.notices import notice
 from propledger.returns.query import Query
-from propledger.series.definition import Definition, definition_at
+
+if TYPE_CHECKING:
+    from propledger.series.definition import Definition
 
 
 class Dates(TypedDict, total=False):
@@ -146,10 +148,12 @@ def as_defined(ledger: Session, arguments: Arguments, option: str) -> None:
     if not name:
         raise refusal(option, "each series takes it from its definition. Leave it out")
     snapshot = ledger._snapshot({key: arguments.get(key) for key in names(Known)})
+    from propledger.series.definition import definition_at  # a query of a method loads nothing of series
+
     hold_to(definition_at(snapshot, name), {option: arguments[option]})
 
 
-def hold_to(definition: Definition, options: Arguments, honoured: Collection[str] = ()) -> None:
+def hold_to(definition: "Definition", options: Arguments, honoured: Collection[str] = ()) -> None:
     """Refuse the options, beyond the cut and those `honoured`, that would make this another series."""
     for option in given(options, SHARED - names(CutOptions) - set(honoured)):
         if not all(_says_the_same(query, option, options[option]) for query in definition.spans()):

@@ -38,13 +38,9 @@ from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import with_note
 from propledger.returns.aggregation import index_periods
-from propledger.returns.contributions import by_activity
-from propledger.returns.money_weighted import money_weighted
 from propledger.returns.query import Query
-from propledger.returns.ranking import ranks_table
 from propledger.returns.replay import Replay, restore_names
 from propledger.returns.tables import entity_periods, finished_index, index_table, returns_table
-from propledger.returns.trailing import trailing
 from propledger.store.history import History
 
 if TYPE_CHECKING:  # a query of a method loads nothing of series
@@ -95,6 +91,8 @@ class ReturnMethods(Session):
     @honouring()
     def ranks(self, method: str | Query, **options: Unpack[IndexOptions]) -> pl.DataFrame:
         """Each entity's rank and percentile in each period, with the quartiles. With `by`, each group's."""
+        from propledger.returns.ranking import ranks_table
+
         for option in () if options.get("by") else given(options, names(Weights)):
             no_bearing(option, "without --by, each entity is ranked on its own return")
         return ranks_table(self._replay(method, options))
@@ -102,6 +100,8 @@ class ReturnMethods(Session):
     @honouring(usual_frequency="year")
     def activity(self, method: str | Query, **options: Unpack[IndexOptions]) -> pl.DataFrame:
         """The index return split into standing, purchased, sold and developed assets."""
+        from propledger.returns.contributions import by_activity
+
         return by_activity(self._replay(method, options, frequency="year"))
 
     @honouring(
@@ -118,6 +118,8 @@ class ReturnMethods(Session):
         **options: Unpack[TrailingOptions],
     ) -> pl.DataFrame:
         """Trailing returns and risk of an index, its entities, or a series. `benchmark` names a series."""
+        from propledger.returns.trailing import trailing
+
         if (method is None) == (series is None):
             raise LedgerError("give either a series or --method.")
         against = self._benchmark_periods(benchmark, options) if benchmark else None
@@ -178,6 +180,8 @@ class ReturnMethods(Session):
     ) -> pl.DataFrame:
         """Money-weighted returns and multiples. With a `currency`, each flow converts at its own day's
         rate."""
+        from propledger.returns.money_weighted import money_weighted
+
         query = self._query(method, options, fx="variable" if options.get("currency") else None)
         return money_weighted(self._snapshot(options), query, pooled=pooled)
 

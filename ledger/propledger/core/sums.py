@@ -19,7 +19,7 @@ def total(groups: Ints, values: Floats, size: int) -> Floats:
 
 def floats(column: pl.Series) -> Floats:
     """The column as an array, with NaN for null."""
-    return column.cast(pl.Float64).to_numpy()
+    return (column if column.dtype == pl.Float64 else column.cast(pl.Float64)).to_numpy()
 
 
 class Groups:
@@ -113,8 +113,11 @@ def _continued(totals: Floats, operation: np.ufunc, groups: Groups, column: pl.S
             return totals
         counted = groups.ids if column.all() else groups.ids[column.to_numpy()]
         return totals + np.bincount(counted, minlength=groups.size)
+    values = floats(column)
+    if operation is np.add and not values[:1].any() and not values.any():  # as many kinds of flow are
+        return totals
     with np.errstate(all="ignore"):
-        operation.at(totals, groups.ids, floats(column))
+        operation.at(totals, groups.ids, values)
     return totals
 
 

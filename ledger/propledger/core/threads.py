@@ -7,7 +7,13 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from typing import TypeVar
 
+import numpy as np
+import polars as pl
+
 THREADS = min(os.cpu_count() or 1, 4)
+
+# polars loads numpy on first use, and fails if two threads are the first at once.
+pl.Series(np.zeros(1))
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

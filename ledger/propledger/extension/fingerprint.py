@@ -10,7 +10,18 @@ from pathlib import Path
 from propledger.extension.sources import BUILT_IN
 
 SOFTWARE = ("propledger", "python", "polars", "numpy")
-_ENGINE = ("core", "facts", "kernels", "extension", "returns", "series", "superseded")
+_ENGINE = (
+    "core",
+    "facts",
+    "kernels",
+    "record",
+    "timelines",
+    "steps",
+    "extension",
+    "returns",
+    "series",
+    "superseded",
+)
 
 
 @cache

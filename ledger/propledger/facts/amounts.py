@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import FAR_FUTURE, FAR_PAST, Bools, Floats, Ints, days_of, numbers_of
+from propledger.core.calendar import FAR_FUTURE, FAR_PAST, Bools, Floats, Ints, days_of, month_of, numbers_of
 from propledger.core.events import FIRST_DAY
 from propledger.core.sums import floats, total
 
@@ -58,6 +58,18 @@ class Amounts:
     @cached_property
     def key(self) -> Ints:
         return entity_day(self.entity, self.day)
+
+    @cached_property
+    def by_month(self) -> "Amounts":
+        """One for each month in which some amount ends, with months in place of days."""
+        first, last = month_of(self.first_day), month_of(self.day)
+        distinct = np.append(True, (self.entity[1:] != self.entity[:-1]) | (last[1:] != last[:-1]))
+        if distinct.all():
+            return Amounts(self.entity, last, first, self.amount)
+        starts = np.flatnonzero(distinct)
+        return Amounts(
+            self.entity[starts], last[starts], np.minimum.reduceat(first, starts), self.amount[starts]
+        )
 
     def times(self, factor: Floats | float) -> "Amounts":
         return Amounts(self.entity, self.day, self.first_day, self.amount * factor)
@@ -119,16 +131,22 @@ class Amounts:
         span = np.repeat(np.arange(len(entity)), counts)
         return span, np.arange(len(span)) + (last - np.cumsum(counts))[span]
 
+    def may_lie_in(self, spans: "Amounts") -> Bools:
+        """Whether each span overlaps the days from its entity's first amount to its last. This is quick."""
+        first, last = self.firsts(), self.lasts()
+        begun = first.position_at(spans.entity, spans.day) >= 0
+        return begun & (last.next_day(spans.entity, spans.first_day - 1) < FAR_FUTURE)
+
     def firsts(self) -> "Amounts":
         """Each entity's first amount."""
-        return self[self._edges[:-1]]
+        return self._ends[0]
 
     def lasts(self) -> "Amounts":
-        return self[self._edges[1:] - 1]
+        return self._ends[1]
 
     @cached_property
-    def _edges(self) -> Ints:
-        """Where each entity's amounts start, and where the last one's end."""
+    def _ends(self) -> tuple["Amounts", "Amounts"]:
         edges = np.ones(len(self) + 1, bool)
         edges[1:-1] = self.entity[1:] != self.entity[:-1]
-        return np.flatnonzero(edges)
+        rows = np.flatnonzero(edges)
+        return self[rows[:-1]], self[rows[1:] - 1]

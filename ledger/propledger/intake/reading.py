@@ -10,8 +10,9 @@ import polars as pl
 from propledger.core.errors import Faults, InputError, LedgerError, listed
 from propledger.core.notices import notice
 from propledger.core.threads import ahead
+from propledger.extension.loading import cause
 from propledger.extension.reader import ReadOptions, Sheet
-from propledger.extension.registry import Registry, cause
+from propledger.extension.registry import Registry
 from propledger.intake import repeats, sequences, totals
 from propledger.intake.conversion import INCOMING, Converter
 from propledger.intake.dialect import Dialect, DialectSurvey, likely_decimal

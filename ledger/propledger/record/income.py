@@ -21,10 +21,11 @@ def unreported(
     found = np.zeros(len(entities), bool)
     if not len(entities) or not len(amounts):
         return found
-    periods = _periods(amounts)
+    periods = amounts.by_month
     entity, first, last = periods.entity, periods.first_day, periods.day
-    resumes = np.where(ends(entity), _NEVER, following(first))
-    gap = np.flatnonzero((resumes > last + 1) & ~changes(entity))
+    gap = np.flatnonzero(((following(first) > last + 1) | ends(entity)) & ~changes(entity))
+    gap = gap[months[np.searchsorted(entities, entity[gap], "right") - 1] > last[gap]]
+    resumes = np.where(ends(entity)[gap], _NEVER, first.take(gap + 1, mode="clip"))
     step, covering = last[gap] - last[gap - 1], first[gap] == last[gap - 1] + 1
     regular = covering | changes(entity)[gap - 1] | (step == last[gap - 1] - last[gap - 2])
     span, ahead = expand(np.where(regular, step, 0))
@@ -38,7 +39,7 @@ def unreported(
         row = np.where(holds, row, np.minimum(row + 1, len(keys) - 1))
         holds |= (entity_day(entities[row], opens[row]) <= wanted) & (wanted < keys[row])
     due = (ahead + 1 == step[span]) | covering[span] & ~estimated[row]
-    found[row[holds & due & (month < resumes[gap][span])]] = True
+    found[row[holds & due & (month < resumes[span])]] = True
     return found
 
 
@@ -54,7 +55,7 @@ def in_gaps(amounts: Amounts, entities: Ints, months: Ints, opens: Ints | None =
         opens[records.first],
         months[records.last],
     )
-    pauses = _long_pauses(_periods(amounts), begins, stops)
+    pauses = _long_pauses(amounts.by_month, begins, stops)
     if not len(pauses):
         return np.zeros(len(entities), bool)
     first = np.searchsorted(entity_day(entities, months), entity_day(pauses.entity, pauses.first_day))
@@ -88,14 +89,3 @@ def _long_pauses(periods: Amounts, begins: Ints, stops: Ints) -> Amounts:
     others = (at, last[at] + after[at], after[at], usual(at, beside, otherwise))
     at, until, length, allowed = map(np.concatenate, zip(leading, others, strict=True))
     return Amounts(entity[at], until, until - length + 1, allowed * 1.0)[length > allowed]
-
-
-def _periods(amounts: Amounts) -> Amounts:
-    """One for each month in which some amount ends, with months in place of days."""
-    first, last = month_of(amounts.first_day), month_of(amounts.day)
-    distinct = changes(amounts.entity) | changes(last)
-    if distinct.all():
-        return Amounts(amounts.entity, last, first, amounts.amount)
-    starts = np.flatnonzero(distinct)
-    earliest = np.minimum.reduceat(first, starts)
-    return Amounts(amounts.entity[starts], last[starts], earliest, amounts.amount[starts])

@@ -10,9 +10,10 @@ import polars as pl
 from propledger.core.errors import LedgerError
 from propledger.core.models import validated
 from propledger.extension.index_rule import RESULTS, IndexRule, NoFigure
+from propledger.extension.loading import cause
 from propledger.extension.measure import Measure
 from propledger.extension.parameters import Parameters
-from propledger.extension.registry import Registry, cause
+from propledger.extension.registry import Registry
 from propledger.extension.versioned import Versioned, bare
 from propledger.returns.entity_periods import RETURNS, VALUES, BrokenMethodError
 from propledger.steps.worksheet import Worksheet

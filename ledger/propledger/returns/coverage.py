@@ -44,8 +44,8 @@ REPORTED_CAPITAL = pl.when(pl.col("_lacks") == 0).then(capital_of(pl.col("capita
 def lacking_rows(rows: pl.DataFrame, groups: list[str]) -> pl.DataFrame:
     """Those of the constituents' rows, `with_months`, that lack a report."""
     size = pl.coalesce("capital_employed", "opening_value")
-    columns = rows.select(*groups, *_MONTHS, "_number", "_lacks", "capital_employed", "opening_value")
-    return columns.filter(pl.col("_lacks") > 0).select(
+    columns = rows[[*groups, *_MONTHS, "_number", "_lacks", "capital_employed", "opening_value"]]
+    return columns[np.flatnonzero(rows["_lacks"].to_numpy())].select(
         *groups,
         *_MONTHS,
         "_number",

@@ -12,9 +12,10 @@ from propledger.core.errors import LedgerError, listed
 from propledger.core.event_types import HOLDINGS
 from propledger.core.models import validated
 from propledger.core.sums import floats
+from propledger.extension.loading import cause
 from propledger.extension.methodology import Methodology
 from propledger.extension.parameters import Parameters
-from propledger.extension.registry import Registry, cause
+from propledger.extension.registry import Registry
 from propledger.facts.facts import Facts
 from propledger.kernels.periods import NO_CAPITAL, with_note
 from propledger.returns.query import Rule
@@ -49,11 +50,12 @@ class BoundRule:
     @classmethod
     def of(cls, rule: Rule, registry: Registry) -> "BoundRule":
         method = registry.method(rule.method)
+        types = registry.types_read(method).values()
         return cls(
             method,
             validated(method.parameters, rule.params, method.label, "parameter"),
-            frozenset(type for type in method.reads if registry.types[type].money),
-            frozenset(type for type in method.reads if registry.types[type].kind == "flow"),
+            frozenset(type.name for type in types if type.money),
+            frozenset(type.name for type in types if type.kind == "flow"),
         )
 
     @property

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import FAR_FUTURE, FAR_PAST, Bools, Ints, dates_of, day_of, days_of
+from propledger.core.calendar import FAR_FUTURE, FAR_PAST, Bools, Ints, dates_of, day_of
 from propledger.core.errors import listed
 from propledger.core.notices import notice
-from propledger.core.sums import floats
 from propledger.core.thresholds import GRACE_DAYS
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
@@ -47,23 +46,18 @@ class _Breaks:
     at_zero: Bools
 
     @classmethod
-    def of(cls, record: Record, periods: pl.DataFrame) -> "_Breaks":
+    def of(cls, record: Record) -> "_Breaks":
         opens = np.flatnonzero(record.after_gap)
-        closes = np.append(opens[1:], periods.height) - 1
-        entity, start, end = (
-            record.entity[opens],
-            periods["period_start"][opens],
-            periods["period_end"][closes],
-        )
-        from_zero = floats(periods["opening_value"][opens]) == 0
-        to_zero = floats(periods["closing_value"][closes]) == 0
+        closes = np.append(opens[1:], len(record.entity)) - 1
+        entity, start, end = record.entity[opens], record.start[opens], record.end[closes]
+        from_zero, to_zero = record.opening[opens] == 0, record.closing[closes] == 0
         is_first = np.diff(entity, prepend=-1) != 0
         goes_on = ~np.roll(is_first, -1)
-        until = np.where(goes_on, np.roll(days_of(start), -1) - 1, FAR_FUTURE)
+        until = np.where(goes_on, np.roll(start, -1) - 1, FAR_FUTURE).astype(np.int64)
         return cls(
             np.append(entity[is_first], entity),
-            np.append(np.full(is_first.sum(), FAR_PAST), days_of(end) + 1),
-            np.append(days_of(start)[is_first] - 1, until),
+            np.append(np.full(is_first.sum(), FAR_PAST), end + 1),
+            np.append(start[is_first] - 1, until),
             np.append(from_zero[is_first], to_zero | goes_on & np.roll(from_zero, -1)),
         )
 
@@ -79,16 +73,16 @@ class Outside:
             words: set() for words in (_VALUED, _EARLY, _LATE, _MOVED, _NO_ASSETS)
         }
 
-    def add(
-        self, record: Record, periods: pl.DataFrame, facts: Facts, rule: BoundRule, in_scope: InScope
-    ) -> None:
-        """`periods` include those around the window."""
+    def add(self, record: Record, facts: Facts, rule: BoundRule, in_scope: InScope) -> None:
+        """The `record` includes the periods around the window."""
         if self._start and {"purchase", "valuation", "sale"} <= {*facts.types}:
             ignored = valued_since_sale(facts, self._first, self._last)
             self._found[_VALUED].update(self.selected(ignored, facts, rule).tolist())
-        if not periods.height or rule.universe != "all":  # a narrower universe leaves periods out by choice
+        if (
+            not len(record.entity) or rule.universe != "all"
+        ):  # a narrower universe leaves periods out by choice
             return
-        breaks, values = _Breaks.of(record, periods), [each for each in record.reports if each in VALUE_TYPES]
+        breaks, values = _Breaks.of(record), [each for each in record.reports if each in VALUE_TYPES]
         valued = _opening_days(breaks, facts, values)
         spans = self._in_window(breaks.entity, breaks.first, valued - 1)
         found = [
@@ -150,10 +144,12 @@ def _dated_between(
 ) -> Amounts:
     """The amounts of these types in the spans. A zero loses nothing, and a negative value before a
     launch has its own note."""
-    found, spans = [Amounts.of(pl.DataFrame())], spans[spans.first_day <= spans.day]
+    spans = spans[spans.first_day <= spans.day]
+    found = [spans[spans.entity[:0]]]
     for type in types if len(spans) else ():
-        amounts = facts.amounts(type)
-        near = amounts[amounts.positions_between(spans.entity, spans.first_day - 1, spans.day)[1]]
+        if not len(amounts := facts.amounts(type)) or not len(own := spans[amounts.may_lie_in(spans)]):
+            continue
+        near = amounts[amounts.positions_between(own.entity, own.first_day - 1, own.day)[1]]
         counts = near.amount > 0 if type in VALUE_TYPES else near.amount != 0
         found.append(near[counts & (near.first_day == near.day) if on_a_day else counts])
     return Amounts.merged(*found)

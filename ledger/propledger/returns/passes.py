@@ -49,6 +49,7 @@ def batch_by_batch(replay: Replay) -> Totals | None:
 def _unread(replay: Replay) -> set[str]:
     """Columns that serve other commands. A plugin's index rule might read any."""
     others = {"activity", "improvements", "part_sales"} | (set() if replay.query.currency else {"held_to"})
+    others |= set() if replay.reads_attributes or replay.query.currency else {"held_from"}
     own = {name for rule in replay.rules for name in (*rule.method.amounts, *rule.method.yields.values())}
     return set() if replay.index_rules else others - own
 
@@ -70,7 +71,7 @@ class _Pass:
         if replay.members and not stands_alone(rows):  # an entity's record may lie in several batches
             raise NeedsAll
         self.named.update(holders_named(rows))
-        rows = rows.filter("in_index")
+        rows = rows if rows["in_index"].all() else rows.filter("in_index")
         holders = holders_among(replay, rows, self._periods) if self._holders is None else self._holders
         rows = deduct_cross_holdings(rows, replay.groups, replay.amounts, holders)
         rows = in_shared_periods(rows, replay, self._periods)

@@ -117,6 +117,10 @@ class Replay:
         self._edges: dict[tuple[str, int], pl.DataFrame] = {}
         self._launches: dict[tuple[str, int], pl.DataFrame] = {}
 
+    @property
+    def reads_attributes(self) -> bool:
+        return bool(self._labels or self.query.where or self.query.method_by)
+
     def applied(self, stage: Stage) -> list[Applied]:
         return [each for each in self.index_rules if each.rule.stage == stage]
 
@@ -188,7 +192,7 @@ class Replay:
         whose = pl.lit(member, pl.String).alias("_member")
         self._lapses[batch] = record.lapses().with_columns(whose)
         in_scope = partial(self._in_scope, member=whose, everyone=rule.method.related)
-        self.tally.outside.add(record, periods, facts, rule, in_scope)
+        self.tally.outside.add(record, facts, rule, in_scope)
         periods = periods.with_columns(
             _lacks=record.lacking(query),
             _in_gap=record.in_income_gaps(),

@@ -65,7 +65,9 @@ def report_types(method: Methodology, registry: Registry) -> list[str]:
     """The types of event by which an entity reports under a method."""
     if method.related:  # its events are those of other entities
         return []
-    kinds = {type: registry.types[type].kind for type in method.reads if type not in _NOT_A_REPORT}
+    kinds = {
+        name: type.kind for name, type in registry.types_read(method).items() if name not in _NOT_A_REPORT
+    }
     wanted = ("figure",) if kinds.get(method.usual_for or "") == "figure" else ("figure", "value")
     return [type for type, kind in kinds.items() if kind in wanted]
 
@@ -76,15 +78,15 @@ class Record:
     def __init__(self, periods: pl.DataFrame, facts: Facts, rule: BoundRule, reports: Sequence[str]) -> None:
         self._periods, self._facts, self._rule, self.reports = periods, facts, rule, reports
         self.entity = numbers_of(periods["entity"])
-        self._start, self._end = (
+        self.start, self.end = (
             periods[name].cast(pl.Int32).to_numpy() for name in ("period_start", "period_end")
         )
-        self._opens, self._month = month_of(self._start), month_of(self._end)
+        self._opens, self._month = month_of(self.start), month_of(self.end)
         self._estimated: Bools = periods["estimated"].to_numpy()
-        self._closing = floats(periods["closing_value"])
+        self.opening, self.closing = floats(periods["opening_value"]), floats(periods["closing_value"])
         self._first = changes(self.entity)
         self.measured: Ints = self.entity[self._first]
-        self.after_gap: Bools = self._first | (self._start != previous(self._end) + 1)
+        self.after_gap: Bools = self._first | (self.start != previous(self.end) + 1)
 
     def lacking(self, query: Query) -> NDArray[np.uint8]:
         """A `Lack` for each row."""
@@ -102,9 +104,9 @@ class Record:
         """Rows with an estimated value, once the usual interval is up. A value that arrives within the
         reporting period is in time for it."""
         runs = Runs(self.after_gap | ~previous(self._estimated))
-        since, until = month_of(self._start[runs.first] - 1), self._month[runs.last]
+        since, until = month_of(self.start[runs.first] - 1), self._month[runs.last]
         valued = ~self._estimated[runs.last]
-        bought = floats(self._periods["opening_value"])[runs.first] == 0
+        bought = self.opening[runs.first] == 0
         months, entity = np.where(valued & ~bought, until - since, 0), self.entity[runs.first]
         late = np.flatnonzero(~valued | (runs.lengths > 1) & ~bought & _varies(months))
         usual = _usual_interval(entity, months, late)
@@ -122,7 +124,7 @@ class Record:
         if types := [type for type in INCOME_TYPES if type in self._facts.types]:
             income = self._facts.amounts(*types)
             lacks = unreported(income, self.entity, self._month, self._estimated, self._opens)
-            lacks &= self._closing != 0
+            lacks &= self.closing != 0
         if "lacks_income" in self._periods.columns:
             lacks |= self._periods["lacks_income"].to_numpy()
         return lacks
@@ -134,7 +136,7 @@ class Record:
             return np.zeros(len(self.entity), bool)
         gaps = in_gaps(self._facts.amounts(*types), self.entity, self._month, self._opens)
         if gaps.any():
-            gaps &= (floats(self._periods["opening_value"]) != 0) & (self._closing != 0)
+            gaps &= (self.opening != 0) & (self.closing != 0)
             gaps &= self._periods["income_return"].is_not_null().to_numpy()
         return gaps
 
@@ -166,27 +168,27 @@ class Record:
         closed = np.maximum(self._latest(["sale"]), self._latest(VALUE_TYPES, zero=True))
         left: Bools = (closed >= latest) & (closed > FAR_PAST) & (not self._rule.method.related)
         last = np.flatnonzero(following(self._first))
-        left[self.entity[last]] |= self._closing[last] == 0
+        left[self.entity[last]] |= self.closing[last] == 0
         return left
 
     def _skipped(self, reports: Sequence[str]) -> pl.DataFrame:
         """Gaps between two rows. One with a report in it is the method's own choice."""
         row = np.flatnonzero(self.after_gap & ~self._first) - 1
-        row = row[self._closing[row] != 0]
+        row = row[self.closing[row] != 0]
         if len(row) and reports:
-            reported = self._facts.amounts(*reports).last_day(self.entity[row], self._start[row + 1] - 1)
-            row = row[reported <= self._end[row]]
-        first, last = self._month[row] + 1, month_of(self._start[row + 1]) - 1
+            reported = self._facts.amounts(*reports).last_day(self.entity[row], self.start[row + 1] - 1)
+            row = row[reported <= self.end[row]]
+        first, last = self._month[row] + 1, month_of(self.start[row + 1]) - 1
         return self._spans(self._after(row), first, last, Lack.NOT_REPORTED)
 
     def _stopped(self, latest: Ints, left: Bools) -> pl.DataFrame:
         row = np.flatnonzero(following(self._first))
         row = row[~left[self.entity[row]]]
-        end, reported = self._end[row], latest[self.entity[row]]
+        end, reported = self.end[row], latest[self.entity[row]]
         if self._takes_all():  # to skip later reports is the method's own choice, unless it has doubts
-            reported = np.where(self._periods["doubtful"].gather(row).to_numpy(), end, reported)
+            reported = np.where(self._periods["doubtful"][row].to_numpy(), end, reported)
         is_part = month_of(end + 1) == month_of(end)
-        first = np.where(is_part, month_of(self._start[row]), month_of(np.maximum(end, reported)) + 1)
+        first = np.where(is_part, month_of(self.start[row]), month_of(np.maximum(end, reported)) + 1)
         since = self._after(row)
         if not self._takes_all():  # its last reports may lie outside the universe
             day, later = np.maximum(end, reported), reported > end
@@ -196,9 +198,9 @@ class Record:
 
     def _after(self, row: Ints) -> Amounts:
         """The capital that these rows leave."""
-        closing, employed = self._closing[row], floats(self._periods["capital_employed"])[row]
+        closing, employed = self.closing[row], floats(self._periods["capital_employed"])[row]
         capital = np.where(np.isnan(closing), employed, closing)
-        return Amounts(self.entity[row], self._end[row], self._end[row], capital)
+        return Amounts(self.entity[row], self.end[row], self.end[row], capital)
 
     def _unmeasured(self, reports: Sequence[str], latest: Ints, left: Bools) -> pl.DataFrame:
         """Entities with an opening value and nothing after it. In a narrower universe, any value may be the
@@ -227,7 +229,7 @@ class Record:
     def _unvalued_purchases(self, not_held: Bools) -> pl.DataFrame:
         measured_to = self._latest(["sale"])
         last = np.flatnonzero(following(self._first))
-        measured_to[self.entity[last]] = np.maximum(measured_to[self.entity[last]], self._end[last])
+        measured_to[self.entity[last]] = np.maximum(measured_to[self.entity[last]], self.end[last])
         bought = self._facts.amounts("purchase")
         bought = bought[not_held[bought.entity] & (bought.day > measured_to[bought.entity])]
         first = bought.firsts()

@@ -102,14 +102,17 @@ class Totals:
         if rows["income_return"].null_count():
             self._unsplit.update(rows.filter(counts, pl.col("income_return").is_null())["entity"].unique())
         self.lacking.append(lacking_rows(rows, self._replay.groups))
-        known_by = [
-            "_number",
-            "_currency",
-            *dict.fromkeys([*self._replay.groups, *labels_read(self._replay)]),
-        ]
-        changed = pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in known_by)
-        self._members.append(rows.select("entity", *known_by).filter(changed))
+        self._members.append(self._first_rows(rows))
         return self._each_row(rows, self._terms)
+
+    def _first_rows(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Each entity's first row, and any with a new label or currency. Only an attribute changes that."""
+        replay = self._replay
+        labels = [*dict.fromkeys([*replay.groups, *labels_read(replay)])]
+        changing = ["_number", *labels, *["_currency"] * ("currency" in replay.snapshot.attributes.names)]
+        changed = pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in changing)
+        first = rows.select(changed.arg_true()).to_series()
+        return rows["entity", "_number", "_currency", *labels][first]
 
     def add(self, batches: Iterable[Groups]) -> None:
         for terms in batches:
