@@ -4,7 +4,7 @@ import pytest
 
 from helpers import ledger_of, near, totals
 
-EARLY, LATE = "before the first period of A", "after a last period of A"
+EARLY, LATE = "before the first period of A", "after the periods of A"
 REPORTED = "A 2024-Q2 net_income 3; A 2024-Q2 appreciation 3; A 2024-Q2 weighted_equity 100;"
 FUND = "A 2024-03 nav 1000; A 2024-06 nav 1000;"
 ASSET = FUND.replace("nav", "valuation")
@@ -51,7 +51,7 @@ def test_what_opens_a_record_is_not_left_out(method, text, notices):
 def test_a_cost_before_a_purchase_is_named_in_a_window_without_the_purchase(notices):
     text = "A 2024-01-05 purchase_cost 5; A 2024-05-10 purchase 100; A 2024-06 valuation 100"
     ledger_of(text).returns("ipd", to="2024-Q1")
-    assert "outside the life of A belong to its nearest period" in notices.text
+    assert "outside the life of A count in its nearest period" in notices.text
 
 
 def test_an_entity_that_has_passed_to_another_method_is_not_named(notices):
@@ -74,3 +74,18 @@ def test_a_total_too_small_for_the_distributions_per_unit_is_named(call, total, 
 def test_a_cost_between_an_early_opening_value_and_its_month_end_is_named(type, named, notices):
     ledger_of(f"A 2023-12-25 valuation 1000; A 2023-12-28 {type} 50; A 2024-01-05 sale 1000").index("ipd")
     assert (EARLY in notices.text) == named
+
+
+def test_irr_names_a_funds_flows_on_an_asset():
+    assert "contributions" in ledger_of(ASSET + "A 2024-05-15 contribution 400").irr()["note"][0]
+
+
+def test_a_nav_that_gives_no_price_is_named():
+    text = FUND + "A 2024-03 unit_nav 10; A 2024-06 unit_nav 10; A 2024-05 nav 1050"
+    notes = ledger_of(text).returns("unitized")["note"]
+    assert ["gives no price" in (note or "") for note in notes] == [False, True, False]
+
+
+def test_a_link_through_more_than_a_total_loss_is_named():
+    text = "A 2023-12 nav 1000; A 2024-01 nav -100; A 2024-02-01 contribution 500; A 2024-02 nav 450"
+    assert "below -100%" in ledger_of(text).returns("dietz", frequency="quarter")["note"][0]

@@ -35,6 +35,7 @@ def value_changes(replay: Replay) -> pl.DataFrame:
         notice(replay.why_empty())
     replay.tally.report_unmeasured()
     report_doubts(rows.filter("doubtful"), "in doubt")
+    rows = _without_mixed_amounts(rows)
     _report_lapsed(replay)
     if any(rule.cross_holdings == "deduct" for rule in replay.rules):
         notice("cross_holdings=deduct has no bearing here: these lines hold each fund's whole value.")
@@ -119,6 +120,15 @@ def value_changes(replay: Replay) -> pl.DataFrame:
             *segments, pl.col("_start").alias("period_start"), pl.col("_end").alias("period_end"), *LINES
         )
     )
+
+
+def _without_mixed_amounts(rows: pl.DataFrame) -> pl.DataFrame:
+    """Values in two currencies cannot be set against each other."""
+    flags = [
+        pl.col(name).fill_null(False) for name in ("_in_conflict", "_unconverted") if name in rows.columns
+    ]
+    values = [name for name in ("opening_value", "closing_value") if flags]
+    return rows.with_columns(pl.when(~pl.any_horizontal(flags)).then(name) for name in values)
 
 
 def _in_next_period(last_rows: pl.DataFrame, rows: pl.DataFrame, segments: list[str]) -> pl.DataFrame:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 from propledger.core.errors import LedgerError, unknown
 from propledger.core.event_types import EventType
@@ -19,6 +19,23 @@ from propledger.extension.sources import BUILT_IN, Source
 from propledger.extension.versioned import Versioned, bare
 
 Kind = TypeVar("Kind", bound=Versioned)
+Item = TypeVar("Item")
+
+
+class _Shelf(Generic[Item]):
+    """An attribute of the registry that needs every plugin loaded."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, registry: "Registry | None", owner: type) -> dict[str, Item]:
+        if registry is None:  # as `help` and `inspect` ask
+            return {}
+        shelf: dict[str, Item] = getattr(registry._all, self._name)
+        return shelf
+
+    def __set__(self, registry: "Registry", items: dict[str, Item]) -> None:
+        setattr(registry._all, self._name, items)
 
 
 class Registry:
@@ -26,6 +43,14 @@ class Registry:
 
     Built-ins cannot clash, so where there is nothing else, a query loads only its own method.
     """
+
+    methods = _Shelf[Methodology]()
+    index_rules = _Shelf[IndexRule]()
+    measures = _Shelf[Measure]()
+    checks = _Shelf[Check]()
+    readers = _Shelf[Reader]()
+    types = _Shelf[EventType]()
+    faults = _Shelf[str]()
 
     def __init__(self, files: Sequence[str | Path] = ()) -> None:
         self.files = [Path(file).resolve() for file in files]
@@ -48,34 +73,6 @@ class Registry:
             self._alone[name] = Shelves([entry for entry in self._entries if entry.name == name])
         own = self._alone[name]
         return own if any(method in (each.name, each.label) for each in own.methods.values()) else self._all
-
-    @property
-    def methods(self) -> dict[str, Methodology]:
-        return self._all.methods
-
-    @property
-    def index_rules(self) -> dict[str, IndexRule]:
-        return self._all.index_rules
-
-    @property
-    def measures(self) -> dict[str, Measure]:
-        return self._all.measures
-
-    @property
-    def checks(self) -> dict[str, Check]:
-        return self._all.checks
-
-    @property
-    def readers(self) -> dict[str, Reader]:
-        return self._all.readers
-
-    @property
-    def types(self) -> dict[str, EventType]:
-        return self._all.types
-
-    @property
-    def faults(self) -> dict[str, str]:
-        return self._all.faults
 
     def types_read(self, method: Methodology) -> dict[str, EventType]:
         types = self._shelves_with(method.label).types

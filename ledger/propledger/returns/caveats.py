@@ -7,6 +7,7 @@ from propledger.kernels.periods import as_note, says
 
 CATCHES_UP = "catches up on late data for frozen periods"
 JUMPS = "the splice loses or doubles some growth"
+MAY_JUMP = "the splice may lose or double some growth"
 NEW_CURRENCY = "the currency of the returns changes"
 IN_DOUBT = "counts a constituent whose return is in doubt: see `propledger check`"
 CUT = "leaves out a constituent whose own period crosses the edge of a publication or a segment"
@@ -22,6 +23,7 @@ def window_caveats(windows: Groups) -> pl.Series:
         "includes provisional periods": status.eq_missing("provisional"),
         "includes late data for earlier periods": says(CATCHES_UP),
         "includes a splice that loses or doubles some growth": says(JUMPS),
+        "includes a splice that may lose or double some growth": says(MAY_JUMP),
         "includes a constituent's return that is in doubt": says(IN_DOUBT),
         "links returns in different currencies": says(NEW_CURRENCY) & follows,
     }

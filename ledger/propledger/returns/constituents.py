@@ -7,7 +7,6 @@ import polars as pl
 
 from propledger.core.calendar import Ints, days_of, month_of, numbers_of
 from propledger.core.engine import correctable
-from propledger.core.notices import notice
 from propledger.core.sums import Groups, total
 from propledger.kernels.periods import with_note
 from propledger.kernels.runs import expand
@@ -151,11 +150,8 @@ def in_shared_periods(
     if shared is None:
         first, last = shared_periods(Groups(periods, replay.groups).ids, first, last)
     rows = _linked(_within(periods, first, last), replay)
-    if rows.height < periods.height and replay.query.weighting == "capital":
-        notice(
-            "some constituents' months are linked into the longer periods of others. Each is then weighted "
-            "by its average monthly capital, which moves with its return. `--weighting opening` does not."
-        )
+    if rows.height < periods.height:
+        replay.tally.links_months = True
     return rows
 
 

@@ -170,7 +170,9 @@ class BoundRule:
         if conflict.null_count() < len(conflict):
             fault = pl.lit(conflict.gather(numbers_of(periods["entity"])))
             periods = periods.with_columns(
-                with_note(fault), total_return=pl.when(fault.is_null()).then(total)
+                with_note(fault),
+                total_return=pl.when(fault.is_null()).then(total),
+                _in_conflict=fault.is_not_null(),
             )
         if periods["total_return"].null_count():
             periods = periods.with_columns(with_note(NO_CAPITAL, ~has_capital & (not own_return)))

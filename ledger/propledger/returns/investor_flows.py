@@ -104,6 +104,9 @@ def _of_batch(query: Query, given: Facts) -> tuple[pl.DataFrame, pl.DataFrame]:
         & (
             _without_income(of_assets.grid).last_day(local, days_of(flows["_end"])) > days_of(flows["_start"])
         ),
+        "its contributions, redemptions and distributions are left out: record its value as a nav": (
+            ~is_fund & has(*_FUND)
+        )[local],
         funds.SET_UP_COSTS: np.isin(local, fund.set_up_costs) & ~flows["_opens_on_value"].to_numpy(),
         funds.PER_UNIT_ONLY: is_fund[local]
         & (only_per_unit.last_day(local, days_of(flows["_end"])) > days_of(flows["_start"])),

@@ -131,7 +131,9 @@ def _poolable(flows: pl.DataFrame) -> pl.DataFrame:
         pl.when(pl.col("_doubt").str.contains(FAR_ABOVE, literal=True)).then(
             pl.lit("has one value, far above its flows")
         ),
-        pl.when(pl.col("_start") == pl.col("_end")).then(pl.lit("has no time in these dates")),
+        pl.when(pl.col("_start") == pl.col("_end")).then(
+            pl.lit("has no time between its amounts in these dates")
+        ),
     )
     left_out = flows.select(pl.col("entity") + " " + reason).to_series().drop_nulls().unique().sort()
     if len(left_out):

@@ -23,8 +23,10 @@ _EARLY = (
     "amounts dated before the first period of {} are in no return. "
     "Record how it began, or all that the method needs for the earlier periods."
 )
-_LATE = "amounts dated after a last period of {} are in no return yet. They wait for its next report."
-_MOVED = "amounts dated outside the life of {} belong to its nearest period, which is not in these dates."
+_LATE = (
+    "amounts dated between or after the periods of {} are in no return. Record the reports that they await."
+)
+_MOVED = "amounts dated outside the life of {} count in its nearest period, not in the month of their date."
 _NO_ASSETS = "the costs of {} in months without its assets' returns are not measured."
 _BEGINNINGS = ("contribution", "purchase")
 # An opening value from a month's last week is rolled forward by capital flows, but not by these.

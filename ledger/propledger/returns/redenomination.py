@@ -19,6 +19,7 @@ def in_currency_of_the_day(periods: pl.DataFrame, facts: Facts, method: Methodol
     """Adds `_currency`, and puts each period back into the currency of its last day.
 
     Where any currency changes, `_opened_in` is that of the opening value, since multiplied by `_restated`.
+    `_unconverted` marks the rows whose amounts are in several currencies, for lack of a rate.
     """
     currencies, earlier = facts.currencies["currency"], facts.redenominations
     if not earlier and currencies.n_unique() == 1:
@@ -29,7 +30,8 @@ def in_currency_of_the_day(periods: pl.DataFrame, facts: Facts, method: Methodol
         return periods.with_columns(_currency=latest)
     eve, end = days_of(periods["period_start"]) - 1, days_of(periods["period_end"])
     opens_in, closes_in = earlier.at(entity, eve), earlier.at(entity, end)
-    money = {*_MONEY, *method.amounts, *method.yields.values()} & set(periods.columns)
+    money = {*_MONEY, *method.amounts, *method.yields.values(), *(method.columns if method.related else ())}
+    money &= set(periods.select(pl.col(pl.Float64)).columns)
     periods = periods.with_columns(
         pl.col(money) / pl.Series(earlier.factor(entity, end)),
         with_note("the entity's currency changes", pl.lit(pl.Series(opens_in != closes_in))),
@@ -42,6 +44,7 @@ def in_currency_of_the_day(periods: pl.DataFrame, facts: Facts, method: Methodol
     return periods.with_columns(
         with_note("no exchange rate joins its old currency to its new one: import one for that day", unknown),
         pl.when(~unknown).then(result),
+        _unconverted=unknown,
     )
 
 

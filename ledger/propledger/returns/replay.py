@@ -115,6 +115,7 @@ class Replay:
         # What each pass sets aside, by member and batch.
         self._lapses: dict[tuple[str, int], pl.DataFrame] = {}
         self._edges: dict[tuple[str, int], pl.DataFrame] = {}
+        self._eves: dict[tuple[str, int], pl.DataFrame] = {}
         self._launches: dict[tuple[str, int], pl.DataFrame] = {}
 
     @property
@@ -210,6 +211,9 @@ class Replay:
             periods = periods.join(passed, passed.columns, "anti", maintain_order="left")
         if query.to and (launches := _launched_by(periods, query.to)).height:
             self._launches[batch] = in_scope(launches)
+        if self.earlier and query.start:
+            eves = periods.filter(period_end=query.start - timedelta(1))
+            self._eves[batch] = in_scope(eves).select(_EDGES)
         keep = [pl.col("period_end") >= query.start] if query.start else []
         keep += [pl.col("period_start") <= query.to] if query.to else []
         periods = in_scope(periods.filter(keep) if keep else periods)
@@ -276,6 +280,11 @@ class Replay:
             labels = map(group_column, self._labels)
             return self._no_periods().select(*_EDGES, *labels, _member=pl.lit(None, pl.String))
         return pl.concat(part for _, part in sorted(self._edges.items()))
+
+    @property
+    def eves(self) -> pl.DataFrame:
+        """After a pass over a segment that follows another: its own periods that end on the day before it."""
+        return pl.concat([self._no_periods().select(_EDGES), *self._eves.values()], how="vertical_relaxed")
 
     @property
     def last_day_launches(self) -> list[pl.DataFrame]:

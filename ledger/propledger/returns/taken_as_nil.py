@@ -128,7 +128,7 @@ def report_gross_income(snapshot: Snapshot, query: Query, without_net_income: Co
 
 def report_overdue_income(periods: pl.DataFrame) -> None:
     """For a table of entities, which has no coverage to show it."""
-    overdue = periods.filter(pl.col("_lacks") == Lack.NO_INCOME)
+    overdue = periods.filter(pl.col("_lacks") == Lack.NO_INCOME, pl.col("income_return").is_not_null())
     last = overdue.group_by("entity").agg(pl.col("period_end").max()).sort("entity")
     if names := [f"{entity} (to {end})" for entity, end in last.rows()]:
         notice(f"income is missing, and counts as nil, for {listed(names)}. Record it, or a zero.")

@@ -36,6 +36,7 @@ class Tally:
         self._in_part: set[int] = set()
         self._not_joined: set[int] = set()
         self.in_no_market: set[int] = set()
+        self.links_months = False
         self.taken_as_nil = TakenAsNil(snapshot, query)
         self.outside = Outside(snapshot, query, selected)
 

@@ -181,6 +181,12 @@ class Totals:
         report_doubts(flagged.drop_nulls("weight"), "counted, but in doubt")
         if names := sorted(self._unsplit):
             notice(f"income and capital returns are empty where {listed(names)} gave only a total return.")
+        if self._replay.tally.links_months and self._replay.query.weighting == "capital":
+            notice(
+                "some constituents' months are linked into the longer periods of others. Each is then "
+                "weighted by its average monthly capital, which moves with its return. "
+                "`--weighting opening` avoids that."
+            )
         self._replay.tally.report_kept_out()
         report_order(self._replay)
         for rule in self._replay.eligibility:

@@ -80,6 +80,10 @@ class _FrozenPeriods:
             notice("the catch-up leaves out late periods that are below the thresholds.")
         taken_in = [settled, standing.filter(pl.col("publication") > self.settled_by)]
         since = pl.col("period_end") >= standing["period_start"].min()
+        if current.filter(~since).height:
+            notice(
+                "the catch-up leaves out late periods before the first published one. Restate to add them."
+            )
         rows, keys = rows.with_columns(_series=0), ["_series", *groups]
         names = [*_LINKED, *({_FIXED} & set(rows.columns))]
         now, then = (

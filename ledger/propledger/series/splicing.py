@@ -8,19 +8,19 @@ from typing import Any
 import polars as pl
 
 from propledger.core.engine import correctable
-from propledger.core.errors import LedgerError, listed
+from propledger.core.errors import LedgerError
 from propledger.core.events import schema_of
 from propledger.core.notices import muted, notice
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import with_note
-from propledger.returns.caveats import CUT, JUMPS, NEW_CURRENCY
+from propledger.returns.caveats import CUT, NEW_CURRENCY
 from propledger.returns.entity_periods import RETURNS
 from propledger.returns.query import Query
 from propledger.returns.replay import NO_VALUE, Replay, group_column
 from propledger.returns.tables import COVERAGE, measured_periods, own_columns
-from propledger.returns.windows import inside
 from propledger.series.definition import Definition, as_named_at
+from propledger.series.splice_notes import with_jumps_named
 
 FIGURES = schema_of(
     {"period_start": pl.Date, "period_end": pl.Date}
@@ -97,7 +97,7 @@ def spliced(definition: Definition, segments: Sequence[Replay]) -> pl.DataFrame:
     """Their figures, before any rule for the series. A method's own columns are null outside it."""
     parts, groups = [no_figures(definition)], group_columns(definition)
     for replay in segments:
-        index = _with_cuts_named(_with_jumps_named(measured_periods(replay), replay), replay)
+        index = _with_cuts_named(with_jumps_named(measured_periods(replay), replay), replay)
         index = index.with_columns(
             pl.col(groups).cast(pl.String).fill_null(NO_VALUE),
             method=pl.lit(replay.rule.method.label),
@@ -153,48 +153,6 @@ def with_currency_changes(figures: pl.DataFrame, spans: Sequence[Query]) -> pl.D
 def _currency_of_returns(span: Query) -> str:
     """At fixed rates, the reporting currency changes only amounts and weights."""
     return span.currency if span.currency and span.fx == "variable" else "local currency"
-
-
-def _report_unvalued_growth(before: pl.DataFrame, replay: Replay) -> None:
-    """A price can be interpolated while the NAV is held, so equal values at the splice prove nothing."""
-    held = before.filter(pl.col("closing_value") == pl.col("opening_value"), pl.col("capital_return") != 0)
-    if names := held["entity"].sort().to_list():
-        notice(
-            f"the splice on {replay.query.start} falls between two valuations of {listed(names)}. The growth "
-            "estimated before it is not in the opening value, so it may count twice. "
-            "Splice at a valuation date."
-        )
-
-
-def _with_jumps_named(index: pl.DataFrame, replay: Replay) -> pl.DataFrame:
-    """Between two valuations, the methods on either side of a splice may estimate different values."""
-    if (earlier := replay.earlier) is None:
-        return index
-    before = earlier.edges.filter("in_index", "estimated", period_end=earlier.query.to)
-    after = replay.edges.filter("in_index", inside(replay.query), period_start=replay.query.start)
-    if earlier.rule.method.name != replay.rule.method.name:
-        _report_unvalued_growth(before.join(after, "_number", "semi"), replay)
-    jump, closing = pl.col("opening_value") - pl.col("closed_at"), pl.col("closed_at").abs()
-    jumps = (
-        after.join(before.select("_number", closed_at="closing_value"), on="_number")
-        .filter(jump.abs() > 1e-9 * closing)
-        .sort(-jump.abs(), "entity")
-    )
-    if not jumps.height:
-        return index
-    sizes = [
-        f"{entity} {'loses' if size > 0 else 'doubles'} growth of {abs(size):,.2f} ({share:.2%} of its value)"
-        for entity, size, share in jumps.select("entity", jump, share=jump.abs() / closing).rows()
-    ]
-    notice(
-        f"the splice on {replay.query.start} falls between two valuations, and the methods estimate "
-        f"different values for it: {listed(sizes)}. Splice at a valuation date."
-    )
-    touched = jumps.select(*replay.groups, period_start="period_start", _jump=True).unique()
-    index = index.join(
-        touched, [*replay.groups, "period_start"], "left", nulls_equal=True, maintain_order="left"
-    )
-    return index.with_columns(with_note(JUMPS, pl.col("_jump")))
 
 
 def _with_cuts_named(index: pl.DataFrame, replay: Replay) -> pl.DataFrame:

@@ -5,6 +5,7 @@ import polars as pl
 
 from propledger.core.calendar import Bools, Floats, Ints, days_of, numbers_of
 from propledger.core.engine import correctable
+from propledger.core.errors import listed
 from propledger.core.notices import notice
 from propledger.core.sums import floats
 from propledger.facts.facts import Facts
@@ -23,6 +24,9 @@ def in_fund_currency(facts: Facts, held: pl.DataFrame) -> pl.DataFrame:
         notice(
             f"{fund} has assets in several currencies and none of its own: give it a `currency` attribute."
         )
+    assumed = held.filter(pl.col("own").is_null(), pl.col("own").is_not_null().any().over("fund"))
+    if names := assumed["entity"].unique().sort().cast(pl.String).to_list():
+        notice(f"no currency is recorded for {listed(names)}, taken to be in that of its fund.")
     month_ends = days_of(held["period_start"]) - 1, days_of(held["period_end"])
     (opening, early), (closing, late) = (
         _rates(facts, held, *days)
@@ -49,12 +53,26 @@ def days_owned(facts: Facts, held: pl.DataFrame, month_ends: tuple[Ints, Ints]) 
 
 def _rates(facts: Facts, held: pl.DataFrame, day: Ints, month_end: Ints) -> tuple[Floats, Bools]:
     """The rate on each day. Failing that, the month end's, and where that was taken."""
-    pairs, max_age = held.select("entity", "own", "target"), oldest_rate(facts)
+    (own, in_own), (target, in_target) = (
+        _currency_then(facts, numbers_of(held[whose]), held[latest], day)
+        for whose, latest in (("entity", "own"), ("fund", "target"))
+    )
+    pairs, max_age = held.select("entity", own=own, target=target), oldest_rate(facts)
     rates = facts.rates.between(pairs["entity"], pairs["own"], pairs["target"], day, max_age, needed=False)
     lacking = np.isnan(rates)
     entity, own, target = pairs.filter(lacking)
     rates[lacking] = facts.rates.between(entity, own, target, month_end[lacking], max_age)
-    return rates, lacking
+    return rates * (in_target / in_own), lacking
+
+
+def _currency_then(
+    facts: Facts, entity: Ints, latest: pl.Series, day: Ints
+) -> tuple[pl.Series, Floats | float]:
+    """Each one's currency on that day, and the factor by which its amounts have been restated since."""
+    if not (earlier := facts.redenominations):
+        return latest, 1.0
+    then = earlier.currencies.extend_constant(None, 1).gather(earlier.at(entity, day))
+    return then.fill_null(latest), earlier.factor(entity, day)
 
 
 @correctable

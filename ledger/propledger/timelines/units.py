@@ -144,6 +144,8 @@ class UnitMonths(EstimatedMonths):
         stale = self._is_stale(paid.units, paid.totals.entity, paid.totals.day - 1, STALE_UNITS)
         return {
             "later NAVs are not measured: record a unit_nav, or the units in issue": self._navs_go_on(),
+            "its NAV gives no price, so the price is estimated: "
+            "record a unit_nav, or the units in issue": self._passes_over_a_nav(),
             "a distribution is divided by units counted before later dealing: "
             "record the unit_distribution, or the units in issue": derived.total(stale[derived.event]) > 0,
             "its weight lacks the dealing since its units were counted: "
@@ -244,6 +246,10 @@ class UnitMonths(EstimatedMonths):
     @quantity("any", internal=True)
     def doubtful(self) -> Bools:
         return np.asarray(np.any([*self._doubts.values()], axis=0))
+
+    def _passes_over_a_nav(self) -> Bools:
+        grid, navs = self.grid, self.facts.amounts("nav")
+        return np.asarray(~grid.valued & (navs.at(self.entity, grid.until, 0, since=grid.since + 1) != 0))
 
     def _navs_go_on(self) -> Bools:
         """The last month of a fund whose later NAVs cannot be turned into a price."""
