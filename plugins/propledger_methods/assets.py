@@ -110,9 +110,9 @@ def major_works(capex_between_valuations: float, major_capex: float, last_valuat
 
 
 @step("Our convention")
-def developed(development: float, major_works: bool, capex: float) -> bool:
+def developed(development: float, major_works: bool, capex: float, capex_brought_forward: float) -> bool:
     """For `activity`, major capex counts as development."""
-    return development != 0 or (major_works and capex != 0)
+    return development != 0 or (major_works and (capex != 0 or capex_brought_forward != 0))
 
 
 RETURN = (

@@ -307,3 +307,9 @@ def test_sub_indexes_recombine_and_a_fixed_rate_changes_nothing(assets, rate):
         )
     )
     assert totals(ledger.index("inrev", currency="USD")) == near(totals(whole), 1e-14)
+
+
+def test_major_capex_just_after_a_quarter_day_develops_the_next_quarter():
+    text = "A 2023-12-25 valuation 500; A 2024-03-25 valuation 520; A 2024-06-24 valuation 700;"
+    rows = ledger_of(text + "A 2024-03-28 capex 170").activity("ipd", frequency="quarter")
+    assert rows["activity"].cast(str).to_list() == ["standing", "developed"]

@@ -128,3 +128,9 @@ def test_what_a_fund_takes_as_nil_is_named(more, basis, words, months, notices):
     rows = ledger.returns("bottom_up", params={"basis": basis}).select("period_end", "note").rows()
     assert [end.month for end, note in rows if words in (note or "")] == months
     assert ("in doubt" in notices.text) == bool(months)
+
+
+@pytest.mark.parametrize(("type", "noted"), [("capex", True), ("purchase_cost", True), ("net_income", False)])
+def test_an_assets_flow_on_the_fund_is_named(type, noted):
+    notes = ledger_of(FLAT + f"F 2024-02-10 {type} 15", OWNED).returns("bottom_up")["note"]
+    assert ["only on an asset" in (note or "") for note in notes] == [False, noted, False]

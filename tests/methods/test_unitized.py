@@ -260,3 +260,11 @@ def test_a_total_beside_a_distribution_per_unit_with_no_units_gets_a_note():
     text = "A 2023-12 unit_nav 10; A 2024-01 unit_nav 10;"
     text += "A 2024-01 unit_distribution 1; A 2024-01 distribution 9"
     assert "no units to check it by" in ledger_of(text).returns("unitized")["note"][0]
+
+
+@pytest.mark.parametrize(("units", "expected", "noted"), [(100, -0.5, True), (50, 0, False)])
+def test_a_return_of_capital_that_cancels_no_units_is_in_doubt(units, expected, noted):
+    text = "A 2024-01 nav 1000; A 2024-01 units 100; A 2024-02-15 redemption 500; A 2024-02 nav 500;"
+    rows = ledger_of(text + f"A 2024-02 units {units}").returns("unitized")
+    assert totals(rows) == near([expected])
+    assert ("the units did not change" in (rows["note"][0] or "")) == noted

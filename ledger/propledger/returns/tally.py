@@ -156,6 +156,8 @@ def _effect(jump: float | None) -> str:
 def report_doubts(flagged: pl.DataFrame, consequence: str) -> None:
     if flagged.height:
         rows = flagged.select("entity", "period_end", "note").head(3).rows()
-        examples = "".join(f"\n  {entity} {end}: {note}" for entity, end, note in rows)
+        examples = "".join(
+            f"\n  {entity} {end}" + (f": {note}" if note else "") for entity, end, note in rows
+        )
         more = f"\n  ... and {flagged.height - 3:,} more" if flagged.height > 3 else ""
         notice(f"{counted(flagged.height, 'entity period')} {consequence}:{examples}{more}")

@@ -11,6 +11,7 @@ from propledger.core.sums import total
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 from propledger.kernels.periods import joined_notes, notes
+from propledger.kernels.runs import previous
 from propledger.record.assets import (
     ASSET_FLOWS,
     SOLD_AGAIN,
@@ -116,6 +117,14 @@ class AssetMonths(EstimatedMonths):
     def capex_between_valuations(self) -> Floats:
         """The capex between the valuations around the month."""
         return self.grid.intervals.on_rows(self._between_values("capex"))
+
+    @quantity("first")
+    def capex_brought_forward(self) -> Floats:
+        """The capex of the month before that is dated after that month's valuation."""
+        pieces = self.pieces("capex")
+        if not pieces.dated.any():
+            return np.zeros(self.size)
+        return np.where(self.grid.first, 0, previous(self.grid.after_value(pieces)))
 
     @quantity("last")
     def development_between_valuations(self) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 
 from propledger.core.calendar import Bools, Floats
 from propledger.kernels.runs import flagged
+from propledger.record.assets import ASSET_FLOWS
 from propledger.record.income import in_gaps, unreported
 from propledger.timelines.months import Months
 
@@ -74,6 +75,15 @@ class FundItems:
         drawn = np.where(np.isnan(self._opening("debt")), months.closing("debt"), 0)
         return np.asarray(drawn > 2 * np.fmax(spent + months.closing("cash") - months.opening("cash"), 0))
 
+    def _has_asset_flows(self) -> Bools:
+        """A fund's own `net_income` serves other methods, and so do the flows of a fund that is also valued
+        as another's asset."""
+        amounts = self._facts.amounts(*(type for type in ASSET_FLOWS if type != "net_income"))
+        own = np.isin(
+            amounts.entity, np.setdiff1d(self._grid.entity, self._facts.amounts("valuation").entity)
+        )
+        return self._grid.spread(amounts[own & (amounts.amount != 0)], "months").present()
+
     def doubts(self, spent: Floats) -> Iterator[tuple[str, Bools]]:
         """Each note, and the months that get it. `spent` is the assets' expenditure."""
         for type, balance in self._counted.items():
@@ -82,6 +92,10 @@ class FundItems:
                 proof = _WORDS.get(type, f"there is an {type}")
                 lacking = (self._months.total(type) != 0) & np.isnan(self._opening(balance))
                 yield f"{proof}, but no opening {balance} is recorded: it is taken as nil", lacking
+        yield (
+            "spending and receipts count only on an asset, and not on the fund itself",
+            self._has_asset_flows(),
+        )
         if "interest" in self._counted:
             yield (
                 "the first debt recorded is taken as newly drawn: record any earlier balance",

@@ -25,7 +25,7 @@ from propledger.facts.amounts import Amounts, entity_day
 from propledger.facts.facts import Facts
 from propledger.kernels.months import Pieces
 from propledger.kernels.periods import notes
-from propledger.kernels.runs import Runs, changes, ends
+from propledger.kernels.runs import Runs, changes, ends, previous
 from propledger.record.funds import MOVED
 from propledger.timelines.cross_holdings import Holdings, Share, cross_held
 from propledger.timelines.months import EstimatedMonths
@@ -146,6 +146,8 @@ class UnitMonths(EstimatedMonths):
             "later NAVs are not measured: record a unit_nav, or the units in issue": self._navs_go_on(),
             "its NAV gives no price, so the price is estimated: "
             "record a unit_nav, or the units in issue": self._passes_over_a_nav(),
+            "money was paid in or out but the units did not change, so it counts as return: "
+            "record the units in issue, or use dietz": self._deals_no_units(),
             "a distribution is divided by units counted before later dealing: "
             "record the unit_distribution, or the units in issue": derived.total(stale[derived.event]) > 0,
             "its weight lacks the dealing since its units were counted: "
@@ -246,6 +248,19 @@ class UnitMonths(EstimatedMonths):
     @quantity("any", internal=True)
     def doubtful(self) -> Bools:
         return np.asarray(np.any([*self._doubts.values()], axis=0))
+
+    def _deals_no_units(self) -> Bools:
+        """The months of a count that repeats the last one despite dealing, as with a return of capital."""
+        counts = self.counts
+        if not len(self.facts.amounts("contribution", "redemption")):
+            return np.zeros(self.size, bool)
+        row = np.flatnonzero(
+            ~changes(counts.entity) & np.isclose(counts.amount, previous(counts.amount), 1e-9, 0)
+        )
+        same, since = counts[row], counts.day[row - 1]
+        dealt = net_dealing(self.facts, same.entity, since, same.day)
+        moved = np.abs(dealt) > STALE_UNITS * np.abs(same.amount * self._prices.at(same.entity, since))
+        return self.grid.spread(same[moved], "months").present() & ~self.grid.closes_to_zero
 
     def _passes_over_a_nav(self) -> Bools:
         grid, navs = self.grid, self.facts.amounts("nav")
