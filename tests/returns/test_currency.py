@@ -88,3 +88,26 @@ def test_part_months_convert_at_month_ends_and_one_outside_the_index_needs_no_ra
         None,
         "part period; no exchange rate",
     )
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"to": "2024-Q1"}, 1680 / 1600 - 1),
+        ({"to": "2024-Q1", "currency": "GBP", "fx": "fixed"}, 1680 / 1600 - 1),
+        ({"currency": "GBP", "fx": "fixed"}, (1000 * 0.9 + 800) / 1600 - 1),
+    ],
+)
+def test_a_change_of_currency_does_not_rescale_a_member_of_a_pool(options, expected):
+    text = "A 2023 nav 800; A 2024-03 nav 880; A 2024-06 nav 1000; B 2023 nav 800; B 2024-03 nav 800;"
+    text += "B 2024-06 nav 800; EUR/GBP 2023-12-31 fx_rate 0.8; EUR/GBP 2024-04-30 fx_rate 0.9"
+    ledger = ledger_of(text, "A currency=GBP; B currency=GBP; A currency=EUR valid_from=2024-05-01")
+    (row,) = ledger.irr(pooled=True, **options).rows(named=True)
+    assert (row["paid_in"], row["cumulative"]) == near((1600, expected))
+    assert ("currency changes" in row["note"] if row["note"] else False) == ("to" not in options)
+
+
+def test_net_investment_without_flows_is_named_as_a_balancing_figure(notices):
+    text = "A 2024-01 nav 1000; A 2024-01 units 100; A 2024-02 nav 1650; A 2024-02 units 150"
+    assert ledger_of(text).value_changes("unitized")["net_investment"][0] == near(50 * 11)
+    assert "the return does not explain" in notices.text

@@ -70,6 +70,11 @@ def value_changes(replay: Replay) -> pl.DataFrame:
     elif "net_flow" in rows.columns:
         invested = pl.col("net_flow") * pl.col("opening_rate")
     else:
+        if rows.height:
+            notice(
+                "this method has no flows, so net_investment is the change in value that the return does not "
+                "explain. It includes any gain on money in the period in which it is paid in."
+            )
         invested = closing / move - opening - pl.col("fixed_rate_return") * pl.col("capital_employed")
     # Where a period joins several spells, each has its own rates.
     move, invested = (

@@ -56,10 +56,9 @@ class Registry:
         self.files = [Path(file).resolve() for file in files]
         self._entries = sorted(entry_points(group=hooks.PROJECT), key=lambda entry: (entry.name, entry.value))
         self._alone: dict[str, Shelves] = {}
-        if self.files or any(
-            entry.module.partition(".")[0] not in ("propledger", BUILT_IN) for entry in self._entries
-        ):
-            _ = self._all
+        packages = {entry.module.partition(".")[0] for entry in self._entries}
+        if self.files or packages - {"propledger", BUILT_IN}:
+            _ = self._all  # a fault or a clash is told at once
 
     @cached_property
     def _all(self) -> Shelves:

@@ -89,9 +89,9 @@ def _of_batch(query: Query, given: Facts) -> tuple[pl.DataFrame, pl.DataFrame]:
     flows = pl.concat(spans).sort("local", "date", maintain_order=True)
     local, day = flows["local"].to_numpy(), days_of(flows["date"])
     only_per_unit = funds.per_unit_only(*map(facts.amounts, funds.DISTRIBUTIONS))
-    changed = given.redenominations
+    changed, opens, closes = given.redenominations, days_of(flows["_start"]), days_of(flows["_end"])
     doubts = {
-        "the entity's currency changes": changed.at(local, days_of(flows["_start"])) >= 0
+        "the entity's currency changes": changed.at(local, opens) != changed.at(local, closes)
         if changed
         else local < 0,
         VALUED_AFTER_SALE: ~is_fund[local] & np.isin(local, asset.spells.entity[asset.valued_after_sale]),
@@ -101,15 +101,12 @@ def _of_batch(query: Query, given: Facts) -> tuple[pl.DataFrame, pl.DataFrame]:
         )[local]
         & ~flows["_opens_on_value"].to_numpy(),
         "income is missing for a period, and counts as nil": ~is_fund[local]
-        & (
-            _without_income(of_assets.grid).last_day(local, days_of(flows["_end"])) > days_of(flows["_start"])
-        ),
+        & (_without_income(of_assets.grid).last_day(local, closes) > opens),
         "its contributions, redemptions and distributions are left out: record its value as a nav": (
             ~is_fund & has(*_FUND)
         )[local],
         funds.SET_UP_COSTS: np.isin(local, fund.set_up_costs) & ~flows["_opens_on_value"].to_numpy(),
-        funds.PER_UNIT_ONLY: is_fund[local]
-        & (only_per_unit.last_day(local, days_of(flows["_end"])) > days_of(flows["_start"])),
+        funds.PER_UNIT_ONLY: is_fund[local] & (only_per_unit.last_day(local, closes) > opens),
     }
     about = pl.DataFrame(
         {
@@ -128,7 +125,9 @@ def _of_batch(query: Query, given: Facts) -> tuple[pl.DataFrame, pl.DataFrame]:
         _conflict=_faults(given, asset, is_fund).gather(local),
         _doubt=notes(doubts),
     )
-    return _in_currency_of_the_day(flows, given, local, day) if query.fx == "variable" else flows, idle
+    # A fixed rate is that of the first day, so it is for the currency of that day.
+    stated_on = day if query.fx == "variable" else opens if query.currency else closes
+    return _in_currency_of_the_day(flows, given, local, stated_on), idle
 
 
 def _without_income(grid: MonthGrid) -> Amounts:

@@ -80,9 +80,8 @@ class Outside:
         if self._start and {"purchase", "valuation", "sale"} <= {*facts.types}:
             ignored = valued_since_sale(facts, self._first, self._last)
             self._found[_VALUED].update(self.selected(ignored, facts, rule).tolist())
-        if (
-            not len(record.entity) or rule.universe != "all"
-        ):  # a narrower universe leaves periods out by choice
+        # A narrower universe leaves periods out by choice.
+        if not len(record.entity) or rule.universe != "all":
             return
         breaks, values = _Breaks.of(record), [each for each in record.reports if each in VALUE_TYPES]
         valued = _opening_days(breaks, facts, values)
