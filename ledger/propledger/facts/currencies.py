@@ -95,6 +95,10 @@ class Redenominations:
         found = np.searchsorted(self.stretches.key, Amounts(entity, day, day, np.zeros(len(day))).key)
         return np.where(np.append(self.stretches.entity, -1)[found] == entity, found, -1)
 
+    def currency_in(self, stretch: Ints, latest: pl.Series) -> pl.Series:
+        """The currency of each stretch that `at` gave, or else the `latest`."""
+        return self.currencies.extend_constant(None, 1).gather(stretch).fill_null(latest)
+
     def factor(self, entity: Ints, day: Ints) -> Floats:
         factors: Floats = np.nan_to_num(np.append(self.stretches.amount, 1), nan=1)
         return factors[self.at(entity, day)]

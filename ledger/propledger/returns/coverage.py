@@ -282,9 +282,14 @@ def with_coverage(sums: pl.DataFrame, absent: pl.DataFrame, groups: list[str]) -
     return sums.with_columns(coverage=coverage, estimated_share=estimated * coverage).drop("_short")
 
 
+def _rowless(absent: pl.DataFrame, sums: pl.DataFrame, groups: list[str]) -> pl.DataFrame:
+    """The absentees of months for which the index has no row."""
+    return absent.join(sums, [*groups, *_MONTHS], "anti", nulls_equal=True, maintain_order="left")
+
+
 def skipped_before(sums: pl.DataFrame, absent: pl.DataFrame, groups: list[str]) -> pl.Series:
     """For each period, those who are missing from the months just before it, where those have no row."""
-    rowless = absent.join(sums, [*groups, *_MONTHS], "anti", nulls_equal=True, maintain_order="left")
+    rowless = _rowless(absent, sums, groups)
     eves = rowless.group_by(*groups, _first=pl.col("_last") + 1).agg(skipped="entity")
     return sums.join(eves, [*groups, "_first"], "left", nulls_equal=True, maintain_order="left")["skipped"]
 
@@ -317,7 +322,7 @@ def sub_index_label(row: dict[str, object], groups: list[str]) -> str:
 
 def report_absentees(absent: pl.DataFrame, sums: pl.DataFrame, groups: list[str]) -> None:
     """Name those missing from months that have no row to carry a note."""
-    rowless = absent.join(sums, [*groups, *_MONTHS], "anti", nulls_equal=True, maintain_order="left")
+    rowless = _rowless(absent, sums, groups)
     first: dict[str, tuple[date, list[str]]] = {}
     for row in rowless.filter(pl.col("_first") == pl.col("_first").min().over(groups or 0)).iter_rows(
         named=True

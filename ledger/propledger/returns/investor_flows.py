@@ -159,7 +159,5 @@ def _faults(facts: Facts, assets: AssetRecord, is_fund: Bools) -> pl.Series:
 def _in_currency_of_the_day(flows: pl.DataFrame, facts: Facts, entity: Ints, day: Ints) -> pl.DataFrame:
     if not (earlier := facts.redenominations):
         return flows
-    then = earlier.currencies.extend_constant(None, 1).gather(earlier.at(entity, day))
-    return flows.with_columns(
-        pl.col("amount") / earlier.factor(entity, day), _currency=pl.coalesce(then, "_currency")
-    )
+    then = earlier.currency_in(earlier.at(entity, day), flows["_currency"])
+    return flows.with_columns(pl.col("amount") / earlier.factor(entity, day), _currency=then)

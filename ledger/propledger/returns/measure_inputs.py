@@ -61,7 +61,7 @@ class MeasureInputs:
         """Whether a row's inputs are not all in the currency of its return."""
         stretch = self._earlier.at(rows["_number"].to_numpy(), days_of(rows["period_end"]))
         latest = self._currency.gather(rows["_number"])
-        then = self._earlier.currencies.extend_constant(None, 1).gather(stretch).fill_null(latest)
+        then = self._earlier.currency_in(stretch, latest)
         other = ((then != rows["_currency"]) | (latest == _SEVERAL)).fill_null(False).to_numpy()
         return np.asarray(other | self._across_a_change_with_no_rate(rows))
 

@@ -35,9 +35,9 @@ def in_currency_of_the_day(periods: pl.DataFrame, facts: Facts, method: Methodol
     periods = periods.with_columns(
         pl.col(money) / pl.Series(earlier.factor(entity, end)),
         with_note("the entity's currency changes", pl.lit(pl.Series(opens_in != closes_in))),
-        _opened_in=earlier.currencies.extend_constant(None, 1).gather(opens_in).fill_null(latest),
+        _opened_in=earlier.currency_in(opens_in, latest),
         _restated=earlier.factor(entity, eve) / earlier.factor(entity, end),
-        _currency=earlier.currencies.extend_constant(None, 1).gather(closes_in).fill_null(latest),
+        _currency=earlier.currency_in(closes_in, latest),
     )
     unknown = pl.lit(pl.Series(_across_a_change_with_no_rate(periods, entity, earlier, opens_in, closes_in)))
     result = "total_return" if "total_return" in periods.columns else "gain"

@@ -71,8 +71,7 @@ def _currency_then(
     """Each one's currency on that day, and the factor by which its amounts have been restated since."""
     if not (earlier := facts.redenominations):
         return latest, 1.0
-    then = earlier.currencies.extend_constant(None, 1).gather(earlier.at(entity, day))
-    return then.fill_null(latest), earlier.factor(entity, day)
+    return earlier.currency_in(earlier.at(entity, day), latest), earlier.factor(entity, day)
 
 
 @correctable
