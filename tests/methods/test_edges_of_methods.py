@@ -63,6 +63,25 @@ def test_a_cross_holding_is_a_share_of_a_nav_that_includes_it(fund, month, expec
     assert totals(ledger_of(fund + FLAT).index("dietz", params=DEDUCT))[month] == near(expected)
 
 
+@pytest.mark.parametrize("method", ["dietz", "unitized"])
+def test_a_cross_holding_ends_with_the_funds_wind_up(method):
+    text = """
+        A 2023 nav 1000; A 2023 units 100; A 2023 cross_held_value 400; A 2023 cross_held_units 40
+        A 2024-01 nav 1000; A 2024-02-29 redemption 1000; A 2024-02 nav 0; A 2024-02 units 0
+        A 2024-03-31 contribution 500; A 2024-03 nav 500; A 2024-03 units 50; A 2024-04 nav 550
+        B 2023 nav 1000; B 2023 units 100; B 2024-04 nav 1000
+    """
+    index = ledger_of(text).index(method, params=DEDUCT)
+    assert index["capital_employed"][0] == near(1600)
+    assert totals(index)[-1] == near(50 / 1500)
+
+
+def test_a_cross_holding_larger_than_the_fund_is_named(notices):
+    text = "A 2023 nav 1000; A 2023 cross_held_value 4000; A 2024-01 nav 1100"
+    assert totals(ledger_of(text + FLAT).index("dietz", params=DEDUCT))[0] == 0
+    assert "A 2024-01-31: its cross-holdings come to all of it, or more" in notices.text
+
+
 def test_cross_held_units_of_a_fund_with_no_units():
     text = """
         A 2023 unit_nav 10; A 2023 nav 1000; A 2023 cross_held_units 50; A 2024-01 unit_nav 11

@@ -15,6 +15,7 @@ from propledger.returns.linking import UNMEASURED
 from propledger.returns.replay import Replay
 from propledger.returns.tables import DATES
 from propledger.returns.tally import report_doubts
+from propledger.timelines.portfolios import NOT_YET_MEASURED
 
 _ASSETS = {"direct property": "gav", "indirect holdings": "indirect_value", "cash": "cash"}
 
@@ -27,7 +28,7 @@ def refuse_without_assets(bottom_up: Replay) -> None:
 
 
 def report_unmeasured_assets(months: pl.DataFrame) -> None:
-    report_doubts(months.filter(says("not yet measured")), "with an asset that the lines lack")
+    report_doubts(months.filter(says(NOT_YET_MEASURED)), "with an asset that the lines lack")
 
 
 def balance_sheet(bottom_up: Replay) -> pl.DataFrame:

@@ -87,8 +87,8 @@ ERRATA = (
         2,
         ("dietz", "unitized"),
         "A cross-holding was a share of a NAV that lacked its own money, and was nil before the first NAV "
-        "or where the fund had no units. Under unitized, a closing value lost the share that was held when "
-        "the month opened.",
+        "or where the fund had no units. It outlived a wind-up and relaunch. Under unitized, a closing value "
+        "lost the share that was held when the month opened.",
     ),
     Erratum(
         11,

@@ -11,6 +11,7 @@ from propledger.core.sums import Groups
 from propledger.kernels.runs import ends
 
 NO_CAPITAL = "capital employed is zero or negative"
+PART_PERIOD = "part period"
 SPELLS = "_spells"  # a column that lists the spells of each period that joins several
 _DAY = pl.duration(days=1)
 
@@ -106,10 +107,8 @@ def plain_labels(periods: Groups, frequency: Frequency) -> pl.DataFrame:
     starts = period_number(pl.col("period_start") - _DAY, frequency) < pl.col("_period")
     closes = period_number(pl.col("period_end") + _DAY, frequency) > pl.col("_period")
     whole = (starts | (pl.col("opening_value") == 0)) & (closes | (pl.col("closing_value") == 0))
-    unsaid = ~says("part period")
-    labels = labels.with_columns(
-        with_note("part period", ~whole & unsaid), in_index=pl.col("in_index") & whole
-    )
+    unsaid = ~says(PART_PERIOD)
+    labels = labels.with_columns(with_note(PART_PERIOD, ~whole & unsaid), in_index=pl.col("in_index") & whole)
     return labels.drop("_period")
 
 

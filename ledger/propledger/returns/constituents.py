@@ -130,8 +130,10 @@ def deduct_cross_holdings(
             np.maximum(1 - total(numbers_of(holdings["index"]), shares.to_numpy(), periods.height), 0)
         )
 
+    opening = kept("share")
     return periods.drop("cross_held").with_columns(
-        pl.col(*_SCALED, *amounts) * kept("share"),
+        with_note("its cross-holdings come to all of it, or more", pl.lit(opening == 0)),
+        pl.col(*_SCALED, *amounts) * opening,
         pl.col("closing_value") * kept("closing_share"),
         _whole_closing_value="closing_value",
     )

@@ -7,7 +7,7 @@ import polars as pl
 
 from propledger.core.calendar import Frequency, days_of, month_number, period_number
 from propledger.core.sums import Groups, floats
-from propledger.kernels.periods import merged_notes, says, with_note
+from propledger.kernels.periods import PART_PERIOD, merged_notes, says, with_note
 from propledger.kernels.runs import Runs, changes
 from propledger.returns.entity_periods import RETURNS
 
@@ -114,8 +114,8 @@ def to_frequency(
     if frequency not in ("month", "all"):
         opens = period_number(start - _DAY, frequency, year_end) < period_number(start, frequency, year_end)
         closes = period_number(end + _DAY, frequency, year_end) > pl.col("_period")
-        unsaid = ~says("part period")
-        table = table.with_columns(with_note("part period", ~(opens & closes) & unsaid))
+        unsaid = ~says(PART_PERIOD)
+        table = table.with_columns(with_note(PART_PERIOD, ~(opens & closes) & unsaid))
     return table.with_columns(with_note(UNMEASURED, pl.col("_months") < MONTHS)).drop("_period", "_months")
 
 

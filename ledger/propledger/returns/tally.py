@@ -11,6 +11,7 @@ from propledger.core.errors import counted, listed
 from propledger.core.notices import notice
 from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
+from propledger.kernels.periods import PART_PERIOD, says
 from propledger.returns.eligibility import NOT_ADMITTED
 from propledger.returns.entity_periods import BoundRule
 from propledger.returns.handovers import handovers, jumps, memberships, no_handovers
@@ -57,11 +58,11 @@ class Tally:
         if periods["in_index"].all():
             return
         out = periods.select("_number", "in_index", "excluded", "note").filter(~pl.col("in_index"))
-        in_part = ~pl.col("excluded") & pl.col("note").str.contains("part period")
+        in_part = ~pl.col("excluded") & says(PART_PERIOD)
         self._excluded.update(out.filter("excluded")["_number"].unique())
         self._in_part.update(out.filter(in_part)["_number"].unique())
-        explained = pl.col("excluded") | pl.col("note").str.contains(f"part period|{NOT_ADMITTED}")
-        self._not_joined.update(out.filter(~explained.fill_null(False))["_number"].unique())
+        explained = pl.col("excluded") | says(PART_PERIOD) | says(NOT_ADMITTED)
+        self._not_joined.update(out.filter(~explained)["_number"].unique())
 
     def report_unmeasured(self) -> None:
         for member, rule in self._rules.items():

@@ -13,7 +13,7 @@ from propledger.kernels.spells import to_month_end
 from propledger.record.funds import zero_stands_for
 from propledger.record.launches import from_launch, zeros_long_ago
 from propledger.timelines import portfolio_currency, portfolios
-from propledger.timelines.cross_holdings import Holdings
+from propledger.timelines.cross_holdings import Holdings, of_this_life
 from propledger.timelines.fund_income import Income, in_step
 from propledger.timelines.funds import FundMonths
 
@@ -47,6 +47,11 @@ def each_in_its_own_months(grid: MonthGrid, amounts: dict[str, Amounts]) -> Inco
 def of_the_last_nav(months: FundMonths, holdings: Holdings, opening_value: Floats) -> Floats:
     held = holdings.held
     return held.amount / months.facts.amounts("nav").at(held.entity, held.day)
+
+
+@before(10, of_this_life)
+def of_any_life(grid: MonthGrid, held: pl.DataFrame) -> pl.DataFrame:
+    return held
 
 
 @before(11, portfolios.PortfolioMonths.unmeasured_assets)

@@ -10,7 +10,7 @@ from propledger.core.engine import correctable
 from propledger.core.sums import total
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
-from propledger.kernels.periods import joined_notes, notes
+from propledger.kernels.periods import PART_PERIOD, joined_notes, notes
 from propledger.kernels.runs import previous
 from propledger.record.assets import (
     ASSET_FLOWS,
@@ -234,7 +234,7 @@ class AssetMonths(EstimatedMonths):
         flags = {
             "purchased": grid.opens_from_zero & held,
             "sold": grid.closes_to_zero & held,
-            "part period": grid.part_period,
+            PART_PERIOD: grid.part_period,
             "amounts before the first valuation are not measured": grid.first_reported & has_earlier,
             unknown_value: (np.isnan(opening_value) | np.isnan(closing_value)) & held,
             "a purchase while already held counts as expenditure": bought_again,

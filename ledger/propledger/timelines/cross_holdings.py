@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import Floats, Ints, dates_of, numbers_of
+from propledger.core.calendar import FAR_PAST, Floats, Ints, dates_of, days_of, numbers_of
+from propledger.core.engine import correctable
 from propledger.facts.amounts import Amounts
 from propledger.kernels.months import MonthGrid
+from propledger.kernels.runs import changes, previous
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,17 @@ def _shares(grid: MonthGrid, type: str, day: Ints, share: Share) -> pl.DataFrame
         .drop_nulls("amount")
         .sort("row", "holder")
     )
+    held = of_this_life(grid, held)
     shares = share(
         Holdings(Amounts.of(held), held["row"].to_numpy(), numbers_of(held["record"]), held["currency"])
     )
     return held.select("row", "holder", share=pl.Series(shares).fill_nan(0).clip(0, 1))
+
+
+@correctable
+def of_this_life(grid: MonthGrid, held: pl.DataFrame) -> pl.DataFrame:
+    """A wind-up pays every holder out, so a holding does not come back with a relaunch."""
+    spells = grid.spells
+    relaunched = ~changes(spells.entity) & previous(spells.to_zero)
+    wound_up = np.where(relaunched, previous(spells.until), FAR_PAST)
+    return held.filter(days_of(held["date"]) > wound_up[grid.spell[held["row"].to_numpy()]])

@@ -9,7 +9,7 @@ import polars as pl
 from propledger.core.calendar import Bools, Floats, Ints
 from propledger.core.engine import correctable
 from propledger.facts.facts import Facts
-from propledger.kernels.periods import notes
+from propledger.kernels.periods import PART_PERIOD, notes
 from propledger.kernels.runs import previous
 from propledger.record import funds
 from propledger.record.funds import FUND_FLOWS, FlowTiming, FundRecord
@@ -159,7 +159,7 @@ class FundMonths(EstimatedMonths, IncomeMonths):
                 funds.LAUNCH: launch,
                 funds.WIND_UP: grid.closes_to_zero,
                 funds.NEVER_JOINS: self.record.never_joins(grid.spell),
-                "part period": grid.part_period,
+                PART_PERIOD: grid.part_period,
                 "no equal capital return joins the two NAVs": np.isnan(closing_value + opening_value),
                 funds.FROM_NOTHING: void,
                 funds.UNMEASURED: self.record.has_unmeasured_flows(grid.entity) & begins,

@@ -22,8 +22,6 @@ from propledger.core.calendar import (
     numbers_of,
 )
 from propledger.core.engine import correctable
-from propledger.core.errors import counted, listed
-from propledger.core.notices import notice
 from propledger.core.sums import Groups, floats, total
 from propledger.core.thresholds import STALE_BALANCE
 from propledger.facts.amounts import Amounts
@@ -32,14 +30,21 @@ from propledger.kernels.periods import joined_notes, notes
 from propledger.kernels.runs import Runs, changes, previous
 from propledger.kernels.spells import Spells
 from propledger.record.assets import AssetRecord
-from propledger.record.income import in_gaps, unreported
 from propledger.timelines.assets import AssetMonths
 from propledger.timelines.fund_items import FundItems
 from propledger.timelines.months import Months
+from propledger.timelines.portfolio_assets import (
+    FUND_ITEMS,
+    has_fund_items,
+    last_months,
+    report_waiting,
+    with_funds,
+    with_lacks,
+)
 from propledger.timelines.portfolio_currency import in_fund_currency
 from propledger.timelines.timeline import quantity
 
-_FUND_FLOWS = ("fee", "tax", "interest", "interest_income", "other_expense")
+NOT_YET_MEASURED = "not yet measured"
 
 
 class PortfolioMonths(Months):
@@ -49,16 +54,16 @@ class PortfolioMonths(Months):
     COLUMNS = ("estimated", "doubtful", "lacks_income")
 
     def __init__(self, facts: Facts, assets: pl.DataFrame, fund_attribute: str) -> None:
-        held = _with_lacks(facts, assets).filter("in_index")
-        held = in_fund_currency(facts, _with_funds(facts, held, fund_attribute))
-        held = held.with_columns(has_fund_items=_has_fund_items(facts, held))
+        held = with_lacks(facts, assets).filter("in_index")
+        held = in_fund_currency(facts, with_funds(facts, held, fund_attribute))
+        held = held.with_columns(has_fund_items=has_fund_items(facts, held))
         month = month_of(days_of(held["period_end"]))
         funds = Groups(held.with_columns(month=month), ["fund"])
         entity = numbers_of(funds.keys["fund"])
         first = (-funds.largest(-pl.col("month"))).astype(np.int64)
-        limits, complete_to = _last_months(facts, held, fund_attribute), np.full(len(facts.names), FAR_FUTURE)
+        limits, complete_to = last_months(facts, held, fund_attribute), np.full(len(facts.names), FAR_FUTURE)
         np.minimum.at(complete_to, numbers_of(limits["fund"]), limits["month"].to_numpy())
-        _report_waiting(limits, held)
+        report_waiting(limits, held)
         last = np.minimum(funds.largest("month").astype(np.int64), complete_to[entity])
         ends = month_end(np.column_stack([first - 1, np.maximum(last, first - 1)]).ravel())
         super().__init__(
@@ -241,7 +246,7 @@ class PortfolioMonths(Months):
         early, late = np.zeros((2, len(funds.entity)), bool)
         # Values that are held over stop at the window's end, which is not the end of the fund's months.
         ends = funds.until < (day_of(self.facts.to) if self._held_over and self.facts.to else FAR_FUTURE)
-        for amounts in (self.amounts(type) for type in _FUND_FLOWS if type in self.facts.types):
+        for amounts in (self.amounts(type) for type in FUND_ITEMS if type in self.facts.types):
             late |= ends & (amounts.last_day(funds.entity, np.full(len(late), FAR_FUTURE)) > funds.until)
             firsts = amounts.firsts()
             early |= replace(firsts, day=firsts.first_day).last_day(funds.entity, funds.since) > FAR_PAST
@@ -254,7 +259,7 @@ class PortfolioMonths(Months):
         lacking = (
             balance.gather(has_debt.astype(np.uint32))
             + unmeasured_assets
-            + ", not yet measured: record a purchase, or valuations on both sides of the month"
+            + f", {NOT_YET_MEASURED}: record a purchase, or valuations on both sides of the month"
         )
         flags = {
             "an asset's value is unknown: see its own returns": np.isnan(closing_gav),
@@ -273,82 +278,8 @@ class PortfolioMonths(Months):
         if self._is_geared():
             of_assets["has_fund_items"] = "debt, cash and costs count only on the fund itself, and not on "
         named = (words + self._assets_with(flag) for flag, words in of_assets.items())
-        unvalued = "leaves out " + self._never_valued + ", not yet measured: record a purchase or valuations"
+        unvalued = (
+            "leaves out " + self._never_valued + f", {NOT_YET_MEASURED}: record a purchase or valuations"
+        )
         in_part = "leaves out " + self._in_part + ", measured for only part of the month"
         return reduce(joined_notes, [lacking, unvalued, in_part, *named], notes(flags))
-
-
-def _with_lacks(facts: Facts, assets: pl.DataFrame) -> pl.DataFrame:
-    entity, month = numbers_of(assets["entity"]), month_of(days_of(assets["period_end"]))
-    income, unsold = facts.amounts("net_income"), floats(assets["closing_value"]) != 0
-    lacks = unreported(income, entity, month, assets["estimated"].to_numpy()) & unsold
-    in_gap = in_gaps(income, entity, month) & unsold & (floats(assets["opening_value"]) != 0)
-    # Such an asset has no return of its own, but all of its value is the fund's gain.
-    from_nothing = (pl.col("opening_value") + pl.col("expenditure") == 0) & (pl.col("closing_value") > 0)
-    return assets.with_columns(
-        lacks_income=pl.Series(lacks),
-        without_income=pl.Series(lacks | in_gap),
-        doubtful=from_nothing | (pl.col("doubtful") if "doubtful" in assets.columns else False),
-    )
-
-
-def _has_fund_items(facts: Facts, held: pl.DataFrame) -> Bools:
-    """The assets' months with a balance or a cost that the method reads only for funds."""
-    entity, start, end = (
-        numbers_of(held["entity"]),
-        days_of(held["period_start"]),
-        days_of(held["period_end"]),
-    )
-    found = np.zeros(held.height, bool)
-    for type in {"debt", "cash", *_FUND_FLOWS} & {*facts.types}:
-        amounts = facts.amounts(type)
-        if np.isin(amounts.firsts().entity, entity).any():
-            found |= amounts.at(entity, end, 0, since=start if type in _FUND_FLOWS else None) != 0
-    return found
-
-
-def _with_funds(facts: Facts, held: pl.DataFrame, attribute: str) -> pl.DataFrame:
-    names = facts.attribute(attribute, numbers_of(held["entity"]), days_of(held["held_from"]))
-    held = held.with_columns(fund=names.cast(facts.names.dtype, strict=False))
-    if held["fund"].null_count():
-        strays = _with_no_fund(held)
-        notice(
-            f"{counted(len(strays), 'asset')} in no fund's return, as the '{attribute}' attribute is missing "
-            f"or names no entity in the ledger: {listed(strays, 8)}."
-        )
-    return held.drop_nulls("fund")
-
-
-def _with_no_fund(held: pl.DataFrame) -> list[str]:
-    """An asset that has a fund at other times is named with the dates."""
-    lacks = pl.col("fund").is_null()
-    assets = held.group_by("entity").agg(
-        always=lacks.all(),
-        first=pl.col("period_start").filter(lacks).min(),
-        last=pl.col("period_end").filter(lacks).max(),
-    )
-    rows = assets.drop_nulls("first").sort("entity").rows()
-    return [name if always else f"{name} ({first} to {last})" for name, always, first, last in rows]
-
-
-def _last_months(facts: Facts, held: pl.DataFrame, attribute: str) -> pl.DataFrame:
-    """For each unsold asset, its `fund` and the last `month` that it lets that fund be measured. The whole of
-    the debt against only some of the assets would overstate the gearing."""
-    final = held.unique("entity", keep="last")
-    unsold = final.filter(pl.col("closing_value") != 0, pl.col("closing_value").is_not_nan())
-    measured_to = np.full(len(facts.names), -FAR_FUTURE)
-    measured_to[numbers_of(final["entity"])] = days_of(final["period_end"])
-    purchases = facts.amounts("purchase")
-    unvalued = purchases[(purchases.day > measured_to[purchases.entity]) & (purchases.amount > 0)]
-    buyer = facts.attribute(attribute, unvalued.entity, unvalued.day).cast(facts.names.dtype, strict=False)
-    bought = {"entity": facts.named(unvalued.entity), "fund": buyer, "month": month_of(unvalued.day) - 1}
-    stopped = unsold.select("entity", "fund", month=month_number(pl.col("period_end")))
-    return pl.concat([stopped, pl.DataFrame(bought)]).drop_nulls("fund")
-
-
-def _report_waiting(limits: pl.DataFrame, held: pl.DataFrame) -> None:
-    latest = held.group_by("fund").agg(latest=month_number(pl.col("period_end")).max())
-    waiting = limits.join(latest, on="fund").filter(pl.col("month") < pl.col("latest"))
-    if names := waiting.select(pl.format("{} ({})", "entity", "fund")).to_series().unique().sort().to_list():
-        funds = listed(waiting["fund"].cast(pl.String).unique().sort().to_list())
-        notice(f"the return of {funds} stops where an asset's valuations do. It waits for: {listed(names)}.")

@@ -12,7 +12,7 @@ from propledger.core.sums import total
 from propledger.core.thresholds import GRACE_DAYS
 from propledger.facts.amounts import Amounts, entity_day
 from propledger.facts.facts import Facts
-from propledger.kernels.periods import notes
+from propledger.kernels.periods import PART_PERIOD, notes
 from propledger.kernels.runs import Runs, changes, flagged, previous, ranges
 from propledger.kernels.spells import to_month_end
 from propledger.record.income import in_gaps
@@ -142,7 +142,7 @@ class ReportedPeriods(Timeline):
     @quantity("last", internal=True)
     def note(self) -> pl.Series:
         return notes(
-            {"part period": ~self.in_index(), "figures are reported for periods that overlap": self._overlaps}
+            {PART_PERIOD: ~self.in_index(), "figures are reported for periods that overlap": self._overlaps}
             | self._misfits
         )
 

@@ -24,7 +24,7 @@ from propledger.core.thresholds import STALE_BALANCE, STALE_UNITS
 from propledger.facts.amounts import Amounts, entity_day
 from propledger.facts.facts import Facts
 from propledger.kernels.months import Pieces
-from propledger.kernels.periods import notes
+from propledger.kernels.periods import PART_PERIOD, notes
 from propledger.kernels.runs import Runs, changes, ends, previous
 from propledger.record.funds import MOVED
 from propledger.timelines.cross_holdings import Holdings, Share, cross_held
@@ -281,7 +281,7 @@ class UnitMonths(EstimatedMonths):
         lacks_units = ~np.isfinite(paid_per_unit + opening_price) & ~no_price
         return notes(
             {
-                "part period": self.grid.part_period,
+                PART_PERIOD: self.grid.part_period,
                 "unit split": split_factor != self._split(self.entity, self.grid.since),
                 "a distribution has no units recorded before it": lacks_units,
                 "its NAV fell to zero at no known price: "

@@ -12,7 +12,7 @@ from propledger.core.sums import total
 from propledger.facts.amounts import Amounts, entity_day
 from propledger.facts.facts import Facts
 from propledger.kernels.months import MonthGrid
-from propledger.kernels.periods import notes
+from propledger.kernels.periods import PART_PERIOD, notes
 from propledger.kernels.roots import period_rate
 from propledger.kernels.runs import Runs, changes, ends
 from propledger.kernels.spells import near_month_end
@@ -322,7 +322,7 @@ class ValuedPeriods(_Spans):
                 funds.LAUNCH: self.launch,
                 funds.WIND_UP: self.wind_up,
                 funds.NEVER_JOINS: life.record.never_joins(self.spell),
-                "part period": self._part_period(),
+                PART_PERIOD: self._part_period(),
                 f"no NAV in the last week of the {self._period}": self._ends_early() & ~ends(self.spell),
                 f"joins a {self._period} that has no NAV": month_of(self.until) // months
                 > first_month // months,
