@@ -28,6 +28,31 @@ def reproduces(ledger):
     return all(each.identical for each in results)
 
 
+SKIPS_JUNE = """
+    A 2023 nav 1000; A 2024-03 nav 1000; A 2024-06 nav 1100; A 2024-09 nav 1111
+    B 2023 nav 1000; B 2024-03 nav 1000; B 2024-09 nav 1111
+"""
+BY_QUARTERS = {"method": "gips", "params": {"period": "quarter"}, "frequency": "quarter"}
+
+
+def test_a_row_of_two_quarters_is_frozen_whole_or_not_at_all():
+    ledger = define(ledger_of(SKIPS_JUNE), freeze_after=1, **BY_QUARTERS)
+    ledger.publish("s", "2024-Q3")
+    assert ledger.series("s")["status"].to_list() == ["published", "provisional"]
+    assert totals(ledger.series("s")) == near([0, 0.111])
+    correct(ledger, "A 2024 nav 1111; B 2024 nav 1111")
+    ledger.publish("s", "2024-Q4")
+    assert ledger.series("s")["index_level"].to_list() == near([100, 111.1, 111.1])
+    assert reproduces(ledger)
+
+
+def test_a_restatement_cannot_start_inside_a_row():
+    ledger = define(ledger_of(SKIPS_JUNE), **BY_QUARTERS)
+    ledger.publish("s", "2024-Q3")
+    with pytest.raises(LedgerError, match="inside a published figure that begins on 2024-04-01"):
+        ledger.publish("s", "2024-Q3", restate=True, reason="late", start="2024-Q3")
+
+
 def test_a_period_that_has_not_ended_is_refused():
     ledger = ledger_of(
         "A 2020-12 valuation 100 known_at=2021-01-10; A 2021-01 valuation 103 known_at=2021-01-31"

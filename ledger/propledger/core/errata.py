@@ -243,4 +243,11 @@ ERRATA = (
         "A unit NAV from early in a month closed that month, although a later NAV and its units gave a "
         "newer price.",
     ),
+    Erratum(
+        33,
+        2,
+        ("dietz", "gips", "unitized", "ipd", "inrev", "bottom_up"),
+        "A flow for a period that began after a month's last value, such as from the day after a quarter "
+        "day, was taken to be partly in that value.",
+    ),
 )

@@ -39,6 +39,7 @@ class Pieces:
     moved_rows: Ints  # rows that took in an amount from outside ownership
     rows: int
     event: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # the amount that each was cut from
+    late: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # those after their month's last value
 
     def times(self, factor: Floats) -> "Pieces":
         """Scaled by a factor for each of the amounts that were cut."""
@@ -70,6 +71,7 @@ class _Cuts:
     day: Ints
     dated: Bools
     moved_rows: Ints
+    late: Ints
 
     def fit(self, amounts: Amounts, by: SpreadBy) -> bool:
         return by == self.by and all(
@@ -149,7 +151,9 @@ class MonthGrid:
         self._last_cuts = cuts
         amount = (amounts.amount / cuts.owned).take(cuts.event)
         amount *= cuts.share
-        return Pieces(cuts.row, amount, cuts.day, cuts.dated, cuts.moved_rows, self.size, cuts.event)
+        return Pieces(
+            cuts.row, amount, cuts.day, cuts.dated, cuts.moved_rows, self.size, cuts.event, cuts.late
+        )
 
     def spread_rest(self, totals: Amounts, known: Pieces, tolerance: float) -> Pieces:
         """Spread totals by months, where `known` already gives some of those months' amounts.
@@ -181,7 +185,12 @@ class MonthGrid:
         owned = np.maximum(total(event, length.astype(float), len(amounts)), 1)
         first_month = np.maximum(first_month, self._first_month.take(spell))
         counts = np.maximum(np.minimum(last_month, self._last_month.take(spell)) - first_month + 1, 0)
-        span, row = ranges(self._offset.take(spell) + first_month, counts)
+        first_row = self._offset.take(spell) + first_month
+        span, row = ranges(first_row, counts)
+        is_dated = amounts.first_day == amounts.day
+        after = (
+            (first > self.valued_on.take(first_row, mode="clip")) & (counts > 0) if self.size else moved[:0]
+        )
         before, last = (first - 1).take(span), last.take(span)
         day = np.minimum(last, self.until.take(row))
         days = day - np.maximum(before, self.since.take(row))
@@ -193,10 +202,11 @@ class MonthGrid:
         if by == "months":
             share /= np.minimum(last, self.month_end[row]) - np.maximum(before, self.month_start[row] - 1)
         event = event.take(span)
-        dated = (amounts.first_day == amounts.day).take(event)
-        return _Cuts(
-            amounts, by, owned, event, share, row, day, dated, row[moved[span]] if moved.any() else row[:0]
-        )
+        dated, late, moved_rows = is_dated.take(event), row[:0], row[moved[span]] if moved.any() else row[:0]
+        if after.any():
+            late = np.flatnonzero(after[span] & (row == first_row[span]) & (dated | ~moved[span]))
+            late = not_in_the_value(self, late, dated)
+        return _Cuts(amounts, by, owned, event, share, row, day, dated, moved_rows, late)
 
     def _owned_spans(self, amounts: Amounts) -> tuple[Ints, Ints, Ints, Ints, Bools]:
         """Each amount's days in each spell; for one outside them all, the nearest day owned."""
@@ -217,10 +227,8 @@ class MonthGrid:
         return event[keep], spell[keep], first[keep], last[keep], moved[keep]
 
     def after_value(self, pieces: Pieces) -> Floats:
-        """Each month's amounts that are dated after its last value, and so are not in it."""
-        dated = np.flatnonzero(pieces.dated)
-        late = dated[pieces.day[dated] > self.valued_on[pieces.row[dated]]]
-        return total(pieces.row[late], pieces.amount[late], self.size)
+        """Each month's amounts that come after its last value, and so are not in it."""
+        return total(pieces.row[pieces.late], pieces.amount[pieces.late], self.size)
 
     def elapsed(self, weights: Ints | Bools) -> Ints:
         """The running sum of `weights` through each interval."""
@@ -329,6 +337,12 @@ class MonthGrid:
         return pl.DataFrame({**named, **columns}).filter(
             self.reported if keep is None else self.reported & keep
         )
+
+
+@correctable
+def not_in_the_value(grid: MonthGrid, late: Ints, dated: Bools) -> Ints:
+    """No value holds an amount whose period begins after it, any more than one that is dated after it."""
+    return late
 
 
 @correctable

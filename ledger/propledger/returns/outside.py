@@ -1,7 +1,7 @@
 """Facts that are dated in a window but in none of their entity's periods, so that a notice can name them."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -91,7 +91,7 @@ class Outside:
             for words, chosen, types in self._suspects(breaks, rule, values)
         ]
         rest = self._in_window(breaks.entity, np.minimum(valued + 1, FAR_FUTURE), breaks.last)
-        found.append((_EARLY, _dated_between(facts, rule.flows & _NOT_IN_A_VALUE, rest, on_a_day=True)))
+        found.append((_EARLY, _begun_between(facts, rule.flows & _NOT_IN_A_VALUE, rest)))
         for words, amounts in (each for each in found if len(each[1])):
             rows = {"_number": facts.numbers[amounts.entity], "period_start": dates_of(amounts.day)}
             self._found[words].update(in_scope(pl.DataFrame(rows))["_number"])
@@ -140,9 +140,19 @@ def _opening_days(breaks: _Breaks, facts: Facts, values: Sequence[str]) -> Ints:
     )
 
 
-def _dated_between(
-    facts: Facts, types: Collection[str], spans: Amounts, *, on_a_day: bool = False
-) -> Amounts:
+def _begun_between(facts: Facts, types: Collection[str], spans: Amounts) -> Amounts:
+    """The amounts of these types whose first day is in the spans, dated on that day."""
+    spans = spans[spans.first_day <= spans.day]
+    if not len(spans) or not types:
+        return spans[spans.entity[:0]]
+    amounts = facts.amounts(*sorted(types))
+    span, row = amounts.positions_between(spans.entity, spans.first_day - 1, np.full(len(spans), FAR_FUTURE))
+    begins = amounts.first_day[row]
+    found = amounts[row[(spans.first_day[span] <= begins) & (begins <= spans.day[span])]]
+    return replace(found, day=found.first_day)[found.amount != 0]
+
+
+def _dated_between(facts: Facts, types: Collection[str], spans: Amounts) -> Amounts:
     """The amounts of these types in the spans. A zero loses nothing, and a negative value before a
     launch has its own note."""
     spans = spans[spans.first_day <= spans.day]
@@ -152,5 +162,5 @@ def _dated_between(
             continue
         near = amounts[amounts.positions_between(own.entity, own.first_day - 1, own.day)[1]]
         counts = near.amount > 0 if type in VALUE_TYPES else near.amount != 0
-        found.append(near[counts & (near.first_day == near.day) if on_a_day else counts])
+        found.append(near[counts])
     return Amounts.merged(*found)

@@ -14,7 +14,7 @@ from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 from propledger.kernels.months import MonthGrid, SpreadBy
 from propledger.kernels.periods import notes
-from propledger.kernels.runs import changes
+from propledger.kernels.runs import changes, flagged
 from propledger.kernels.spells import Spells, near_month_end
 from propledger.returns.query import Query
 
@@ -132,10 +132,11 @@ class Span:
         amounts, grid = self.grid.facts.amounts(type), self.grid
         pieces = grid.spread(amounts, by)
         entity, event = grid.entity[pieces.row], pieces.event
-        # Capital that moves after a value is not in it. Everything else belongs with its period's value.
-        moves_capital = pieces.dated & (type not in _ADD_NO_VALUE)
+        # Capital that moves after a value is not in it, nor is a period that begins after it.
+        # Everything else belongs with its period's value.
+        follows = np.where(pieces.dated, type not in _ADD_NO_VALUE, flagged(pieces.late, len(event)))
         after, up_to = (
-            np.where(moves_capital, each.day[entity], each.stands_for[entity])
+            np.where(follows, each.day[entity], each.stands_for[entity])
             for each in (self.opening, self.closing)
         )
         first = np.clip(amounts.first_day[event], grid.since[pieces.row] + 1, pieces.day)
@@ -176,7 +177,8 @@ class Span:
         stands for the period's end, or ends the life within it."""
         closing, entity = self.closing, amounts.entity
         covers = amounts.first_day < amounts.day
-        up_to = np.where(covers | (type in _ADD_NO_VALUE), closing.stands_for[entity], closing.day[entity])
+        belongs = np.where(covers, amounts.first_day <= closing.day[entity], type in _ADD_NO_VALUE)
+        up_to = np.where(belongs, closing.stands_for[entity], closing.day[entity])
         ends_within = (closing.amount[entity] == 0) & (amounts.first_day <= self.opening.stands_for[entity])
         return np.asarray((amounts.day > np.maximum(up_to, self.opening.day[entity])) & ~ends_within)
 

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import MONTHS_IN, date_of, day_of, month_end, month_of
+from propledger.core.calendar import MONTHS_IN, date_of, day_of, month_end, month_of, whole_period
 from propledger.series.definition import Definition
 from propledger.series.splicing import group_columns
 
@@ -17,6 +17,19 @@ def frozen_through(definition: Definition, through: date, before: date | None) -
     months_back = definition.freeze_after * MONTHS_IN[definition.frequency]
     end = date_of(month_end(np.maximum(month_of(np.array([day_of(through)])) - months_back, -12 * 71))[0])
     return max(end, before or end)
+
+
+def between_rows(definition: Definition, end: date | None, figures: pl.DataFrame) -> date | None:
+    """The last period end up to `end` that lies inside no row. A row is frozen whole, or not at all."""
+    while end and definition.freeze_after and (start := start_of_row_across(figures, end)):
+        end = whole_period(start, definition.frequency, definition.year_end)[0] - timedelta(1)
+    return end
+
+
+def start_of_row_across(figures: pl.DataFrame, end: date) -> date | None:
+    """The first day of the earliest row that begins by `end`, and ends after it."""
+    starts = figures["period_start"]
+    return min(starts.filter((starts <= end) & (figures["period_end"] > end)), default=None)
 
 
 def day_after(day: date | None) -> date | None:

@@ -64,11 +64,11 @@ def prepare(today: Snapshot, registry: Registry, request: Request) -> Prepared:
     methods = _fingerprints(registry, plan, borrowed)
     _refuse_changed_code(today, registry, documents, run, list(methods))
     shown = stored_figures(definition, run)
+    _refuse_part_of_a_row(request, shown)
     with recorded() as notes:
         figures = _figures(snapshot, registry, request, plan, segments, shown)
-    frozen_through = freezing.frozen_through(
-        definition, request.through, run[-1].frozen_through if run else None
-    )
+    due = freezing.frozen_through(definition, request.through, run[-1].frozen_through if run else None)
+    frozen_through = freezing.between_rows(definition, due, figures)
     freezes = None if request.allow_missing else frozen_through
     before = run[-1].cut if run else None
     coverage, missing = (
@@ -227,6 +227,15 @@ def _open_from(request: Request, definition: Definition, run: Sequence[Publicati
             "To change it, add --restate --reason TEXT."
         )
     return first_open
+
+
+def _refuse_part_of_a_row(request: Request, shown: pl.DataFrame) -> None:
+    start = request.restate_from
+    if start and (opens := freezing.start_of_row_across(shown, start - timedelta(1))):
+        raise LedgerError(
+            f"--from {start} lies inside a published figure that begins on {opens}. "
+            "Restate from the start of that one."
+        )
 
 
 def _refuse_gaps(figures: pl.DataFrame, request: Request, cut: Cut, start: date | None) -> None:

@@ -80,6 +80,8 @@ class Publication:
     def of(cls, document: StoredDocument) -> "Publication":
         body = document.body
         definition = _definition(json.dumps(body["definition"]))
+        figures = stored_frame(body["figures"], figure_types(definition))
+        frozen_through = body["frozen_through"] and date.fromisoformat(body["frozen_through"])
         return cls(
             series=document.name,
             commit=document.commit,
@@ -90,10 +92,10 @@ class Publication:
             inputs=body.get("inputs", {}),
             sign_off=body.get("sign_off", ()),
             notes=body.get("notes", ()),
-            figures=stored_frame(body["figures"], figure_types(definition)),
+            figures=figures,
             through=date.fromisoformat(body["through"]),
             open_from=body["open_from"] and date.fromisoformat(body["open_from"]),
-            frozen_through=body["frozen_through"] and date.fromisoformat(body["frozen_through"]),
+            frozen_through=freezing.between_rows(definition, frozen_through, figures),  # engine 1 did not
             **{
                 name: body[name]
                 for name in (

@@ -5,13 +5,13 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import Bools, Frequency
+from propledger.core.calendar import Bools, Frequency, Ints
 from propledger.core.engine import before
 from propledger.core.sums import Groups
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts, sold_at_once
 from propledger.kernels import periods as today
-from propledger.kernels.months import opens_at_month_end
+from propledger.kernels.months import MonthGrid, not_in_the_value, opens_at_month_end
 from propledger.kernels.spells import Spells, near_month_end
 from propledger.timelines.assets import latest_value_day
 from propledger.timelines.reported import from_month_starts
@@ -43,3 +43,8 @@ def spread_like_any_flow(facts: Facts, sales: Amounts) -> Amounts:
 @before(31, from_month_starts)
 def from_the_day_given(facts: Facts, amounts: Amounts) -> Amounts:
     return amounts
+
+
+@before(33, not_in_the_value)
+def only_if_dated(grid: MonthGrid, late: Ints, dated: Bools) -> Ints:
+    return late[dated[late]]

@@ -11,7 +11,7 @@ from propledger.core.sums import total
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 from propledger.kernels.periods import PART_PERIOD, joined_notes, notes
-from propledger.kernels.runs import previous
+from propledger.kernels.runs import flagged, previous
 from propledger.record.assets import (
     ASSET_FLOWS,
     SOLD_AGAIN,
@@ -70,10 +70,10 @@ class AssetMonths(EstimatedMonths):
 
     @quantity("last", estimating=True)
     def actual_value(self) -> Floats:
-        """The month's last valuation, with the capital flows dated after it."""
+        """The month's last valuation, with the capital flows that come after it."""
         actual = self.grid.actual
         for type, sign in _ADD_VALUE.items():
-            if self.pieces(type).dated.any():
+            if len(self.pieces(type).late):
                 actual = actual + sign * self.grid.after_value(self.pieces(type))
         return actual
 
@@ -120,9 +120,9 @@ class AssetMonths(EstimatedMonths):
 
     @quantity("first")
     def capex_brought_forward(self) -> Floats:
-        """The capex of the month before that is dated after that month's valuation."""
+        """The capex of the month before that came after that month's valuation."""
         pieces = self.pieces("capex")
-        if not pieces.dated.any():
+        if not len(pieces.late):
             return np.zeros(self.size)
         return np.where(self.grid.first, 0, previous(self.grid.after_value(pieces)))
 
@@ -133,9 +133,9 @@ class AssetMonths(EstimatedMonths):
 
     def _between_values(self, type: str) -> Floats:
         grid, runs, pieces = self.grid, self.grid.intervals, self.pieces(type)
-        if not pieces.dated.any():
+        if not len(pieces.late):
             return total(runs.ids.take(pieces.row), pieces.amount, runs.size)
-        row = np.where(pieces.dated & (pieces.day > grid.valued_on[pieces.row]), pieces.row + 1, pieces.row)
+        row = pieces.row + flagged(pieces.late, len(pieces.row))
         inside = (row == pieces.row) | ~grid.last[pieces.row]
         return total(runs.ids[row[inside]], pieces.amount[inside], runs.size)
 
@@ -208,8 +208,8 @@ class AssetMonths(EstimatedMonths):
     def _earns_after_an_early_first_value(self) -> Bools:
         """That value stands for its month's end, so the rest of the month's income is before it."""
         income, found = self.pieces("net_income"), np.zeros(len(self.grid.spells.entity), bool)
-        if income.dated.any():
-            found[self.grid.spell[income.row[income.dated & ~self.grid.reported[income.row]]]] = True
+        row = np.append(income.row[income.dated], income.row[income.late])
+        found[self.grid.spell[row[~self.grid.reported[row]]]] = True
         return self.grid.of_spells(found)
 
     def _not_held(self) -> Bools:

@@ -69,7 +69,7 @@ class FundMonths(EstimatedMonths, IncomeMonths):
 
     @quantity("last", estimating=True)
     def actual_value(self) -> Floats:
-        """The month's last NAV, with the flows dated after it."""
+        """The month's last NAV, with the flows that come after it."""
         paid_in, redeemed, distributed = (self.grid.after_value(self.pieces(type)) for type in FUND_FLOWS)
         return self.grid.actual + paid_in - redeemed - distributed
 

@@ -1,6 +1,5 @@
 """The assets' months that go into funds: whose they are, what they lack, and how far they reach."""
 
-
 import numpy as np
 import polars as pl
 

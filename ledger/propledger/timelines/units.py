@@ -171,7 +171,7 @@ class UnitMonths(EstimatedMonths):
 
     @quantity("last", estimating=True)
     def actual_value(self) -> Floats:
-        """The month's last price of an original unit, less the distributions dated after it."""
+        """The month's last price of an original unit, less the distributions that come after it."""
         grid, (stated, derived) = self.grid, self._distributions
         return grid.actual - np.where(stated.present(), grid.after_value(stated), grid.after_value(derived))
 

@@ -14,7 +14,7 @@ from propledger.facts.facts import Facts
 from propledger.kernels.months import MonthGrid
 from propledger.kernels.periods import PART_PERIOD, notes
 from propledger.kernels.roots import period_rate
-from propledger.kernels.runs import Runs, changes, ends
+from propledger.kernels.runs import Runs, changes, ends, flagged
 from propledger.kernels.spells import near_month_end
 from propledger.record import funds
 from propledger.record.funds import FUND_FLOWS, FlowTiming, FundRecord
@@ -33,18 +33,21 @@ class _Timed:
     inflow: Bools
     dated: Bools
     moved: Bools
+    late: Bools
 
     @classmethod
     def of(cls, grid: MonthGrid, timing: FlowTiming, *inflows_then_outflows: Amounts) -> "_Timed":
         columns = []
         for amounts, inflow in zip(inflows_then_outflows, (True, False), strict=False):
             pieces = grid.spread(amounts, "months")
-            mid_month = (grid.since + grid.until)[pieces.row] / 2
+            late = flagged(pieces.late, len(pieces.row))
+            since = np.where(late, grid.valued_on[pieces.row], grid.since[pieces.row])
+            mid_month = (since + grid.until[pieces.row]) / 2
             time = np.where(
                 pieces.dated, pieces.day - funds.at_start_of_day(timing, inflow=inflow), mid_month
             )
             day = np.where(pieces.dated, pieces.day, np.ceil(mid_month).astype(np.int64))
-            flags = np.full(len(day), inflow), pieces.dated, pieces.moved()[pieces.row]
+            flags = np.full(len(day), inflow), pieces.dated, pieces.moved()[pieces.row], late
             columns.append((grid.spell[pieces.row], day, time, pieces.amount, *flags))
         merged = [np.concatenate(parts) for parts in zip(*columns, strict=True)]
         order = np.argsort(entity_day(merged[0], merged[1]), kind="stable")
@@ -70,9 +73,7 @@ class _Life:
         row, flow_row = grid.row_of(navs.entity, navs.day), grid.row_of(flows.spell, flows.day)
         # A month's last NAV in its last week also stands at the month's end, with the flows after it.
         rolls = (navs.day == grid.valued_on[row]) & (navs.day < grid.until[row]) & near_month_end(navs.day)
-        after = total(
-            flow_row, flows.amount * (flows.dated & (flows.day > grid.valued_on[flow_row])), grid.size
-        )
+        after = total(flow_row, flows.amount * flows.late, grid.size)
         rolled = Amounts(navs.entity, grid.until[row], grid.until[row], navs.amount + after[row])[rolls]
         launched = np.flatnonzero(spells.from_zero & spells.measured)
         zeros = Amounts(launched, spells.since[launched], spells.since[launched], np.zeros(len(launched)))
