@@ -84,10 +84,13 @@ def test_the_latest_versions_win_however_the_events_are_stored(rows):
     assert whole == pieces
 
 
-@pytest.mark.parametrize("spread", [1, 2**18], ids=["keys with room for the row", "keys too wide for it"])
-def test_versions_sort_stably_by_type_entity_and_date(spread):
+@pytest.mark.parametrize("presorted", [False, True])
+def test_versions_sort_stably_by_type_entity_and_date(presorted):
     chance = np.random.default_rng(1)
-    columns = [chance.integers(-3, 4, 5_000) * factor for factor in (64, spread, spread * 16)]
+    choices = ([0, 1, 255], [0, 1, 2**31], [-25_567, -1, 0, 84_005])  # the days run from 1900 to 2199
+    columns = [chance.choice(each, 5_000) for each in choices]
+    if presorted:
+        columns = [each[np.lexsort([columns[2], columns[1]])] for each in columns]
     key, order = coded._sorted(*columns)
     rows = list(zip(*columns, strict=True))
     assert order.tolist() == sorted(range(len(rows)), key=rows.__getitem__)

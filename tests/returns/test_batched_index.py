@@ -104,8 +104,8 @@ TWO = "F 2020-12 nav 100; F 2021-01 nav 110; G 2020-12 nav 300; G 2021-01 nav 30
     ],
 )
 def test_only_a_holder_in_the_ledger_costs_another_pass(more, expected, replays, monkeypatch):
-    ledger, passes, original = ledger_of(f"{TWO}; {more}"), [], Replay.batches
+    ledger, passes, original = ledger_of(f"{TWO}; {more}"), [], Replay.coded_batches
     monkeypatch.setattr(batches, "BATCH_EVENTS", 1)
-    monkeypatch.setattr(Replay, "batches", lambda *given: passes.append(1) or original(*given))
+    monkeypatch.setattr(Replay, "coded_batches", lambda *given: passes.append(1) or original(*given))
     assert totals(ledger.index("dietz", params=DEDUCT)) == near([expected])
     assert len(passes) == replays

@@ -28,6 +28,7 @@ _MONTH_OF_DAY: Ints = np.roll(
 )
 _FIRST_DAYS: Ints = np.roll(_STARTS, _FIRST_MONTH)
 _LAST_DAYS: Ints = np.roll(_STARTS[1:] - 1, _FIRST_MONTH)
+_FIRST_DATES, _LAST_DATES = _FIRST_DAYS.astype(np.int32), _LAST_DAYS.astype(np.int32)  # as polars holds them
 
 
 def month_of(days: Ints) -> Ints:
@@ -47,17 +48,24 @@ def month_end(months: Ints) -> Ints:
 
 def numbers_of(column: pl.Series) -> Ints:
     """The numbers behind a column, such as the positions of its entities."""
-    return column.to_physical().to_numpy().astype(np.int64)
+    if column.dtype == pl.Date:  # a cast is quicker
+        column = column.cast(pl.Int32)
+    return (column if column.dtype.is_integer() else column.to_physical()).to_numpy().astype(np.int64)
 
 
 def days_of(dates: pl.Series) -> Ints:
     """The day numbers of a column of dates."""
-    return numbers_of(dates.cast(pl.Int32) if dates.dtype == pl.Date else dates)  # the cast is quicker
+    return numbers_of(dates)
 
 
 def dates_of(days: Ints) -> pl.Series:
     """A column of dates from day numbers."""
-    return pl.Series(days.astype(np.int32)).cast(pl.Date)
+    return pl.Series(days.astype(np.int32, copy=False)).cast(pl.Date)
+
+
+def dates_of_months(first: Ints, last: Ints) -> tuple[pl.Series, pl.Series]:
+    """Columns of the first days of some months, and of the last days of others."""
+    return pl.Series(_FIRST_DATES.take(first)).cast(pl.Date), pl.Series(_LAST_DATES.take(last)).cast(pl.Date)
 
 
 def day_of(day: date) -> int:

@@ -45,7 +45,7 @@ class Groups:
         self.ids: Ints = key if last.min() >= 0 else (np.cumsum(last >= 0) - 1).take(key)
         self.last_rows: Ints = last[last >= 0]
         self.size = len(self.last_rows)
-        self.keys = frame[list(by)][self.last_rows] if by else pl.DataFrame()
+        self.keys = pl.DataFrame([frame[name][self.last_rows] for name in by])
 
     def _values(self, column: str | pl.Expr) -> Floats:
         if isinstance(column, str):

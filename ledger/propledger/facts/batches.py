@@ -20,7 +20,7 @@ from propledger.facts.rates import MAX_AGE_DAYS
 from propledger.facts.snapshot import Snapshot
 from propledger.store.history import Run
 
-BATCH_EVENTS = 550_000
+BATCH_EVENTS = 300_000
 
 Result = TypeVar("Result")
 Batch = tuple[Joined, Ints]  # the pieces that hold its events, and its entities' numbers
@@ -82,7 +82,7 @@ class Batches:
         for least, piece in in_threads(self._coded, self._snapshot.history.scan(self._scan)):
             ready = counts[done:least].sum()
             # Joining pieces costs in proportion to all that is held, so most of that must be ready.
-            if ready > self._most * (THREADS - 0.5) and 2 * ready > sum(map(len, held)):
+            if ready > self._most * THREADS and 2 * ready > sum(map(len, held)):
                 yield from self._split(held, counts, np.flatnonzero(counts[done:least]) + done)
                 held, done = [each for each in held if each.reaches(least)], least
             held.append(piece)
@@ -104,7 +104,7 @@ class Batches:
     def _split(self, held: list[Piece], counts: Ints, entities: Ints) -> list[Batch]:
         """If one batch will not do, every thread gets as many as the others."""
         pieces, events = Joined(held, self._types), int(counts[entities].sum())
-        how_many = 1 if events <= self._most else math.ceil(events / self._most / THREADS) * THREADS
+        how_many = 1 if events <= self._most else max(round(events / self._most / THREADS), 1) * THREADS
         batch = np.cumsum(counts[entities]) * how_many // (events + 1)
         edges = [0, *(np.flatnonzero(np.diff(batch)) + 1), len(batch)]
         return [(pieces, entities[first:last]) for first, last in pairwise(edges) if last > first]

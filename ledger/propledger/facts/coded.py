@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from propledger.core.calendar import Ints
+from propledger.facts.amounts import entity_day
 from propledger.store.history import Run, Texts, position_column
 
 TEXTS = ("ref", "currency", "details")
@@ -170,27 +171,19 @@ def rows_in_force(versions: Columns) -> Ints:
     return order[~(outranked | retracted[order] if retracted.any() else outranked)]
 
 
-def _sorted(*columns: NDArray[Any]) -> tuple[Ints, Ints]:
+def _sorted(type: NDArray[Any], entity: Ints, day: NDArray[Any]) -> tuple[Ints, Ints]:
     """The columns as one sorted key, and the stable order that sorts them."""
-    size = len(columns[0])
-    key, bound = np.zeros(size, np.int64), 1
-    for column in columns if size else ():
-        least = int(column.min())
-        width = int(column.max()) - least + 1
-        key *= width
-        key += column - least
-        bound *= width
-    bits = size.bit_length()
-    if bound << bits >= 2**63:
-        order = np.argsort(key, kind="stable")
-        return key[order], order
-    # Sorting numbers is several times quicker than finding their order, so each key carries its row.
-    key <<= bits
-    key += np.arange(size)
-    # Rows come by entity and date. Once the types are apart, a merge sort has only a few long runs to join.
-    key = key.take(np.argsort(columns[0], kind="stable"))
-    key.sort(kind="stable")
-    return key >> bits, key & ((1 << bits) - 1)
+    # Rows come by entity and date. Once the types are apart, a merge sort has at most a few runs to join.
+    of_types = [np.flatnonzero(type == code) for code in range(int(type.max(initial=0)) + 1)]
+    order, stop = np.concatenate(of_types), 0
+    key = entity_day(entity, day).take(order)
+    for code, rows in enumerate(of_types):
+        start, stop = stop, stop + len(rows)
+        key[start:stop] += code << 52
+    if (key[1:] < key[:-1]).any():
+        merged = np.argsort(key, kind="stable")
+        key, order = key.take(merged), order.take(merged)
+    return key, order
 
 
 def _ranked(keys: Sequence[NDArray[Any]]) -> Ints:

@@ -94,25 +94,25 @@ class Facts:
 
     def amounts(self, *types: str) -> Amounts:
         """The events of these types, as arrays."""
-        made = self._by_type if self.shares_arrays else {}
-        for type in types:
-            if type not in made:
-                made[type] = self._amounts(self._rows_of(type))
-                if type == "sale":
-                    made[type] = sold_at_once(self, made[type])
-        first, *others = (made[type] for type in types)
-        return first.merged(*others)
+        made = self._by_types if self.shares_arrays else {}
+        if types not in made:
+            made[types] = (
+                self._amounts(*types) if len(types) == 1 else Amounts.merged(*map(self.amounts, types))
+            )
+        return made[types]
 
     @cached_property
-    def _by_type(self) -> dict[str, Amounts]:
+    def _by_types(self) -> dict[tuple[str, ...], Amounts]:
         return {}
 
-    def _amounts(self, rows: Ints) -> Amounts:
+    def _amounts(self, type: str) -> Amounts:
+        rows = self._rows_of(type)
         entity, day, start, amount = (
             self._versions[name].take(rows) for name in ("entity", "date", "period_start", "amount")
         )
         day = day.astype(np.int64)
-        return Amounts(entity, day, np.where(start == NO_START, day, start), amount)
+        amounts = Amounts(entity, day, np.where(start == NO_START, day, start), amount)
+        return sold_at_once(self, amounts) if type == "sale" else amounts
 
     def named(self, entity: Ints) -> pl.Series:
         """An `entity` column from entity numbers."""
@@ -157,9 +157,11 @@ class Facts:
         """`entity`, `day` and `currency`, in order of day, for the first and the last event of each run of
         one stated currency."""
         rows = np.concatenate([self._rows[:0], *(self._ends_of_currency_runs(type) for type in types)])
+        rows = rows[np.argsort(self._versions["date"][rows], kind="stable")]
         entity, day, code = (self._versions[name][rows] for name in ("entity", "date", "currency"))
-        stated = {"entity": entity, "day": day.astype(np.int64), "currency": self._texts["currency"][code]}
-        return pl.DataFrame(stated).sort("day")
+        return pl.DataFrame(
+            {"entity": entity, "day": day.astype(np.int64), "currency": self._texts["currency"][code]}
+        )
 
     def _ends_of_currency_runs(self, type: str) -> Ints:
         rows = self._rows_of(type)

@@ -99,10 +99,10 @@ class MonthGrid:
         self.size = len(self.month)
         self._counts = counts
         self.entity: Ints = np.repeat(spells.entity, counts)
-        self.first: Bools = changes(self.spell)
+        self.first: Bools = flagged((self._offset + self._first_month)[counts > 0], self.size)
         self.last: Bools = np.roll(self.first, -1)
-        self.month_start, self.month_end = month_start(self.month), month_end(self.month)
-        self.since, self.until = self.month_start - 1, self.month_end.copy()
+        self.since, self.until = month_start(self.month), month_end(self.month)
+        self.since -= 1
         self.since[self.first] = spells.since[spells.measured]
         self.until[self.last] = np.where(spells.to_zero, spells.until, to_month_end(spells.until))[
             spells.measured
@@ -112,6 +112,14 @@ class MonthGrid:
         self.opens_from_zero: Bools = self.first & self.of_spells(spells.from_zero)
         self.closes_to_zero: Bools = self.last & self.of_spells(spells.to_zero)
         self._place_values(~spells.from_zero & ~self.opens_late)
+
+    @cached_property
+    def month_start(self) -> Ints:
+        return month_start(self.month)
+
+    @cached_property
+    def month_end(self) -> Ints:
+        return month_end(self.month)
 
     def _place_values(self, opens_early: Bools) -> None:
         values = self.spells.values
@@ -192,8 +200,9 @@ class MonthGrid:
             (first > self.valued_on.take(first_row, mode="clip")) & (counts > 0) if self.size else moved[:0]
         )
         before, last = (first - 1).take(span), last.take(span)
-        day = np.minimum(last, self.until.take(row))
-        days = day - np.maximum(before, self.since.take(row))
+        day, days = self.until.take(row), self.since.take(row)
+        np.minimum(day, last, out=day)
+        np.subtract(day, np.maximum(days, before, out=days), out=days)
         if len(days) and days.min() <= 0:
             span, row, before, last, day, days = (
                 each[days > 0] for each in (span, row, before, last, day, days)
@@ -326,8 +335,10 @@ class MonthGrid:
     @cached_property
     def part_period(self) -> Bools:
         """Reported months that the record starts or ends within, other than from or at zero."""
-        late_start = (self.since >= self.month_start) & ~self.opens_from_zero
-        return self.reported & (late_start | ((self.until < self.month_end) & ~self.closes_to_zero))
+        first, last = np.flatnonzero(self.first), np.flatnonzero(self.last)
+        late = first[(self.since[first] >= month_start(self.month[first])) & ~self.opens_from_zero[first]]
+        early = last[(self.until[last] < month_end(self.month[last])) & ~self.closes_to_zero[last]]
+        return self.reported & flagged(np.append(late, early), self.size)
 
     def frame(self, columns: Mapping[str, Any], keep: Bools | None = None) -> pl.DataFrame:
         """The reported months as entity periods. `columns` may override the dates."""

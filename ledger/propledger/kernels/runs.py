@@ -16,7 +16,7 @@ Column = TypeVar("Column", bound=NDArray[Any])
 def changes(key: Ints) -> Bools:
     """True where `key` differs from the row before."""
     starts = np.ones(len(key), bool)
-    starts[1:] = key[1:] != key[:-1]
+    np.not_equal(key[1:], key[:-1], out=starts[1:])
     return starts
 
 
@@ -27,12 +27,12 @@ def ends(key: Ints) -> Bools:
 
 def previous(column: Column) -> Column:
     """The row before each. The first row gets the last, so test `changes` as well."""
-    return cast(Column, np.roll(column, 1))
+    return cast(Column, np.concatenate([column[-1:], column[:-1]]))
 
 
 def following(column: Column) -> Column:
     """The row after each. The last row gets the first."""
-    return cast(Column, np.roll(column, -1))
+    return cast(Column, np.concatenate([column[1:], column[:1]]))
 
 
 def expand(counts: Ints) -> tuple[Ints, Ints]:
@@ -55,8 +55,9 @@ class Runs:
 
     def __init__(self, starts: Bools) -> None:
         self.first: Ints = np.flatnonzero(starts)
-        self.lengths: Ints = np.diff(self.first, append=len(starts))
-        self.last: Ints = self.first + self.lengths - 1
+        beyond = np.append(self.first[1:], len(starts))[: len(self.first)]
+        self.lengths: Ints = beyond - self.first
+        self.last: Ints = np.subtract(beyond, 1, out=beyond)
         self.size = len(self.first)
         self.rows = len(starts)
 

@@ -72,19 +72,24 @@ def _long_pauses(periods: Amounts, begins: Ints, stops: Ints) -> Amounts:
     beside an amount for several months. `begins` and `stops` are the months of each entity's record."""
     entity, first, last = periods.entity, periods.first_day, periods.day
     is_first, is_last = changes(entity), ends(entity)
-    before = first - np.where(is_first, begins.take(entity), previous(last) + 1)
-    after = np.where(is_last, stops.take(entity) - last, following(before))
-    # The start of a record cuts its pause short, so that one is a guide only to a lone amount.
-    earlier, later = np.where(is_first, -1, before), np.where(is_last, -1, after)
+    firsts, lasts = np.flatnonzero(is_first), np.flatnonzero(is_last)
+    before = first - previous(last) - 1
+    before[firsts] = first[firsts] - begins[entity[firsts]]
+    after = following(before)
+    after[lasts] = stops[entity[lasts]] - last[lasts]
+
+    def later(at: Ints) -> Ints:
+        return np.where(is_last.take(at, mode="clip"), -1, after.take(at, mode="clip"))
 
     def usual(at: Ints, beside: Ints, otherwise: Ints | int) -> Ints:
         pause = np.clip(np.where(beside < 0, otherwise, beside), 0, _LONGEST_PAUSE)
         return np.where(first[at] < last[at], 0, pause)
 
-    at = np.flatnonzero(is_first & (before > 0))
-    leading = (at, first[at] - 1, before[at], usual(at, later[at], _LONGEST_PAUSE))
+    at = firsts[before[firsts] > 0]
+    leading = (at, first[at] - 1, before[at], usual(at, later(at), _LONGEST_PAUSE))
     at = np.flatnonzero(after > 0)
-    beside = np.maximum(earlier[at], np.where(is_last[at], -1, following(later)[at]))
+    # The start of a record cuts its pause short, so that one is a guide only to a lone amount.
+    beside = np.maximum(np.where(is_first[at], -1, before[at]), np.where(is_last[at], -1, later(at + 1)))
     otherwise = np.where(is_last[at], before[at], _LONGEST_PAUSE)
     others = (at, last[at] + after[at], after[at], usual(at, beside, otherwise))
     at, until, length, allowed = map(np.concatenate, zip(leading, others, strict=True))

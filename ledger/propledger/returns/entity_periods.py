@@ -10,6 +10,7 @@ import polars as pl
 from propledger.core.calendar import numbers_of
 from propledger.core.errors import LedgerError, listed
 from propledger.core.event_types import HOLDINGS
+from propledger.core.frames import with_given
 from propledger.core.models import validated
 from propledger.core.sums import floats
 from propledger.extension.loading import cause
@@ -128,11 +129,15 @@ class BoundRule:
         defaults = {
             name: pl.coalesce(name, value) if name in periods.columns else value
             for name, value in _DEFAULTS.items()
-            if name not in periods.columns or periods[name].null_count() or periods[name].dtype != pl.Boolean
+            if name not in periods.columns
+            or periods[name].dtype != (pl.String if name == "note" else pl.Boolean)
+            or (name != "note" and periods[name].null_count())
         }
-        return periods.with_columns(
-            entity, pl.col(set(numbers)).cast(pl.Float64), pl.col(_DATES).cast(pl.Date), **defaults
+        dtypes = dict.fromkeys(numbers, pl.Float64) | dict.fromkeys(_DATES, pl.Date)
+        periods = with_given(
+            periods, entity=entity, **{name: periods[name].cast(dtypes[name]) for name in dtypes}
         )
+        return periods.with_columns(**defaults) if defaults else periods
 
     def _in_order(self, periods: pl.DataFrame) -> pl.DataFrame:
         for attempt in ("as it came", "sorted"):
@@ -165,7 +170,8 @@ class BoundRule:
             for name, dtype in periods.schema.items()
             if dtype == pl.Float64 and not _all_finite(periods[name])
         ]
-        periods = periods.with_columns(pl.when(pl.col(name).is_finite()).then(name) for name in numbers)
+        if numbers:
+            periods = periods.with_columns(pl.when(pl.col(name).is_finite()).then(name) for name in numbers)
         conflict = facts.currencies["conflict"]
         if conflict.null_count() < len(conflict):
             fault = pl.lit(conflict.gather(numbers_of(periods["entity"])))
@@ -182,7 +188,7 @@ class BoundRule:
             periods = periods.with_columns(income_return=pl.when(total.is_not_null()).then("income_return"))
         if own_return:
             periods = periods.with_columns(gain=total * capital, income=pl.col("income_return") * capital)
-        return periods.with_columns(capital_return=total - pl.col("income_return"))
+        return with_given(periods, capital_return=periods["total_return"] - periods["income_return"])
 
 
 def _all_finite(column: pl.Series) -> bool:

@@ -18,9 +18,8 @@ def exclusions_of(snapshot: Snapshot, entities: Ints | None) -> pl.DataFrame:
 def with_exclusions(periods: pl.DataFrame, exclusions: pl.DataFrame) -> pl.DataFrame:
     if not exclusions.height:
         return periods.with_columns(excluded=False)
-    rows = (
-        periods.select("entity", "period_start", "period_end").with_row_index().join(exclusions, on="entity")
-    )
+    rows = periods.select(pl.col("entity").cast(pl.String), "period_start", "period_end").with_row_index()
+    rows = rows.join(exclusions, on="entity")
     hit = (
         rows.filter(pl.col("first") <= pl.col("period_end"), pl.col("last") >= pl.col("period_start"))
         .group_by("index")

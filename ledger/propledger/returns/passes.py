@@ -20,7 +20,7 @@ from propledger.returns.constituents import (
 )
 from propledger.returns.replay import Replay
 from propledger.returns.totals import NeedsAll, Totals
-from propledger.returns.windows import in_whole_periods, with_months
+from propledger.returns.windows import in_whole_periods
 
 
 def batch_by_batch(replay: Replay) -> Totals | None:
@@ -64,10 +64,10 @@ class _Pass:
         self.spans: list[pl.DataFrame] = []
         self.named: set[str] = set()
         self.totals = Totals(replay)
-        self.totals.add(replay.batches(self._terms, _unread(replay)))
+        self.totals.add(replay.coded_batches(self._terms, _unread(replay)))
 
     def _terms(self, rows: pl.DataFrame) -> Groups:
-        replay, rows = self._replay, with_months(rows)
+        replay = self._replay
         if replay.members and not stands_alone(rows):  # an entity's record may lie in several batches
             raise NeedsAll
         self.named.update(holders_named(rows))
@@ -100,6 +100,6 @@ def _holders(replay: Replay, done: _Pass, periods: pl.DataFrame) -> pl.DataFrame
         return None
     theirs = Replay(replay.snapshot, replay.registry, query.but(entity=named))
     parts = list(
-        theirs.batches(lambda rows: presence_in_index(replay, with_months(rows.filter("in_index")), periods))
+        theirs.coded_batches(lambda rows: presence_in_index(replay, rows.filter("in_index"), periods))
     )
     return pl.concat(parts) if parts else None

@@ -12,6 +12,7 @@ import polars as pl
 
 from propledger.core.calendar import Ints, days_of
 from propledger.core.errors import LedgerError, counted, listed, unknown
+from propledger.core.frames import with_given, without
 from propledger.core.notices import notice
 from propledger.extension.index_rule import Stage
 from propledger.extension.registry import Registry
@@ -155,11 +156,15 @@ class Replay:
     def _exclusions(self) -> pl.DataFrame:
         return exclusions_of(self.snapshot, self._selected)
 
-    def batches(
+    def batches(self, then: Callable[[pl.DataFrame], Result]) -> Iterator[Result]:
+        """Entity periods a batch at a time. `then` runs on each batch in its worker thread."""
+        return self.coded_batches(lambda rows: then(_decoded(rows)))
+
+    def coded_batches(
         self, then: Callable[[pl.DataFrame], Result], unread: Collection[str] = ()
     ) -> Iterator[Result]:
-        """Entity periods a batch at a time. `then` runs on each batch in its worker thread, and can do
-        without the `unread` columns."""
+        """The same `with_months`, perhaps without the `unread` columns. `entity` is the batch's own Enum,
+        which is quicker than text."""
         # Loaded once, before the threads start.
         exclusions, *_ = self._exclusions, self.eligibility, self.tally.handovers
         for value, rule in self._by_member.items():
@@ -194,12 +199,13 @@ class Replay:
         self._lapses[batch] = record.lapses().with_columns(whose)
         in_scope = partial(self._in_scope, member=whose, everyone=rule.method.related)
         self.tally.outside.add(record, facts, rule, in_scope)
-        periods = periods.with_columns(
+        periods = with_given(
+            periods.with_columns(method=pl.lit(rule.method.label)),
             _lacks=record.lacking(query),
             _in_gap=record.in_income_gaps(),
-            entity=facts.names.cast(pl.String)[record.entity],
-            _number=facts.numbers[record.entity],
-            method=pl.lit(rule.method.label),
+            _first=record.first_month,
+            _last=record.last_month,
+            _number=facts.numbers.take(record.entity),
         )
         if self.tally.handovers.height:
             passed = (
@@ -210,10 +216,10 @@ class Replay:
             passed = passed.cast({"_number": periods.schema["_number"]})
             periods = periods.join(passed, passed.columns, "anti", maintain_order="left")
         if query.to and (launches := _launched_by(periods, query.to)).height:
-            self._launches[batch] = in_scope(launches)
+            self._launches[batch] = _decoded(in_scope(launches))
         if self.earlier and query.start:
             eves = periods.filter(period_end=query.start - timedelta(1))
-            self._eves[batch] = in_scope(eves).select(_EDGES)
+            self._eves[batch] = _decoded(in_scope(eves)).select(_EDGES)
         keep = [pl.col("period_end") >= query.start] if query.start else []
         keep += [pl.col("period_start") <= query.to] if query.to else []
         periods = in_scope(periods.filter(keep) if keep else periods)
@@ -222,9 +228,10 @@ class Replay:
             periods = each.marked(periods)
         if keep:
             at_start, at_end = query.start or date.min, query.to or date.max
-            self._edges[batch] = periods.select(*_EDGES, *map(group_column, self._labels), whose).filter(
+            edges = periods.select(*_EDGES, *map(group_column, self._labels), whose).filter(
                 (pl.col("period_start") <= at_start) | (pl.col("period_end") >= at_end)
             )
+            self._edges[batch] = _decoded(edges)
             periods = periods.filter(inside(query))
         self.tally.add_kept_out(periods)
         self.tally.add_taken_as_nil(periods, facts, rule)
@@ -236,7 +243,8 @@ class Replay:
             )
             for name, amount in self.yields.items()
         }
-        return then(periods.drop(SPELLS, "_in_gap", strict=False).with_columns(**yields))
+        periods = without(periods, SPELLS, "_in_gap")
+        return then(periods.with_columns(**yields) if yields else periods)
 
     def _in_scope(self, periods: pl.DataFrame, member: pl.Expr, *, everyone: bool) -> pl.DataFrame:
         """The rows that the query selects, with their labels. `member` names the rule that gave them."""
@@ -251,8 +259,8 @@ class Replay:
             value = pl.lit(self._attribute(periods, query.method_by))
             keep.append(member_of(value, query).eq_missing(member))
         periods = periods.filter(keep) if keep else periods
-        return periods.with_columns(
-            self._attribute(periods, name).alias(group_column(name)) for name in self._labels
+        return with_given(
+            periods, **{group_column(name): self._attribute(periods, name) for name in self._labels}
         )
 
     def expected(self, months: pl.DataFrame) -> pl.DataFrame:
@@ -345,6 +353,11 @@ class Replay:
         for each in (each for each in self.eligibility if each.left_out):
             return f"no entity period is left in the index: {each.why()}."
         return "no measured period fits --from, --to and --where, or is whole enough to count in an index."
+
+
+def _decoded(rows: pl.DataFrame) -> pl.DataFrame:
+    """Fit to join the rows of other batches."""
+    return with_given(without(rows, "_first", "_last"), entity=rows["entity"].cast(pl.String))
 
 
 def _launched_by(periods: pl.DataFrame, day: date) -> pl.DataFrame:

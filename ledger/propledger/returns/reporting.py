@@ -81,7 +81,7 @@ class Record:
         self.start, self.end = (
             periods[name].cast(pl.Int32).to_numpy() for name in ("period_start", "period_end")
         )
-        self._opens, self._month = month_of(self.start), month_of(self.end)
+        self.first_month, self.last_month = month_of(self.start), month_of(self.end)
         self._estimated: Bools = periods["estimated"].to_numpy()
         self.opening, self.closing = floats(periods["opening_value"]), floats(periods["closing_value"])
         self._first = changes(self.entity)
@@ -104,7 +104,7 @@ class Record:
         """Rows with an estimated value, once the usual interval is up. A value that arrives within the
         reporting period is in time for it."""
         runs = Runs(self.after_gap | ~previous(self._estimated))
-        since, until = month_of(self.start[runs.first] - 1), self._month[runs.last]
+        since, until = month_of(self.start[runs.first] - 1), self.last_month[runs.last]
         valued = ~self._estimated[runs.last]
         bought = self.opening[runs.first] == 0
         months, entity = np.where(valued & ~bought, until - since, 0), self.entity[runs.first]
@@ -115,7 +115,7 @@ class Record:
         late, usual = late[(usual > 0) | waiting], usual[(usual > 0) | waiting]
         run, step = expand(runs.lengths[late])
         row, arrives = runs.first[late][run] + step, np.where(valued, until, _NEVER)[late][run]
-        month = self._month[row]
+        month = self.last_month[row]
         return np.compress((month >= (since[late] + usual)[run]) & (_last_month(month, query) < arrives), row)
 
     def _without_income(self) -> Bools:
@@ -123,7 +123,7 @@ class Record:
         lacks = np.zeros(len(self.entity), bool)
         if types := [type for type in INCOME_TYPES if type in self._facts.types]:
             income = self._facts.amounts(*types)
-            lacks = unreported(income, self.entity, self._month, self._estimated, self._opens)
+            lacks = unreported(income, self.entity, self.last_month, self._estimated, self.first_month)
             lacks &= self.closing != 0
         if "lacks_income" in self._periods.columns:
             lacks |= self._periods["lacks_income"].to_numpy()
@@ -134,7 +134,7 @@ class Record:
         types = [type for type in INCOME_TYPES if type in self._facts.types]
         if not types or self._rule.method.related:
             return np.zeros(len(self.entity), bool)
-        gaps = in_gaps(self._facts.amounts(*types), self.entity, self._month, self._opens)
+        gaps = in_gaps(self._facts.amounts(*types), self.entity, self.last_month, self.first_month)
         if gaps.any():
             gaps &= (self.opening != 0) & (self.closing != 0)
             gaps &= self._periods["income_return"].is_not_null().to_numpy()
@@ -178,7 +178,7 @@ class Record:
         if len(row) and reports:
             reported = self._facts.amounts(*reports).last_day(self.entity[row], self.start[row + 1] - 1)
             row = row[reported <= self.end[row]]
-        first, last = self._month[row] + 1, month_of(self.start[row + 1]) - 1
+        first, last = self.last_month[row] + 1, month_of(self.start[row + 1]) - 1
         return self._spans(self._after(row), first, last, Lack.NOT_REPORTED)
 
     def _stopped(self, latest: Ints, left: Bools) -> pl.DataFrame:
@@ -243,7 +243,7 @@ class Record:
         return pl.DataFrame(
             {
                 "_number": self._facts.numbers[capital.entity],
-                "_currency": self._facts.currencies["currency"].gather(capital.entity),
+                "_currency": self._facts.currencies["currency"][capital.entity],
                 "_first": first,
                 "_last": last,
                 "since": dates_of(capital.day),

@@ -26,6 +26,7 @@ from propledger.returns.reweighting import (
 from propledger.returns.tally import report_doubts
 from propledger.returns.windows import dated, months_of
 
+_NAME = pl.col("entity").cast(pl.String)
 _NARROWED = pl.Schema({"_number": pl.UInt32, "_first": pl.Int16, "_last": pl.Int16})
 
 
@@ -81,7 +82,7 @@ class Totals:
         if rows["weight"].null_count():
             counts = pl.col("weight").is_not_null()
             terms = {name: pl.when(counts).then(term).otherwise(0.0) for name, term in terms.items()}
-        return Groups(rows.with_columns(**terms).select(*self._keys, *terms, _largest="weight"), self._keys)
+        return Groups(rows.select(*self._keys, **terms, _largest="weight"), self._keys)
 
     def _with_unmet_counting(self, rows: pl.DataFrame) -> pl.DataFrame:
         """The constituents of a period with no figure still count. Their weight spoils its sums."""
@@ -96,9 +97,10 @@ class Totals:
         """What weighed rows, `with_months`, add to the sums. Safe to call from several threads."""
         rows, counts = self._with_unmet_counting(rows), pl.col("weight").is_not_null()
         extreme = pl.col("total_return").abs() > 1
-        flagged = rows.filter(~counts | pl.col("doubtful") | extreme)
+        flagged = rows[[*self._keys, "entity", "period_end", "note", "weight", "doubtful", "total_return"]]
+        flagged = flagged.filter(~counts | pl.col("doubtful") | extreme)
         note = with_note("a return beyond 100%: see `propledger check`", extreme)
-        self._flagged.append(flagged.select(*self._keys, "entity", "period_end", note, "weight", "doubtful"))
+        self._flagged.append(flagged.select(*self._keys, _NAME, "period_end", note, "weight", "doubtful"))
         if rows["income_return"].null_count():
             self._unsplit.update(rows.filter(counts, pl.col("income_return").is_null())["entity"].unique())
         self.lacking.append(lacking_rows(rows, self._replay.groups))
@@ -112,7 +114,7 @@ class Totals:
         changing = ["_number", *labels, *["_currency"] * ("currency" in replay.snapshot.attributes.names)]
         changed = pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in changing)
         first = rows.select(changed.arg_true()).to_series()
-        return rows["entity", "_number", "_currency", *labels][first]
+        return rows["entity", "_number", "_currency", *labels][first].cast({"entity": pl.String})
 
     def add(self, batches: Iterable[Groups]) -> None:
         for terms in batches:

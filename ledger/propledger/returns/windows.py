@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import Ints, dates_of, days_of, month_end, month_of, month_start
+from propledger.core.calendar import Ints, dates_of_months, days_of, month_of
 from propledger.core.engine import correctable
 from propledger.core.errors import counted, listed
 from propledger.core.notices import notice
@@ -28,7 +28,7 @@ def with_months(periods: pl.DataFrame) -> pl.DataFrame:
 
 def dated(first: Ints, last: Ints) -> dict[str, pl.Series]:
     """The dates of periods of whole months."""
-    return {"period_start": dates_of(month_start(first)), "period_end": dates_of(month_end(last))}
+    return dict(zip(("period_start", "period_end"), dates_of_months(first, last), strict=True))
 
 
 def months_of(spans: pl.DataFrame) -> tuple[Ints, Ints]:

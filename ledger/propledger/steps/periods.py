@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from propledger.core.calendar import Ints
+from propledger.core.frames import with_given, without
 from propledger.facts.facts import Facts
 from propledger.kernels.periods import NO_CAPITAL, SPELLS, joined_notes, notes
 from propledger.steps.recipe import Recipe
@@ -65,7 +66,8 @@ def _periods(workings: Workings, unread: Collection[str] = ()) -> pl.DataFrame:
     if np.any(void):
         columns[result] = np.where(void, np.nan, columns[result])
     note = joined_notes(labels["note"], notes(flags) if flags else None)
-    return labels.drop("note").hstack(pl.DataFrame(columns | {"note": note})).filter(workings.column("kept"))
+    periods = with_given(without(labels, "note"), **columns | {"note": note})
+    return periods.filter(pl.Series(workings.column("kept")))
 
 
 def _lacking(workings: Workings, unexplained: Any) -> dict[str, Any]:

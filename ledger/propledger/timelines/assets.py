@@ -5,7 +5,17 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import Bools, Floats, Ints, dates_of, day_of, month_of, span
+from propledger.core.calendar import (
+    Bools,
+    Floats,
+    Ints,
+    dates_of,
+    day_of,
+    month_end,
+    month_of,
+    month_start,
+    span,
+)
 from propledger.core.engine import correctable
 from propledger.core.sums import total
 from propledger.facts.amounts import Amounts
@@ -40,11 +50,6 @@ class AssetMonths(EstimatedMonths):
         horizon = (facts.to or latest_value_day(facts)) if held_over else None
         self.record = AssetRecord(facts, day_of(horizon) if horizon else None)
         super().__init__(facts, self.record.spells)
-        # The formula takes a trade at the month's start or end, so its month is a whole one.
-        grid = self.grid
-        self._start, self._end = grid.since + 1, grid.until.copy()
-        self._start[grid.opens_from_zero] = grid.month_start[grid.opens_from_zero]
-        self._end[grid.closes_to_zero] = grid.month_end[grid.closes_to_zero]
 
     def repeats_a_month(self) -> bool:
         """An asset sold and bought again within a month has one return for it."""
@@ -55,10 +60,15 @@ class AssetMonths(EstimatedMonths):
         )
 
     def period_start(self) -> Ints:
-        return self._start
+        """The formula takes a trade at the month's start or end, so its month is a whole one."""
+        start, bought = self.grid.since + 1, np.flatnonzero(self.grid.opens_from_zero)
+        start[bought] = month_start(self.grid.month[bought])
+        return start
 
     def period_end(self) -> Ints:
-        return self._end
+        end, sold = self.grid.until.copy(), np.flatnonzero(self.grid.closes_to_zero)
+        end[sold] = month_end(self.grid.month[sold])
+        return end
 
     @quantity("first", internal=True)
     def held_from(self) -> pl.Series:
