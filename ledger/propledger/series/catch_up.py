@@ -155,8 +155,7 @@ def late_data(snapshot: Snapshot, registry: Registry, plan: Plan) -> LateData | 
     """Each frozen period is worked out again under the rule and engine with which it was published."""
     assert plan.open_from
     history, earlier = snapshot.history, plan.earlier
-    notes: set[str] = set()
-    now = _again(history, snapshot.cut, registry, stretches(earlier, plan.open_from), notes)
+    now, notes = _again(history, snapshot.cut, registry, stretches(earlier, plan.open_from))
     if now is None:
         return None
     for count in range(len(earlier), 0, -1):
@@ -164,18 +163,18 @@ def late_data(snapshot: Snapshot, registry: Registry, plan: Plan) -> LateData | 
         if each.cut.engine != snapshot.engine and "catch_up" in each.figures.columns:
             until = earlier[count].open_from if count < len(earlier) else None
             with muted():
-                then = _again(
-                    history, each.cut, registry, stretches(earlier[:count], until or plan.open_from), set()
+                then, _ = _again(
+                    history, each.cut, registry, stretches(earlier[:count], until or plan.open_from)
                 )
             return None if then is None else _FrozenPeriods(now, then, each.number, notes)
     return _FrozenPeriods(now, now.clear(), 0, notes)
 
 
 def _again(
-    history: History, cut: Cut, registry: Registry, frozen: Sequence[Stretch], notes: set[str]
-) -> pl.DataFrame | None:
-    """None if the data cannot be added up, which must not stop the series. Adds to the `notes`."""
-    parts = []
+    history: History, cut: Cut, registry: Registry, frozen: Sequence[Stretch]
+) -> tuple[pl.DataFrame | None, set[str]]:
+    """The figures and their notices. None if the data cannot be added up, which must not stop the series."""
+    parts, notes = [], set[str]()
     for each in frozen:
         snapshot = Snapshot(history, replace(cut, engine=each.engine), rates_optional_through=each.end)
         try:
@@ -186,10 +185,10 @@ def _again(
             raise
         except LedgerError as error:
             notice(f"late data is not caught up until this is put right: {error}")
-            return None
+            return None, notes
         if names := sorted(snapshot.lacking_rates):
             notice(f"the catch-up leaves out frozen periods that have no exchange rate, of {listed(names)}.")
-    return pl.concat(parts, how="diagonal_relaxed")
+    return pl.concat(parts, how="diagonal_relaxed"), notes
 
 
 def growth(figures: pl.DataFrame, keys: list[str], names: Sequence[str] = _LINKED) -> pl.DataFrame:
