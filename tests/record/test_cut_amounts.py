@@ -33,6 +33,15 @@ def test_a_flow_whose_period_begins_after_a_value_is_no_gain(method, value, flow
     assert returns
 
 
+@pytest.mark.parametrize("weighting", ["capital", "aggregate"])
+def test_a_flow_for_a_period_that_ends_early_in_a_month_is_in_that_days_value(weighting):
+    text = """
+        F 2024-01 nav 1100; F 2024-02-13 distribution 30 period_start=2024-02-01; F 2024-02-13 nav 1070
+        F 2024-03-31 distribution 30 period_start=2024-02-14; F 2024-03 nav 1040
+    """
+    assert totals(ledger_of(text).index("gips", weighting=weighting)) == near([0])
+
+
 QUARTER_DAYS = """
     A 2023-12-25 valuation 1000; A 2024-03-25 valuation 1000; A 2024-06-24 valuation 1000
     A 2024-03-25 net_income 91 period_start=2023-12-26; A 2024-06-24 net_income 50 period_start=2024-03-26

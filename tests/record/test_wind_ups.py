@@ -56,6 +56,27 @@ def test_the_aggregate_pools_the_flows_of_the_life_that_ended(method, after, pai
     assert totals(index)[0] == near((1010 - 2000 + paid) / (2000 - paid * 19 / 29))
 
 
+@pytest.mark.parametrize("method", ["dietz", "gips"])
+@pytest.mark.parametrize("to", [None, "2024-Q1"])
+@pytest.mark.parametrize("other", ["G 2024-03 nav 1000", "G 2024-01 nav 1000; G 2024-03 nav 1000"])
+@pytest.mark.parametrize(
+    "later",
+    [
+        "F 2024-01-20 contribution 500; F 2024-06 nav 500",
+        "F 2024-01-31 contribution 500; F 2024-02 nav 500; F 2024-03 nav 500",
+        "F 2024-01-20 contribution 500; F 2024-01 nav 500; F 2024-03 nav 500",
+        "F 2024-03-10 contribution 500; F 2024-06 nav 500",
+        "F 2024-03-10 contribution 500; F 2024-03 nav 500; F 2024-04-15 nav 500; F 2024-06 nav 500",
+        "F 2024-01-15 redemption -300 ref=less; F 2024-Q1 distribution 300",
+    ],
+)
+def test_what_follows_a_wind_up_is_no_gain_or_loss_of_the_pool(method, to, other, later):
+    text = "F 2023 nav 1000; F 2024-01-15 redemption 1000; F 2024-01-15 nav 0; G 2023 nav 1000"
+    returns = totals(ledger_of(f"{text}; {other}; {later}").index(method, weighting="aggregate", to=to))
+    assert returns[0] == near(0)
+    assert not any(returns)
+
+
 @pytest.mark.parametrize("beside", ["", "F 2024-02-29 units 10", "F 2024-02-29 unit_nav 0"])
 def test_a_fund_that_was_paid_out_has_not_lost_everything(beside):
     returns = ledger_of(FUND + "F 2024-02-10 redemption 1050; F 2024-02-29 nav 0; " + beside).returns(

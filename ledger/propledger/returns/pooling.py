@@ -4,7 +4,6 @@ portfolio."""
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from propledger.core.calendar import dates_of, days_of, month_end, month_of, month_start
@@ -12,12 +11,12 @@ from propledger.core.engine import correctable
 from propledger.core.errors import LedgerError, listed
 from propledger.core.events import FIRST_DAY, VERSION, ordered
 from propledger.core.sums import Groups, sum_by
-from propledger.facts.batches import Batches
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import joined_notes, with_note
 from propledger.kernels.runs import expand
 from propledger.returns.entity_periods import RETURNS
 from propledger.returns.linking import linked
+from propledger.returns.pooled_flows import as_measured, to_latest
 from propledger.returns.query import Query
 from propledger.returns.replay import Replay
 from propledger.returns.taken_as_nil import NO_FEE
@@ -69,26 +68,10 @@ def _with_rates(replay: Replay, members: pl.DataFrame) -> pl.DataFrame:
         strategy="forward",
         check_sortedness=False,
     )
-    members = members.with_columns(pl.col("rate") / _to_latest(replay, firsts, "period_end"))
+    members = members.with_columns(pl.col("rate") / to_latest(replay, firsts, "period_end"))
     if converts:
-        members = members.with_columns(pl.col("closing_rate") / _to_latest(replay, members, "period_end"))
+        members = members.with_columns(pl.col("closing_rate") / to_latest(replay, members, "period_end"))
     return members
-
-
-def _to_latest(replay: Replay, rows: pl.DataFrame, day: str) -> pl.Series:
-    """For each row, the units of its entity's latest currency for one of its currency on that day."""
-    factors = np.ones(rows.height)
-    if "_restated" in replay.periods.columns:
-        snapshot, query = replay.snapshot, replay.query
-        numbers = snapshot.numbers(rows["entity"].to_list())
-        batches = Batches(snapshot, replay.rule.method.reads, np.unique(numbers))
-        for own, changes in batches.map(
-            lambda facts: (facts.numbers, facts.redenominations), query.to, query.fx_max_age
-        ):
-            if changes:
-                at = np.isin(numbers, own)
-                factors[at] = changes.factor(np.searchsorted(own, numbers[at]), days_of(rows[day])[at])
-    return pl.Series(factors)
 
 
 @correctable
@@ -144,7 +127,7 @@ def _own_costs(replay: Replay, members: pl.DataFrame, added_back: str) -> pl.Dat
     )
     capital = pl.col("capital_employed")
     rows = rows.filter(pl.col("period_end") <= pl.col("last"))
-    rate = pl.col("rate") * _to_latest(replay, rows, "period_end")
+    rate = pl.col("rate") * to_latest(replay, rows, "period_end")
     rows = rows.with_columns(
         added_back=pl.col(added_back) * pl.col("rate"),
         income=pl.col("income") * (rate / pl.col("opening_rate") if replay.query.currency else 1),
@@ -161,9 +144,9 @@ def pooled_events(replay: Replay, members: pl.DataFrame) -> pl.DataFrame:
     value = str(method.pooled_value)
     flows = [type for type in method.reads if replay.registry.types[type].kind == "flow"]
     facts = ordered(replay.snapshot.facts([value, *flows], members["entity"].unique().to_list()))
-    facts = facts.with_columns(pl.col("value") * _to_latest(replay, facts, "date"))
+    facts = facts.with_columns(pl.col("value") * to_latest(replay, facts, "date"))
     in_months = _by_month(members.select("entity", "pool", "rate", "period_start", date="period_end"))
-    pieces = _by_month(as_measured(replay, facts)).join(
+    pieces = _by_month(as_measured(replay, facts, members)).join(
         in_months.select("entity", "pool", "rate", "month"), on=["entity", "month"], maintain_order="left"
     )
     pieces = pieces.with_columns(value=pl.col("value") * pl.col("rate") / pl.col("months"))
@@ -174,43 +157,6 @@ def pooled_events(replay: Replay, members: pl.DataFrame) -> pl.DataFrame:
         ],
         how="diagonal_relaxed",
     )
-
-
-@correctable
-def as_measured(replay: Replay, facts: pl.DataFrame) -> pl.DataFrame:
-    """The events as the members' own periods count them. A relaunch is not yet in the pool, and a payout
-    after a wind-up belongs to the final period."""
-    periods = replay.periods.select(
-        "entity", _first="period_start", _last="period_end", _counts="in_index", _left="closing_value"
-    )
-    rows = (
-        facts.with_row_index("_row")
-        .sort("entity", "date")
-        .join_asof(
-            periods.sort("entity", "_first"),
-            left_on="date",
-            right_on="_first",
-            by="entity",
-            check_sortedness=False,
-        )
-    )
-    day, type = pl.col("date"), pl.col("type")
-    dated, after = pl.col("period_start").is_null(), day > pl.col("_last")
-    reopened = day.filter(after & (type == "contribution")).min().over("entity", "_first")
-    # If value comes back with no contribution, all that follows the zero belongs to the new life.
-    holds_value = (type == replay.rule.method.pooled_value) & (pl.col("value") != 0)
-    revived = day.filter(after & holds_value).min().over("entity", "_first")
-    late = (
-        dated
-        & type.is_in(["redemption", "distribution"])
-        & (pl.col("_left") == 0)
-        & (day > pl.col("_last").dt.month_end())
-        & (day < reopened).fill_null(True)
-        & (revived.is_null() | (reopened <= revived).fill_null(False))
-    )
-    outside = (dated & ~after & ~pl.col("_counts")).fill_null(False)
-    rows = rows.with_columns(date=pl.when(late).then("_last").otherwise(day), _outside=outside)
-    return rows.filter(~pl.col("_outside")).sort("_row").select(facts.columns)
 
 
 def as_portfolios(
@@ -238,15 +184,15 @@ def as_portfolios(
 
 
 def _by_month(spans: pl.DataFrame) -> pl.DataFrame:
-    """A row for each month of each span, with the number of `months`."""
+    """A row for each month's part of each span, with the number of `months`."""
     first, last = month_of(days_of(spans.select(FIRST_DAY).to_series())), month_of(days_of(spans["date"]))
     row, step = expand(last - first + 1)
-    month, covers = first[row] + step, pl.col("period_start").is_not_null()
+    month = first[row] + step
     return spans[row].with_columns(
         month=month,
         months=(last - first + 1)[row],
-        period_start=pl.when(covers).then(dates_of(month_start(month))),
-        date=pl.when(covers).then(dates_of(month_end(month))).otherwise("date"),
+        period_start=pl.col("period_start").clip(dates_of(month_start(month))),
+        date=pl.col("date").clip(upper_bound=dates_of(month_end(month))),
     )
 
 

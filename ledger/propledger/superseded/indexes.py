@@ -8,7 +8,7 @@ from propledger.core.calendar import Floats, Ints
 from propledger.core.engine import before
 from propledger.core.sums import Groups
 from propledger.facts.snapshot import Snapshot
-from propledger.returns import constituents, handovers, markets, pooling, windows
+from propledger.returns import constituents, handovers, markets, pooled_flows, pooling, windows
 from propledger.returns.query import Query
 from propledger.returns.replay import Replay
 from propledger.series import splicing
@@ -36,9 +36,12 @@ def fees_of_the_pooled_events(replay: Replay, members: pl.DataFrame) -> pl.DataF
     return pools.drop("capital_employed")  # the members' sum was shown
 
 
-@before(21, pooling.as_measured)
-def by_their_own_dates(replay: Replay, facts: pl.DataFrame) -> pl.DataFrame:
-    return facts
+@before(21, pooled_flows.as_measured)
+def by_their_own_dates(replay: Replay, events: pl.DataFrame, members: pl.DataFrame) -> pl.DataFrame:
+    start, day = pl.col("period_start"), pl.col("date")
+    return events.with_columns(
+        start.dt.month_start(), date=pl.when(start.is_null()).then(day).otherwise(day.dt.month_end())
+    )
 
 
 @before(24, handovers.handovers)

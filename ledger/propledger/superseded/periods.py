@@ -5,16 +5,17 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import Bools, Frequency, Ints
+from propledger.core.calendar import Bools, Floats, Frequency, Ints
 from propledger.core.engine import before
 from propledger.core.sums import Groups
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts, sold_at_once
 from propledger.kernels import periods as today
-from propledger.kernels.months import MonthGrid, not_in_the_value, opens_at_month_end
+from propledger.kernels.months import MonthGrid, Pieces, not_in_the_value, opens_at_month_end
 from propledger.kernels.spells import Spells, near_month_end
 from propledger.timelines.assets import latest_value_day
 from propledger.timelines.reported import from_month_starts
+from propledger.timelines.valued import middle_of_pieces
 
 
 @before(2, today.period_labels)
@@ -48,3 +49,8 @@ def from_the_day_given(facts: Facts, amounts: Amounts) -> Amounts:
 @before(33, not_in_the_value)
 def only_if_dated(grid: MonthGrid, late: Ints, dated: Bools) -> Ints:
     return late[dated[late]]
+
+
+@before(33, middle_of_pieces)
+def always_mid_month(grid: MonthGrid, amounts: Amounts, pieces: Pieces) -> Floats:
+    return (grid.since + grid.until)[pieces.row] / 2

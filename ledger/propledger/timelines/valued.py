@@ -8,10 +8,11 @@ import numpy as np
 import polars as pl
 
 from propledger.core.calendar import MONTHS_IN, Bools, Floats, Ints, month_end, month_of, month_start
+from propledger.core.engine import correctable
 from propledger.core.sums import total
 from propledger.facts.amounts import Amounts, entity_day
 from propledger.facts.facts import Facts
-from propledger.kernels.months import MonthGrid
+from propledger.kernels.months import MonthGrid, Pieces
 from propledger.kernels.periods import PART_PERIOD, notes
 from propledger.kernels.roots import period_rate
 from propledger.kernels.runs import Runs, changes, ends, flagged
@@ -41,8 +42,7 @@ class _Timed:
         for amounts, inflow in zip(inflows_then_outflows, (True, False), strict=False):
             pieces = grid.spread(amounts, "months")
             late = flagged(pieces.late, len(pieces.row))
-            since = np.where(late, grid.valued_on[pieces.row], grid.since[pieces.row])
-            mid_month = (since + grid.until[pieces.row]) / 2
+            mid_month = middle_of_pieces(grid, amounts, pieces)
             time = np.where(
                 pieces.dated, pieces.day - funds.at_start_of_day(timing, inflow=inflow), mid_month
             )
@@ -52,6 +52,14 @@ class _Timed:
         merged = [np.concatenate(parts) for parts in zip(*columns, strict=True)]
         order = np.argsort(entity_day(merged[0], merged[1]), kind="stable")
         return cls(*(column[order] for column in merged))
+
+
+@correctable
+def middle_of_pieces(grid: MonthGrid, amounts: Amounts, pieces: Pieces) -> Floats:
+    """The middle of each one's month. If that is not in its own period, then the middle of its own days."""
+    since, until = grid.since[pieces.row], grid.until[pieces.row]
+    eve, middle = np.clip(amounts.first_day[pieces.event] - 1, since, pieces.day - 1), (since + until) / 2
+    return np.where((eve < middle) & (middle <= pieces.day), middle, (eve + pieces.day) / 2)
 
 
 class _Life:
