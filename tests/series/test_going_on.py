@@ -28,6 +28,23 @@ def reproduces(ledger):
     return all(each.identical for each in results)
 
 
+def test_late_income_is_caught_up_after_a_total_loss():
+    text = "A 2019 valuation 100; A 2020-03-31 sale 0; B 2020-03 valuation 100; B 2020-06 valuation 100"
+    ledger = ledger_of(text + "; B 2020-09 valuation 100; B 2020-09-30 net_income 0")
+    define(ledger, method="ipd", frequency="quarter", late_data="catch_up").publish("s", "2020-Q2")
+    correct(ledger, "B 2020-06-30 net_income 10")
+    returns = ledger.series("s").select("total_return", "income_return", "capital_return")
+    assert returns.row(-1) == near((0.1, 0.1, 0))
+
+
+def test_a_total_loss_that_is_taken_back_needs_a_restatement(notices):
+    ledger = define(ledger_of("A 2019 nav 100; A 2020-03 nav 0"), frequency="quarter", late_data="catch_up")
+    ledger.publish("s", "2020-Q1")
+    correct(ledger, "A 2020-03 nav 100; A 2020-06 nav 102")
+    assert totals(ledger.series("s")) == near([-1, 0.02])
+    assert "it takes back a published loss of 100%" in notices.text
+
+
 SKIPS_JUNE = """
     A 2023 nav 1000; A 2024-03 nav 1000; A 2024-06 nav 1100; A 2024-09 nav 1111
     B 2023 nav 1000; B 2024-03 nav 1000; B 2024-09 nav 1111
@@ -227,7 +244,7 @@ def test_check_needs_no_rate_for_a_joiners_frozen_months():
 
 def test_late_data_for_a_sub_index_that_has_ended_is_named(notices):
     text = "A 2020-12 nav 100; A 2021-01 nav 110; A 2021-02 nav 121; B 2020-12 nav 50; B 2021-01 nav 0"
-    ledger = ledger_of(text, "A sector=office; B sector=retail")
+    ledger = ledger_of(text + "; B 2021-01-31 distribution 5", "A sector=office; B sector=retail")
     define(ledger, late_data="catch_up", by="sector").publish("s", "2021-01")
     ledger.record("B", "redemption", "2021-01-31", 40)
     ledger.series("s")

@@ -219,8 +219,10 @@ def _shortest_periods(replay: Replay) -> pl.DataFrame:
 
 def _currencies(snapshot: Snapshot, registry: Registry, spans: Iterable[Query]) -> set[str]:
     """Those that the returns are in. Fixed rates leave each entity's return in its own."""
+    from propledger.series.borrowed_splices import underlying  # a plain query loads nothing of series
+
     found: set[str] = set()
-    for span in spans:
+    for span in underlying(snapshot, list(spans)):
         own: set[str] = set()
         if not (span.currency and span.fx == "variable") and span.method:
             local = span.but(currency=None, fx="fixed", apply=[], measures=[])

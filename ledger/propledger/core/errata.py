@@ -164,8 +164,8 @@ ERRATA = (
         21,
         2,
         ("dietz", "gips"),
-        "The aggregate method pooled the flows of a relaunch in the month of a wind-up, and dropped a payout "
-        "dated in a later month than the wind-up.",
+        "The aggregate method pooled the flows of a relaunch in the period of a wind-up, and dropped a "
+        "payout that was dated, or spread, beyond the month of the wind-up.",
     ),
     Erratum(
         22,
@@ -214,8 +214,8 @@ ERRATA = (
         28,
         2,
         (),
-        "One frozen period with no return stopped every later catch-up, and one with no income return put "
-        "late income into the capital return.",
+        "One frozen period with no return, or with a total loss, stopped every later catch-up. That, or one "
+        "with no income return, put late income into the capital return.",
     ),
     Erratum(
         29,
@@ -248,6 +248,6 @@ ERRATA = (
         2,
         ("dietz", "gips", "unitized", "ipd", "inrev", "bottom_up"),
         "A flow for a period that began after a month's last value, such as from the day after a quarter "
-        "day, was taken to be partly in that value.",
+        "day, was taken to be partly in that value. Under gips, one could also fall outside its own period.",
     ),
 )

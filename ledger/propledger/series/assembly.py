@@ -13,6 +13,7 @@ from propledger.returns.applied import Applied
 from propledger.returns.query import Query
 from propledger.returns.replay import Replay
 from propledger.returns.windows import inside
+from propledger.series.borrowed_splices import underlying, with_unsure_splices
 from propledger.series.borrowing import lent
 from propledger.series.definition import Definition
 from propledger.series.freezing import joined
@@ -50,7 +51,9 @@ def assembled(
     rows = _unadjusted(snapshot, registry, definition, segments, start, to)
     eve = start and start - timedelta(1)
     before = list((published or definition).spans(eve, eve)) if eve else []
-    rows = with_currency_changes(rows, [*before, *definition.spans(start, to)])
+    spans = [*before, *definition.spans(start, to)]
+    rows = with_currency_changes(rows, underlying(snapshot, spans))
+    rows = with_unsure_splices(rows, snapshot, registry, spans)
     stacks = [(span, series_rules(span, registry)) for span in definition.spans(start, to)]
     if not any(rules for _, rules in stacks):
         return rows

@@ -8,12 +8,14 @@ from typing import Any
 import polars as pl
 
 from propledger.core.calendar import MONTHS_IN
-from propledger.core.errors import LedgerError
+from propledger.core.errors import LedgerError, listed
 from propledger.core.notices import notice
 from propledger.extension.registry import Registry
 from propledger.extension.versioned import bare
 from propledger.facts.snapshot import Snapshot
+from propledger.kernels.periods import with_note
 from propledger.returns.applied import Applied, refuse_stages
+from propledger.returns.caveats import MAY_JUMP
 from propledger.returns.linking import to_frequency
 from propledger.returns.query import Scope
 from propledger.returns.replay import group_column
@@ -45,6 +47,7 @@ class Lent:
         if fault := _looser(definition, span, self.source):  # since it was redefined
             notice(f"what is read from '{span.series}' is withheld: {fault}.")
             rows = rows.with_columns(withheld=True)
+        rows = self._with_catch_ups_named(rows, definition)
         own = [
             name for name in ("fixed_rate_return", *map(bare, definition.measures)) if name in rows.columns
         ]
@@ -54,6 +57,19 @@ class Lent:
             rows = to_frequency(rows, groups, span.frequency, span.year_end, ["withheld"])
             rows = rows.with_columns(pl.col("withheld") > 0)
         return rows.with_columns(method=pl.lit(f"series {span.series}")).select(*groups, *FIGURES, *own)
+
+    def _with_catch_ups_named(self, rows: pl.DataFrame, definition: Definition) -> pl.DataFrame:
+        """The source catches up on all of its past, and this series may have taken only part of it."""
+        has_own_past = definition.start or len(definition.segment) > 1 or definition.late_data == "catch_up"
+        if "catch_up" not in rows.columns or not has_own_past:
+            return rows
+        caught_up = pl.col("catch_up") != 0
+        if ends := rows.filter(caught_up)["period_end"].unique().sort().cast(pl.String).to_list():
+            notice(
+                f"'{self.span.series}' catches up on late data in the period to {listed(ends)}. Any of it "
+                "for periods that were not read from there does not belong here, and may count twice."
+            )
+        return rows.with_columns(with_note(MAY_JUMP, caught_up))
 
     def coverage(self, start: date | None, freezes: date | None, definition: Definition) -> float:
         """The lowest from `start`. Refuses to freeze a provisional figure that has too little."""
@@ -93,7 +109,13 @@ def lent(snapshot: Snapshot, registry: Registry, span: Borrowing) -> Lent:
         for value in sorted(set(values) - set(figures[group_column(name)])) if name in source.by else ():
             notice(f"'{source.name}' has no sub-index for {name} = {value}.")
     note = pl.col("note").str.replace("(; )?revised since it was published", "").replace("", None)
-    return Lent(span, source, figures.filter(inside(span), *chosen).with_columns(note=note), plugins)
+    figures = figures.filter(*chosen) if chosen else figures
+    cut = figures.filter(~inside(span), pl.col("period_end") >= (span.start or date.min))
+    for first, last in cut.select("period_start", "period_end").unique().sort("period_start").rows():
+        notice(
+            f"{span.edge_name('start')} cuts the period of '{source.name}' from {first} to {last}, left out."
+        )
+    return Lent(span, source, figures.filter(inside(span)).with_columns(note=note), plugins)
 
 
 def _source(

@@ -90,6 +90,7 @@ class _FrozenPeriods:
             _at_fixed_rates(each.filter(since)).with_columns(_series=0)
             for each in (current, pl.concat(taken_in, how="diagonal_relaxed"))
         )
+        now, then = past_total_losses(now, then, keys)
         for name in names:
             now, then = past_blanks(now, then, keys, name)
         now, then = growth(now, keys, names), growth(then, keys, names)
@@ -107,6 +108,35 @@ class _FrozenPeriods:
 def _at_fixed_rates(figures: pl.DataFrame) -> pl.DataFrame:
     """Outside the segments at variable rates, the total return holds no currency move."""
     return figures.with_columns(pl.coalesce(*({_FIXED} & set(figures.columns)), "total_return").alias(_FIXED))
+
+
+@correctable
+def past_total_losses(
+    now: pl.DataFrame, then: pl.DataFrame, keys: list[str]
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """A total loss on both sides hides the other periods' growth, so it is passed over. One that today's data
+    takes back cannot be caught up, since no return lifts a level of zero."""
+    period, is_lost = (
+        pl.struct(*keys, "period_end"),
+        ((1 + pl.col("total_return")).abs() < 1e-12).fill_null(False),
+    )
+    if not (losses := then.filter(is_lost)).height:
+        return now, then
+    stands = period.is_in(
+        losses.join(now.filter(is_lost), [*keys, "period_end"]).select(period).to_series().implode()
+    )
+    taken_back = losses.filter(~stands).select(keys).unique()
+    if names := sorted(sub_index_label(row, keys[1:]) or "the index" for row in taken_back.rows(named=True)):
+        notice(
+            f"late data for {listed(names)} is not caught up, as it takes back a published loss of 100%. "
+            "`publish --restate` takes it in."
+        )
+    passed = [pl.when(stands).then(0.0).otherwise(name).alias(name) for name in ("total_return", _FIXED)]
+    now, then = (
+        each.with_columns(passed).join(taken_back, keys, "anti", maintain_order="left")
+        for each in (now, then)
+    )
+    return now, then
 
 
 @correctable

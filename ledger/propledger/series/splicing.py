@@ -13,7 +13,7 @@ from propledger.core.events import schema_of
 from propledger.core.notices import muted, notice
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
-from propledger.kernels.periods import with_note
+from propledger.kernels.periods import says, with_note
 from propledger.returns.caveats import CUT, NEW_CURRENCY
 from propledger.returns.entity_periods import RETURNS
 from propledger.returns.query import Query
@@ -146,7 +146,10 @@ def with_currency_changes(figures: pl.DataFrame, spans: Sequence[Query]) -> pl.D
     for earlier, later in pairwise(spans):
         if later.start and (old := _currency_of_returns(earlier)) != (new := _currency_of_returns(later)):
             holds_splice = pl.lit(later.start).is_between("period_start", "period_end")
-            figures = figures.with_columns(with_note(f"{NEW_CURRENCY} from {old} to {new}", holds_splice))
+            unsaid = ~says(NEW_CURRENCY)  # a row that is read from another series may say it already
+            figures = figures.with_columns(
+                with_note(f"{NEW_CURRENCY} from {old} to {new}", holds_splice & unsaid)
+            )
     return figures
 
 

@@ -10,6 +10,7 @@ from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.replay import Replay
 from propledger.series import assembly, catch_up, splicing
+from propledger.series.borrowed_splices import report_catch_ups_left_behind
 from propledger.series.publication import Plan
 
 
@@ -48,6 +49,7 @@ def worked_out(
     )
     if plan.open_from:
         rows = rows.filter(pl.col("period_start") >= plan.open_from)
+        report_catch_ups_left_behind(snapshot, definition, plan.open_from)
     catches_up = definition.late_data == "catch_up" and plan.earlier and rows.height
     late = catch_up.late_data(snapshot, registry, plan) if catches_up else None
     return Workings(splicing.group_columns(definition), rows, late)

@@ -50,6 +50,13 @@ def stopped_by_a_blank(
     return now, then
 
 
+@before(28, catch_up.past_total_losses)
+def stopped_by_a_total_loss(
+    now: pl.DataFrame, then: pl.DataFrame, keys: list[str]
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    return now, then
+
+
 @before(18, withholding.with_what_would_reveal)
 def only_the_withheld_periods(mask: withholding.Mask, figures: pl.DataFrame) -> pl.DataFrame:
     return figures.with_columns(_amounts_withheld="withheld")
