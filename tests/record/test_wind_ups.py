@@ -77,6 +77,13 @@ def test_what_follows_a_wind_up_is_no_gain_or_loss_of_the_pool(method, to, other
     assert not any(returns)
 
 
+@pytest.mark.parametrize("method", ["dietz", "gips"])
+@pytest.mark.parametrize("weighting", ["capital", "aggregate"])
+def test_a_distribution_for_a_period_after_the_wind_up_takes_no_capital_out(method, weighting):
+    text = "F 2024-03 nav 1000; F 2024-04-10 redemption 700; F 2024-04-10 nav 0; F 2024-05 distribution 400"
+    assert totals(ledger_of(text).index(method, weighting=weighting)) == near([0.1])
+
+
 @pytest.mark.parametrize("beside", ["", "F 2024-02-29 units 10", "F 2024-02-29 unit_nav 0"])
 def test_a_fund_that_was_paid_out_has_not_lost_everything(beside):
     returns = ledger_of(FUND + "F 2024-02-10 redemption 1050; F 2024-02-29 nav 0; " + beside).returns(

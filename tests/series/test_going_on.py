@@ -28,6 +28,20 @@ def reproduces(ledger):
     return all(each.identical for each in results)
 
 
+@pytest.mark.parametrize(
+    ("late", "capital"),
+    [("A 2020-Q1 net_income 60", 0.1), ("A 2020-03 valuation 900", 0.1), ("A 2020-03-31 capex 100", None)],
+)
+def test_the_capital_return_catches_up_on_its_own(late, capital):
+    text = "A 2019 valuation 1000; A 2020-03 valuation 1000; A 2020-06 valuation 1100"
+    ledger = ledger_of(text + "; A 2020-Q1 net_income 10; A 2020-Q2 net_income 10")
+    define(ledger, method="ipd", frequency="quarter", late_data="catch_up").publish("s", "2020-Q1")
+    correct(ledger, late)
+    if capital is None:  # the loss of 100 is spread over three months, and the money arrives in the third
+        capital = (1000 - 200 / 3) / 1000 * 1000 / (1100 - 200 / 3) * 1.1 - 1
+    assert (1 + ledger.series("s")["capital_return"]).product() - 1 == near(capital)
+
+
 def test_late_income_is_caught_up_after_a_total_loss():
     text = "A 2019 valuation 100; A 2020-03-31 sale 0; B 2020-03 valuation 100; B 2020-06 valuation 100"
     ledger = ledger_of(text + "; B 2020-09 valuation 100; B 2020-09-30 net_income 0")

@@ -136,7 +136,7 @@ ERRATA = (
         2,
         (),
         "A catch-up took in changes of rule, counted as a currency impact, and missed a sub-index that "
-        "appeared late.",
+        "appeared late. It moved the capital return where only income had changed.",
     ),
     Erratum(
         18,
@@ -248,6 +248,7 @@ ERRATA = (
         2,
         ("dietz", "gips", "unitized", "ipd", "inrev", "bottom_up"),
         "A flow for a period that began after a month's last value, such as from the day after a quarter "
-        "day, was taken to be partly in that value. Under gips, one could also fall outside its own period.",
+        "day, was taken to be partly in that value. One could also be weighted as if paid before its own "
+        "period, as after a wind-up.",
     ),
 )

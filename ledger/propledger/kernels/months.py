@@ -357,6 +357,14 @@ def not_in_the_value(grid: MonthGrid, late: Ints, dated: Bools) -> Ints:
 
 
 @correctable
+def on_a_day(grid: MonthGrid, amounts: Amounts, pieces: Pieces) -> Bools:
+    """For weighting flows. One for a period that begins after a wind-up is paid on the last day."""
+    if not len(pieces.moved_rows):
+        return pieces.dated
+    return np.asarray(pieces.dated | (amounts.first_day[pieces.event] > pieces.day))
+
+
+@correctable
 def opens_at_month_end(facts: Facts, spells: Spells) -> Bools:
     """Whether each spell's first value stands for its month's end: in the last week, with none after it."""
     spell = np.arange(len(spells.entity))

@@ -24,7 +24,7 @@ from propledger.series.publication import Plan, Publication
 from propledger.store.history import History
 
 _LINKED = ("total_return", "income_return")
-_FIXED = "fixed_rate_return"
+_CAPITAL, _FIXED = "capital_return", "fixed_rate_return"
 
 
 class LateData(Protocol):
@@ -85,7 +85,7 @@ class _FrozenPeriods:
                 "the catch-up leaves out late periods before the first published one. Restate to add them."
             )
         rows, keys = rows.with_columns(_series=0), ["_series", *groups]
-        names = [*_LINKED, *({_FIXED} & set(rows.columns))]
+        names = [*_LINKED, _CAPITAL, *({_FIXED} & set(rows.columns))]
         now, then = (
             _at_fixed_rates(each.filter(since)).with_columns(_series=0)
             for each in (current, pl.concat(taken_in, how="diagonal_relaxed"))
@@ -233,15 +233,13 @@ def caught_up(rows: pl.DataFrame, growths: pl.DataFrame, keys: list[str]) -> pl.
     rows = rows.join(growths, on=keys, how="left", maintain_order="left")
     first = pl.col("period_start") == pl.col("period_start").min().over(keys)
 
-    def missed(name: str) -> pl.Expr:
+    def missed(name: str, unknown: pl.Expr | float = 0.0) -> pl.Expr:
         ratio = pl.col(f"{name}_growth") / pl.col(f"{name}_growth_frozen")
-        return (
-            pl.when(first & ratio.is_finite() & ((ratio - 1).abs() > 1e-14))
-            .then((1 + pl.col(name)) * (ratio - 1))
-            .otherwise(0.0)
-        )
+        moved = pl.when(first & ((ratio - 1).abs() > 1e-14)).then((1 + pl.col(name)) * (ratio - 1))
+        return pl.when(ratio.is_finite()).then(moved.otherwise(0.0)).otherwise(unknown)
 
     total, income = map(missed, _LINKED)
+    capital = missed(_CAPITAL, total - income) if f"{_CAPITAL}_growth" in growths.columns else None
     fixed = [pl.col(_FIXED) + missed(_FIXED)] if f"{_FIXED}_growth" in growths.columns else []
     return rows.with_columns(
         *fixed,
@@ -249,5 +247,5 @@ def caught_up(rows: pl.DataFrame, growths: pl.DataFrame, keys: list[str]) -> pl.
         catch_up=total,
         total_return=pl.col("total_return") + total,
         income_return=pl.col("income_return") + income,
-        capital_return=pl.col("capital_return") + total - income,
+        capital_return=pl.col(_CAPITAL) + (total - income if capital is None else capital),
     ).drop("_series", r"^.*_return_growth.*$")

@@ -11,7 +11,7 @@ from propledger.core.sums import Groups
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts, sold_at_once
 from propledger.kernels import periods as today
-from propledger.kernels.months import MonthGrid, Pieces, not_in_the_value, opens_at_month_end
+from propledger.kernels.months import MonthGrid, Pieces, not_in_the_value, on_a_day, opens_at_month_end
 from propledger.kernels.spells import Spells, near_month_end
 from propledger.timelines.assets import latest_value_day
 from propledger.timelines.reported import from_month_starts
@@ -49,6 +49,11 @@ def from_the_day_given(facts: Facts, amounts: Amounts) -> Amounts:
 @before(33, not_in_the_value)
 def only_if_dated(grid: MonthGrid, late: Ints, dated: Bools) -> Ints:
     return late[dated[late]]
+
+
+@before(33, on_a_day)
+def never_for_a_period(grid: MonthGrid, amounts: Amounts, pieces: Pieces) -> Bools:
+    return pieces.dated
 
 
 @before(33, middle_of_pieces)

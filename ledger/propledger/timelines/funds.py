@@ -9,6 +9,7 @@ import polars as pl
 from propledger.core.calendar import Bools, Floats, Ints
 from propledger.core.engine import correctable
 from propledger.facts.facts import Facts
+from propledger.kernels.months import on_a_day
 from propledger.kernels.periods import PART_PERIOD, notes
 from propledger.kernels.runs import previous
 from propledger.record import funds
@@ -47,9 +48,12 @@ class FundMonths(EstimatedMonths, IncomeMonths):
     @quantity("last", internal=True)
     def flows(self) -> Flows:
         kinds = [self.pieces(type) for type in FUND_FLOWS]
-        row, day, amount, dated, event = (
+        row, day, amount, event = (
             np.concatenate([getattr(each, name) for each in kinds])
-            for name in ("row", "day", "amount", "dated", "event")
+            for name in ("row", "day", "amount", "event")
+        )
+        dated = np.concatenate(
+            [on_a_day(self.grid, self.amounts(type), self.pieces(type)) for type in FUND_FLOWS]
         )
         counts = [len(each.row) for each in kinds]
         kind = np.repeat(np.arange(len(kinds)), counts)

@@ -12,7 +12,7 @@ from propledger.core.engine import correctable
 from propledger.core.sums import total
 from propledger.facts.amounts import Amounts, entity_day
 from propledger.facts.facts import Facts
-from propledger.kernels.months import MonthGrid, Pieces
+from propledger.kernels.months import MonthGrid, Pieces, on_a_day
 from propledger.kernels.periods import PART_PERIOD, notes
 from propledger.kernels.roots import period_rate
 from propledger.kernels.runs import Runs, changes, ends, flagged
@@ -43,11 +43,10 @@ class _Timed:
             pieces = grid.spread(amounts, "months")
             late = flagged(pieces.late, len(pieces.row))
             mid_month = middle_of_pieces(grid, amounts, pieces)
-            time = np.where(
-                pieces.dated, pieces.day - funds.at_start_of_day(timing, inflow=inflow), mid_month
-            )
-            day = np.where(pieces.dated, pieces.day, np.ceil(mid_month).astype(np.int64))
-            flags = np.full(len(day), inflow), pieces.dated, pieces.moved()[pieces.row], late
+            dated = on_a_day(grid, amounts, pieces)
+            time = np.where(dated, pieces.day - funds.at_start_of_day(timing, inflow=inflow), mid_month)
+            day = np.where(dated, pieces.day, np.ceil(mid_month).astype(np.int64))
+            flags = np.full(len(day), inflow), dated, pieces.moved()[pieces.row], late
             columns.append((grid.spell[pieces.row], day, time, pieces.amount, *flags))
         merged = [np.concatenate(parts) for parts in zip(*columns, strict=True)]
         order = np.argsort(entity_day(merged[0], merged[1]), kind="stable")
