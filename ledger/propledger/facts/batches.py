@@ -42,7 +42,7 @@ class Batches:
         self._snapshot, self._types, self._whole = snapshot, list(dict.fromkeys(types)), whole
         names = None if entities is None else snapshot.names.gather(entities).to_list()
         self._scan = snapshot.scan(self._types, names)
-        self._most = math.inf if whole else BATCH_EVENTS * (2 if larger else 1)
+        self._most = math.inf if whole else BATCH_EVENTS * (4 if larger else 1)
         self._kept: list[Batch] | None = None
 
     @property
