@@ -1,5 +1,6 @@
 """Replays pick the versions in force from coded arrays. A plain loop must pick the same."""
 
+import gc
 from collections import Counter
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
@@ -11,12 +12,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from helpers import ledger_of
 from propledger.core.clock import Cut
 from propledger.core.errors import LedgerError
 from propledger.core.events import VERSION
 from propledger.facts import batches, coded
 from propledger.facts.batches import Batches
 from propledger.facts.snapshot import Snapshot
+from propledger.kernels.months import MonthGrid
 from propledger.store.history import MemoryHistory, Run
 
 TYPES = [f"type_{number}" for number in range(10)]
@@ -131,3 +134,17 @@ def test_a_run_that_comes_too_late_is_refused():
     }
     with pytest.raises(LedgerError, match="verify --rebuild"):
         in_force([row | {"entity": name} for name in "AB"], Late)
+
+
+@pytest.mark.parametrize("method", ["dietz", "gips", "unitized", "ipd", "inrev"])
+def test_a_batch_is_freed_without_the_garbage_collector(method):
+    """The command collects rarely, so a cycle would hold every batch until it ends."""
+    text = "F 2023 nav 100; F 2023 units 10; F 2024-03 nav 110; A 2023 valuation 90; A 2024-03 valuation 99"
+    ledger = ledger_of(text)
+    gc.collect()
+    gc.disable()
+    try:
+        assert ledger.index(method).height
+        assert not [each for each in gc.get_objects() if type(each) is MonthGrid]
+    finally:
+        gc.enable()

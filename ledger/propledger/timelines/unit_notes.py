@@ -1,6 +1,5 @@
 """What to say of a unitized fund's months, where its units, prices and payments do not fit together."""
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -58,7 +57,6 @@ class UnitNotes:
         )
         return self._is_stale(self._months.counts, entity, day, STALE_BALANCE) & ~by_a_later_nav
 
-    @cached_property
     def doubts(self) -> dict[str, Bools]:
         paid, (_, derived) = self._payments, self._months.distributions
         stale = self._is_stale(paid.units, paid.totals.entity, paid.totals.day - 1, STALE_UNITS)

@@ -177,12 +177,13 @@ class UnitMonths(EstimatedMonths):
         return np.where(np.isnan(units), opening_value / opening_price, units)
 
     @cached_property
-    def _notes(self) -> UnitNotes:
-        return UnitNotes(self)
+    def _doubts(self) -> dict[str, Bools]:
+        """To keep the notes themselves would make a cycle, and so hold every batch in memory."""
+        return UnitNotes(self).doubts()
 
     @quantity("any", internal=True)
     def doubtful(self) -> Bools:
-        return np.asarray(np.any([*self._notes.doubts.values()], axis=0))
+        return np.asarray(np.any([*self._doubts.values()], axis=0))
 
     @quantity("last", internal=True)
     def note(self, split_factor: Floats, paid_per_unit: Floats, opening_price: Floats) -> pl.Series:
@@ -196,7 +197,7 @@ class UnitMonths(EstimatedMonths):
                 "its NAV fell to zero at no known price: "
                 "record a unit_nav, or the last units and their redemption": no_price,
             }
-            | self._notes.on_payments()
-            | self._notes.doubts
-            | self._notes.paid_outside_life()
+            | UnitNotes(self).on_payments()
+            | self._doubts
+            | UnitNotes(self).paid_outside_life()
         )
