@@ -195,10 +195,6 @@ class MonthGrid:
         counts = np.maximum(np.minimum(last_month, self._last_month.take(spell)) - first_month + 1, 0)
         first_row = self._offset.take(spell) + first_month
         span, row = ranges(first_row, counts)
-        is_dated = amounts.first_day == amounts.day
-        after = (
-            (first > self.valued_on.take(first_row, mode="clip")) & (counts > 0) if self.size else moved[:0]
-        )
         before, last = (first - 1).take(span), last.take(span)
         day, days = self.until.take(row), self.since.take(row)
         np.minimum(day, last, out=day)
@@ -211,10 +207,11 @@ class MonthGrid:
         if by == "months":
             share /= np.minimum(last, self.month_end[row]) - np.maximum(before, self.month_start[row] - 1)
         event = event.take(span)
-        dated, late, moved_rows = is_dated.take(event), row[:0], row[moved[span]] if moved.any() else row[:0]
-        if after.any():
-            late = np.flatnonzero(after[span] & (row == first_row[span]) & (dated | ~moved[span]))
-            late = not_in_the_value(self, late, dated)
+        dated = (amounts.first_day == amounts.day).take(event)
+        moved_rows, late = row[moved[span]] if moved.any() else row[:0], row[:0]
+        if self.size and (after_value := first > self.valued_on.take(first_row, mode="clip")).any():
+            late = np.flatnonzero(after_value[span] & (row == first_row[span]) & (dated | ~moved[span]))
+        late = not_in_the_value(self, late, dated)
         return _Cuts(amounts, by, owned, event, share, row, day, dated, moved_rows, late)
 
     def _owned_spans(self, amounts: Amounts) -> tuple[Ints, Ints, Ints, Ints, Bools]:
@@ -237,7 +234,10 @@ class MonthGrid:
 
     def after_value(self, pieces: Pieces) -> Floats:
         """Each month's amounts that come after its last value, and so are not in it."""
-        return total(pieces.row[pieces.late], pieces.amount[pieces.late], self.size)
+        late = pieces.late
+        if not len(pieces.event):  # a plugin's own pieces
+            late = np.flatnonzero(pieces.dated & (pieces.day > self.valued_on[pieces.row]))
+        return total(pieces.row[late], pieces.amount[late], self.size)
 
     def elapsed(self, weights: Ints | Bools) -> Ints:
         """The running sum of `weights` through each interval."""

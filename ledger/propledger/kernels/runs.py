@@ -16,7 +16,7 @@ Column = TypeVar("Column", bound=NDArray[Any])
 def changes(key: Ints) -> Bools:
     """True where `key` differs from the row before."""
     starts = np.ones(len(key), bool)
-    np.not_equal(key[1:], key[:-1], out=starts[1:])
+    starts[1:] = key[1:] != key[:-1]
     return starts
 
 

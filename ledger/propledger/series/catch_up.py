@@ -25,6 +25,7 @@ from propledger.store.history import History
 
 _LINKED = ("total_return", "income_return")
 _CAPITAL, _FIXED = "capital_return", "fixed_rate_return"
+_IS_LOST = ((1 + pl.col("total_return")).abs() < 1e-12).fill_null(False)
 
 
 class LateData(Protocol):
@@ -116,27 +117,26 @@ def past_total_losses(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """A total loss on both sides hides the other periods' growth, so it is passed over. One that today's data
     takes back cannot be caught up, since no return lifts a level of zero."""
-    period, is_lost = (
-        pl.struct(*keys, "period_end"),
-        ((1 + pl.col("total_return")).abs() < 1e-12).fill_null(False),
-    )
-    if not (losses := then.filter(is_lost)).height:
+    period = pl.struct(*keys, "period_end")
+    if not (losses := then.filter(_IS_LOST)).height:
         return now, then
-    stands = period.is_in(
-        losses.join(now.filter(is_lost), [*keys, "period_end"]).select(period).to_series().implode()
-    )
-    taken_back = losses.filter(~stands).select(keys).unique()
-    if names := sorted(sub_index_label(row, keys[1:]) or "the index" for row in taken_back.rows(named=True)):
-        notice(
-            f"late data for {listed(names)} is not caught up, as it takes back a published loss of 100%. "
-            "`publish --restate` takes it in."
-        )
-    passed = [pl.when(stands).then(0.0).otherwise(name).alias(name) for name in ("total_return", _FIXED)]
+    stands = period.is_in(now.filter(_IS_LOST).select(period).to_series().implode())
+    taken_back = losses.filter(~stands)
+    _report_taken_back(taken_back, keys[1:])
+    passed = pl.when(period.is_in(losses.select(period).to_series().implode())).then(0.0)
     now, then = (
-        each.with_columns(passed).join(taken_back, keys, "anti", maintain_order="left")
+        each.with_columns(passed.otherwise(name).alias(name) for name in ("total_return", _FIXED)).join(
+            taken_back, keys, "anti", maintain_order="left"
+        )
         for each in (now, then)
     )
     return now, then
+
+
+def _report_taken_back(losses: pl.DataFrame, groups: list[str]) -> None:
+    if names := sorted({sub_index_label(row, groups) or "the index" for row in losses.iter_rows(named=True)}):
+        why = "" if losses["withheld"].any() else ", as it takes back a published loss of 100%"
+        notice(f"late data for {listed(names)} is not caught up{why}. `publish --restate` takes it in.")
 
 
 @correctable
