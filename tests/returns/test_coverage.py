@@ -185,6 +185,20 @@ def test_a_splice_between_valuations_gives_the_size_of_its_jump(first, second, s
     assert f"Mill {says} growth of 60.00" in notices.text
 
 
+@pytest.mark.parametrize(("fx", "noted"), [("fixed", True), ("variable", False)])
+def test_linked_months_at_fixed_rates_are_named(fx, noted, notices):
+    months = "2023-12 2024-01 2024-02 2024-03"
+    text = ";".join(
+        [
+            values("F", "nav", "2023-12 2024-03", 100),
+            values("G", "nav", months, 100),
+            values("EUR/GBP", "fx_rate", months, 1),
+        ]
+    )
+    ledger_of(text, "F currency=EUR; G currency=EUR").index("gips", currency="GBP", fx=fx)
+    assert ("not all at one rate" in notices.text) == noted
+
+
 def test_an_index_says_when_it_is_coarser_than_was_asked(notices):
     text = values("A", "nav", "2022-12 2023-03 2023-06 2023-09 2023-12", 100) + values(
         "B", "nav", "2022-12 2023-12", 100

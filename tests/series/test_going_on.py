@@ -42,6 +42,22 @@ def test_the_capital_return_catches_up_on_its_own(late, capital):
     assert (1 + ledger.series("s")["capital_return"]).product() - 1 == near(capital)
 
 
+@pytest.mark.parametrize(
+    ("rules", "expected", "said"),
+    [
+        ({"late_data": "catch_up"}, [0.1, 0.1, 1.01 / 1.1 - 1], "counts no growth in published periods"),
+        ({"history": "unfrozen"}, [0.1, 0.01], "gives no row for some periods that were published"),
+    ],
+)
+def test_a_published_period_that_has_lost_its_constituents_is_named(rules, expected, said, notices):
+    ledger = define(ledger_of(RISING), **rules)
+    ledger.publish("s", "2021-02")
+    ledger.retract("A", "nav", "2020-12-31", reason="never given")
+    assert totals(ledger.series("s")) == near(expected)
+    assert said in notices.text
+    assert "the index to 2021-01-31" in notices.text
+
+
 def test_late_income_is_caught_up_after_a_total_loss():
     text = "A 2019 valuation 100; A 2020-03-31 sale 0; B 2020-03 valuation 100; B 2020-06 valuation 100"
     ledger = ledger_of(text + "; B 2020-09 valuation 100; B 2020-09-30 net_income 0")

@@ -189,6 +189,15 @@ class Totals:
                 "weighted by its average monthly capital, which moves with its return. "
                 "`--weighting opening` avoids that."
             )
+        if (
+            self._replay.tally.links_months
+            and self._replay.query.currency
+            and self._replay.query.fx == "fixed"
+        ):
+            notice(
+                "at fixed rates, each month that is linked into a longer period keeps its own opening rate. "
+                "So the amounts and weights in that period are not all at one rate."
+            )
         self._replay.tally.report_kept_out()
         report_order(self._replay)
         for rule in self._replay.eligibility:

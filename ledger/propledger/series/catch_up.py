@@ -18,7 +18,7 @@ from propledger.kernels.periods import with_note
 from propledger.returns.caveats import CATCHES_UP
 from propledger.returns.coverage import sub_index_label
 from propledger.returns.entity_periods import BrokenMethodError
-from propledger.series import assembly
+from propledger.series import assembly, freezing
 from propledger.series.definition import Definition
 from propledger.series.publication import Plan, Publication
 from propledger.store.history import History
@@ -101,9 +101,18 @@ class _FrozenPeriods:
         both = both.with_columns(pl.exclude(keys).fill_null(1.0))
         _report_ended(both.join(rows, keys, "anti"), groups)
         rows = caught_up(rows, both, keys)
-        for message in sorted(self.notes) if (rows["catch_up"] != 0).any() else ():
-            notice(f"in the frozen periods that are caught up: {message}")
+        if (rows["catch_up"] != 0).any():
+            self._report(groups, standing)
         return rows
+
+    def _report(self, groups: list[str], standing: pl.DataFrame) -> None:
+        for message in sorted(self.notes):
+            notice(f"in the frozen periods that are caught up: {message}")
+        if names := freezing.vanished(standing, self.now, groups):
+            notice(
+                "the catch-up counts no growth in published periods that have no constituent on today's "
+                f"data: {listed(names)}."
+            )
 
 
 def _at_fixed_rates(figures: pl.DataFrame) -> pl.DataFrame:

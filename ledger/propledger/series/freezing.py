@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from propledger.core.calendar import MONTHS_IN, date_of, day_of, month_end, month_of, whole_period
+from propledger.returns.coverage import sub_index_label
 from propledger.series.definition import Definition
 from propledger.series.splicing import group_columns
 
@@ -39,6 +40,21 @@ def day_after(day: date | None) -> date | None:
 def kept(shown: pl.DataFrame, open_from: date | None) -> pl.DataFrame:
     """The published figures that stand when periods from `open_from` are computed afresh."""
     return shown.filter(pl.col("period_end") < open_from) if open_from else shown.clear()
+
+
+def vanished(published: pl.DataFrame, today: pl.DataFrame, groups: list[str]) -> list[str]:
+    """Names the published returns whose days no row of today's touches."""
+    keys = ["_all", *groups]
+    rows = published.drop_nulls("total_return").with_columns(_all=0).with_row_index("_row")
+    spans = today.select(*groups, _start="period_start", _end="period_end").with_columns(_all=0)
+    touched = rows.join(spans, keys).filter(
+        pl.col("_start") <= pl.col("period_end"), pl.col("_end") >= pl.col("period_start")
+    )
+    gone = rows.join(touched, "_row", "anti").sort(*groups, "period_end")
+    return [
+        f"{sub_index_label(row, groups) or 'the index'} to {row['period_end']}"
+        for row in gone.rows(named=True)
+    ]
 
 
 def joined(definition: Definition, *parts: pl.DataFrame) -> pl.DataFrame:

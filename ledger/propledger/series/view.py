@@ -11,7 +11,7 @@ import polars as pl
 from propledger.core import clock
 from propledger.core.calendar import period_number
 from propledger.core.clock import Cut
-from propledger.core.errors import counted
+from propledger.core.errors import counted, listed
 from propledger.core.notices import held_back, notice
 from propledger.extension.registry import Registry
 from propledger.extension.versioned import bare
@@ -90,6 +90,11 @@ class SeriesView:
         standing = freezing.kept(self.published, open_from)
         plan = Plan.after(self.run, self.definition, open_from, to)
         rows = _provisional(worked_out(self.snapshot, self.registry, plan).after(standing))
+        still_open = self.published.filter(
+            pl.col("period_end").is_between(open_from or date.min, to or date.max)
+        )
+        if names := freezing.vanished(still_open, rows, group_columns(self.definition)):
+            notice(f"today's data gives no row for some periods that were published: {listed(names)}.")
         keys = [*group_columns(self.definition), "period_start", "period_end"]
         before = self.published.select(
             *keys, _return="total_return", _status="status", _publication="publication"
