@@ -232,6 +232,10 @@ class MonthGrid:
         keep = ~moved | flagged(nearest, len(moved))
         return event[keep], spell[keep], first[keep], last[keep], moved[keep]
 
+    def first_days(self, amounts: Amounts, pieces: Pieces) -> Ints:
+        """The first day of each piece that was cut from these amounts."""
+        return np.asarray(np.clip(amounts.first_day[pieces.event], self.since[pieces.row] + 1, pieces.day))
+
     def after_value(self, pieces: Pieces) -> Floats:
         """Each month's amounts that come after its last value, and so are not in it."""
         late = pieces.late

@@ -12,6 +12,7 @@ from propledger.kernels.runs import ends
 
 NO_CAPITAL = "capital employed is zero or negative"
 PART_PERIOD = "part period"
+ENTITY_NAME = pl.col("entity").cast(pl.String)  # the same in every batch, unlike its Enum
 SPELLS = "_spells"  # a column that lists the spells of each period that joins several
 _DAY = pl.duration(days=1)
 

@@ -9,7 +9,7 @@ from propledger.core.calendar import Ints, days_of, month_of, numbers_of
 from propledger.core.engine import correctable
 from propledger.core.frames import with_given, without
 from propledger.core.sums import Groups, total
-from propledger.kernels.periods import with_note
+from propledger.kernels.periods import ENTITY_NAME, with_note
 from propledger.kernels.runs import expand
 from propledger.returns.linking import MONTHS, linked
 from propledger.returns.markets import Markets
@@ -27,7 +27,6 @@ from propledger.returns.windows import (
 from propledger.timelines.months import Months
 
 _WEIGHTS = {"opening": "opening_value", "closing": "closing_value"}
-_NAME = pl.col("entity").cast(pl.String)
 _SCALED = ("opening_value", "capital_employed", "gain", "income")
 _REACHES_END = (pl.col("period_end") == pl.col("_end")) | (pl.col("closing_value") == 0).fill_null(False)
 _WHOLE = (pl.col("period_start") == pl.col("_start")) & _REACHES_END
@@ -73,7 +72,7 @@ def holders_named(periods: pl.DataFrame) -> list[str]:
 def presence(periods: pl.DataFrame, groups: Sequence[str]) -> pl.DataFrame:
     """The groups and months in which each entity of these rows, `with_months`, counts as a `holder`."""
     months = by_month(periods, [*groups, "entity"])
-    return months.select(*groups, pl.col("_month").cast(pl.Int64), holder=_NAME, present=True).unique()
+    return months.select(*groups, pl.col("_month").cast(pl.Int64), holder=ENTITY_NAME, present=True).unique()
 
 
 @correctable
@@ -92,7 +91,7 @@ def holders_among(
     if not (named := holders_named(periods)):
         return None
     shared = periods_shared_by(periods, replay.groups) if shared is None else shared
-    return presence_in_index(replay, periods.filter(_NAME.is_in(named)), shared)
+    return presence_in_index(replay, periods.filter(ENTITY_NAME.is_in(named)), shared)
 
 
 def periods_shared_by(rows: pl.DataFrame, groups: Sequence[str]) -> pl.DataFrame:
@@ -109,7 +108,7 @@ def deduct_cross_holdings(
     if "cross_held" not in periods.columns or not periods["cross_held"].count():
         return without(periods, "cross_held")
     if holders is None:
-        holders = presence(with_months(periods.filter(_NAME.is_in(holders_named(periods)))), groups)
+        holders = presence(with_months(periods.filter(ENTITY_NAME.is_in(holders_named(periods)))), groups)
     holdings = (
         periods.select(
             *groups, "cross_held", _month=pl.Series(month_of(days_of(periods["period_end"])), dtype=pl.Int64)

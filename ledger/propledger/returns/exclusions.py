@@ -6,7 +6,7 @@ from propledger.core.calendar import Ints
 from propledger.core.event_types import EXCLUSION
 from propledger.core.events import FIRST_DAY, detail
 from propledger.facts.snapshot import Snapshot
-from propledger.kernels.periods import with_note
+from propledger.kernels.periods import ENTITY_NAME, with_note
 
 
 def exclusions_of(snapshot: Snapshot, entities: Ints | None) -> pl.DataFrame:
@@ -18,7 +18,7 @@ def exclusions_of(snapshot: Snapshot, entities: Ints | None) -> pl.DataFrame:
 def with_exclusions(periods: pl.DataFrame, exclusions: pl.DataFrame) -> pl.DataFrame:
     if not exclusions.height:
         return periods.with_columns(excluded=False)
-    rows = periods.select(pl.col("entity").cast(pl.String), "period_start", "period_end").with_row_index()
+    rows = periods.select(ENTITY_NAME, "period_start", "period_end").with_row_index()
     rows = rows.join(exclusions, on="entity")
     hit = (
         rows.filter(pl.col("first") <= pl.col("period_end"), pl.col("last") >= pl.col("period_start"))

@@ -49,7 +49,7 @@ def _in_months(facts: Facts, types: Sequence[str]) -> pl.DataFrame:
     for type in types:
         amounts = facts.amounts(type)
         pieces = grid.spread(amounts, "months")
-        first = np.clip(amounts.first_day[pieces.event], grid.since[pieces.row] + 1, pieces.day)
+        first = grid.first_days(amounts, pieces)
         columns = {
             "entity": facts.named(grid.entity[pieces.row]).cast(pl.String),
             "date": dates_of(pieces.day),

@@ -139,7 +139,7 @@ class Span:
             np.where(follows, each.day[entity], each.stands_for[entity])
             for each in (self.opening, self.closing)
         )
-        first = np.clip(amounts.first_day[event], grid.since[pieces.row] + 1, pieces.day)
+        first = grid.first_days(amounts, pieces)
         share = np.maximum(np.minimum(pieces.day, up_to) - np.maximum(first - 1, after), 0) / (
             pieces.day - first + 1
         )

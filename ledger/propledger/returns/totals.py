@@ -10,7 +10,7 @@ from propledger.core.errors import listed
 from propledger.core.notices import notice
 from propledger.core.sums import Groups, running_totals
 from propledger.core.threads import in_threads
-from propledger.kernels.periods import with_note
+from propledger.kernels.periods import ENTITY_NAME, with_note
 from propledger.kernels.runs import expand
 from propledger.returns.constituents import finally_weighed
 from propledger.returns.coverage import REPORTED_CAPITAL, capital_by_market, lacking_rows
@@ -26,7 +26,6 @@ from propledger.returns.reweighting import (
 from propledger.returns.tally import report_doubts
 from propledger.returns.windows import dated, months_of
 
-_NAME = pl.col("entity").cast(pl.String)
 _NARROWED = pl.Schema({"_number": pl.UInt32, "_first": pl.Int16, "_last": pl.Int16})
 
 
@@ -100,7 +99,9 @@ class Totals:
         flagged = rows[[*self._keys, "entity", "period_end", "note", "weight", "doubtful", "total_return"]]
         flagged = flagged.filter(~counts | pl.col("doubtful") | extreme)
         note = with_note("a return beyond 100%: see `propledger check`", extreme)
-        self._flagged.append(flagged.select(*self._keys, _NAME, "period_end", note, "weight", "doubtful"))
+        self._flagged.append(
+            flagged.select(*self._keys, ENTITY_NAME, "period_end", note, "weight", "doubtful")
+        )
         if rows["income_return"].null_count():
             self._unsplit.update(rows.filter(counts, pl.col("income_return").is_null())["entity"].unique())
         self.lacking.append(lacking_rows(rows, self._replay.groups))

@@ -12,20 +12,15 @@ from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import with_note
 from propledger.returns.caveats import MAY_JUMP
 from propledger.returns.query import Query
-from propledger.series.borrowing import lent
+from propledger.series.borrowing import can_look_up, lent
 from propledger.series.definition import Borrowing, Definition, definition_at
-
-
-def _can_look_up(snapshot: Snapshot) -> bool:
-    """An evidence file defines no other series."""
-    return bool(snapshot.history.documents("definition"))
 
 
 def underlying(snapshot: Snapshot, spans: Sequence[Query]) -> list[Query]:
     """With those of the source in place of each that reads another series."""
     found = []
     for span in spans:
-        if isinstance(span, Borrowing) and _can_look_up(snapshot):
+        if isinstance(span, Borrowing) and can_look_up(snapshot):
             theirs = definition_at(snapshot, span.series).spans(span.start, span.to)
             found += underlying(snapshot, list(theirs))
         else:
@@ -40,7 +35,7 @@ def with_unsure_splices(
     for pair in pairwise(spans):
         sources, start = [each for each in pair if isinstance(each, Borrowing)], pair[1].start
         goes_on = len(sources) == 2 and sources[0].series == sources[1].series
-        if not start or not sources or goes_on or not _can_look_up(snapshot):
+        if not start or not sources or goes_on or not can_look_up(snapshot):
             continue
         if names := [each.series for each in sources if _estimates_before(snapshot, registry, each, start)]:
             notice(
@@ -60,7 +55,7 @@ def _estimates_before(snapshot: Snapshot, registry: Registry, span: Borrowing, s
 
 def report_catch_ups_left_behind(snapshot: Snapshot, definition: Definition, open_from: date) -> None:
     """A source's frozen figures do not move, so this series finds no late data in them."""
-    if definition.late_data != "catch_up" or not _can_look_up(snapshot):
+    if definition.late_data != "catch_up" or not can_look_up(snapshot):
         return
     still_read = {span.series for span in definition.borrowings(open_from, open_from)}
     for span in definition.borrowings(to=open_from - timedelta(1)):

@@ -118,12 +118,17 @@ def lent(snapshot: Snapshot, registry: Registry, span: Borrowing) -> Lent:
     return Lent(span, source, figures.filter(inside(span)).with_columns(note=note), plugins)
 
 
+def can_look_up(snapshot: Snapshot) -> bool:
+    """An evidence file defines no other series."""
+    return bool(snapshot.history.documents("definition"))
+
+
 def _source(
     snapshot: Snapshot, registry: Registry, name: str, to: date | None
 ) -> tuple[Definition, pl.DataFrame, frozenset[str]]:
     from propledger.series.view import SeriesView  # a view is itself made of segments
 
-    if not snapshot.history.documents("definition"):
+    if not can_look_up(snapshot):
         return (*_from_evidence(snapshot, name), frozenset())
     refuse_circle(snapshot, definition_at(snapshot, name))
     view = SeriesView(snapshot, registry, name)

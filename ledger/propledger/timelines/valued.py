@@ -56,8 +56,7 @@ class _Timed:
 @correctable
 def middle_of_pieces(grid: MonthGrid, amounts: Amounts, pieces: Pieces) -> Floats:
     """The middle of each one's month. If that is not in its own period, then the middle of its own days."""
-    since, until = grid.since[pieces.row], grid.until[pieces.row]
-    eve, middle = np.clip(amounts.first_day[pieces.event] - 1, since, pieces.day - 1), (since + until) / 2
+    eve, middle = grid.first_days(amounts, pieces) - 1, (grid.since[pieces.row] + grid.until[pieces.row]) / 2
     return np.where((eve < middle) & (middle <= pieces.day), middle, (eve + pieces.day) / 2)
 
 
