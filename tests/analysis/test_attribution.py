@@ -233,3 +233,19 @@ def test_changes_in_value_say_that_they_deduct_no_holding(notices):
     ledger = ledger_of("A 2023-12 nav 100; A 2024-01 nav 110; A 2023-12 cross_held_value 50")
     assert ledger.value_changes("dietz", params={"cross_holdings": "deduct"})["closing_value"][0] == 110
     assert "deduct has no bearing" in notices.text
+
+
+@pytest.mark.parametrize("relative", ["arithmetic", "geometric"])
+def test_months_linked_into_a_quarter_leave_the_currency_score_with_its_segment(relative):
+    months = ["2020-12", "2021-01", "2021-02", "2021-03"]
+    text = ";".join(
+        f"E {month} nav {euros}; U {month} nav 1000; EUR/USD {month} fx_rate {rate}"
+        for month, euros, rate in zip(months, [1000, 1000, 1000, 1200], [1, 1.25, 1.25, 1.25], strict=True)
+    )
+    table = ledger_of(
+        text + "; B 2020-12 nav 1000; B 2021-03 nav 1000",
+        "E side=p country=DE currency=EUR; U side=p country=US currency=USD;"
+        "B side=b country=DE currency=EUR",
+    ).attribution("gips", by="country", currency="EUR", relative=relative, **SIDES)
+    assert table["country", "currency_score"].row(0) == ("DE", near(0))
+    assert table["relative_return"][-1] == near((1200 + 800) / 2000 - 1)

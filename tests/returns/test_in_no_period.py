@@ -89,3 +89,24 @@ def test_a_nav_that_gives_no_price_is_named():
 def test_a_link_through_more_than_a_total_loss_is_named():
     text = "A 2023-12 nav 1000; A 2024-01 nav -100; A 2024-02-01 contribution 500; A 2024-02 nav 450"
     assert "below -100%" in ledger_of(text).returns("dietz", frequency="quarter")["note"][0]
+
+
+@pytest.mark.parametrize("method", ["ipd", "inrev"])
+@pytest.mark.parametrize("type", ["capital_receipt", "capex", "net_income"])
+@pytest.mark.parametrize("window", [{}, {"start": "2024-Q2"}])
+def test_an_asset_that_is_worth_nothing_is_still_held(method, type, window, notices):
+    other = ASSET.replace("A ", "B ")
+    text = f"A 2023-12 valuation 1000; A 2024-03 valuation 0; A 2024-05-15 {type} 400"
+    ledger_of(other + text).index(method, **window)
+    assert LATE in notices.text
+    text = f"A 2024-05-15 {type} 400; A 2024-06 valuation 0; A 2024-09 valuation 50"
+    ledger_of(other + text).index(method, to="2024-05", **window)
+    assert EARLY in notices.text
+    assert "nearest period" not in notices.text
+
+
+@pytest.mark.parametrize("method", ["ipd", "inrev"])
+def test_a_write_off_in_mid_month_counts_in_the_index(method):
+    ledger = ledger_of(ASSET + "E 2024-03 valuation 1000; E 2024-05-15 valuation 0")
+    assert totals(ledger.index(method, frequency="quarter")) == near([-0.5])
+    assert totals(ledger.index(method, frequency="quarter", engine=1))[0] > -0.4

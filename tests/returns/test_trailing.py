@@ -77,7 +77,7 @@ def test_windows_end_at_the_last_whole_period_and_say_what_is_provisional(entiti
 
 def test_an_entity_keeps_the_part_period_in_which_it_closed():
     text = "A 2022-12 nav 100; A 2023-12 nav 100; A 2024-01-10 redemption 90; A 2024-01-10 nav 0"
-    assert ledger_of(text).trailing("dietz", entities=True)["cumulative"].to_list() == near([-0.1])
+    assert ledger_of(text).trailing("dietz", entities=True)["cumulative"].to_list() == near([0, -0.1])
 
 
 @pytest.mark.parametrize(
@@ -99,3 +99,13 @@ def test_a_benchmark_is_compared_by_the_currency_that_its_returns_are_in(notices
     )
     ledger.trailing("dietz", benchmark="b", **ours)
     assert ("compared as they stand" in notices.text) == noted
+
+
+def test_a_fund_wound_up_in_mid_month_keeps_its_windows():
+    closing = 1000 * 1.01**12
+    ledger = ledger_of(fund("W", [0.01] * 12, 1) + f"W {last_day(13):%Y-%m}-05 nav 0")
+    table = ledger.trailing("gips", entities=True)
+    year, life = table.rows(named=True)
+    assert (year["window"], year["cumulative"]) == ("1y", near(closing / 1000 - 1))
+    assert "leaves off the part period" in year["note"]
+    assert life["cumulative"] == near(-1)

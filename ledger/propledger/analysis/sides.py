@@ -40,7 +40,10 @@ class Side:
         return cls(replay, segments, _parts(shares(rows, []), segments))
 
     def in_blocks(self, blocks: pl.DataFrame) -> pl.DataFrame:
-        """The parts linked into longer periods, at average weights, with each segment's `own` return."""
+        """The parts linked into longer periods, at average weights, with each segment's `own` return.
+
+        A month's currency impact is carried through the other months, so it stays with its own segment.
+        """
         months = _within(sum_by(self.parts, BLOCK, ["local", "total"]), blocks)
         months = months.select(
             *BLOCK,
@@ -48,14 +51,16 @@ class Side:
             "_end",
             part=MONTHS / pl.col("_whole"),
             grown=growth_before(months, ["_start"], "local"),
-            grown_total=growth_before(months, ["_start"], "total"),
+            carried=growth_before(months, ["_start"], "total")
+            * growth_before(months.reverse(), ["_start"], "local").reverse(),
         )
+        local, impact = pl.col("local") * pl.col("grown"), pl.col("total") - pl.col("local")
         rows = self.parts.join(months, on=BLOCK, maintain_order="left").with_columns(
             period_start="_start",
             period_end="_end",
             weight=pl.col("weight") * pl.col("part"),
-            local=pl.col("local") * pl.col("grown"),
-            total=pl.col("total") * pl.col("grown_total"),
+            local=local,
+            total=local + impact * pl.col("carried"),
         )
         keys = [*BLOCK, *self.segments]
         own = self.returns(blocks, self.segments, BLOCK).select(*keys, own="local")

@@ -35,6 +35,7 @@ from propledger.core.errors import LedgerError
 from propledger.core.events import TIME
 from propledger.core.notices import muted, notice
 from propledger.extension.registry import Registry
+from propledger.facts.rates import spelt
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import with_note
 from propledger.returns.aggregation import index_periods
@@ -229,7 +230,7 @@ def _currencies(snapshot: Snapshot, registry: Registry, spans: Iterable[Query]) 
             with muted(), suppress(LedgerError):  # published figures outlive data that can be replayed
                 replay = Replay(snapshot, registry, local)
                 own = own.union(*replay.batches(lambda rows: rows["_currency"].drop_nulls().unique()))
-        found |= own or {span.currency or "local currency"}
+        found |= own or {spelt(span.currency) if span.currency else "local currency"}
     return found
 
 

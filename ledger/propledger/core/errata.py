@@ -251,4 +251,11 @@ ERRATA = (
         "day, was taken to be partly in that value. One could also be weighted as if paid before its own "
         "period, as after a wind-up.",
     ),
+    Erratum(
+        34,
+        2,
+        ("ipd", "inrev", "bottom_up"),
+        "An asset whose last valuation was a zero in mid-month had a part period, so some or all of the "
+        "write-off stayed out of indexes.",
+    ),
 )

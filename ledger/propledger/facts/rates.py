@@ -23,6 +23,12 @@ def basket(currency: str) -> dict[str, float]:
     return {code: weight / sum(weights.values()) for code, weight in sorted(weights.items())}
 
 
+def spelt(currency: str) -> str:
+    """One spelling for all the ways to write a basket."""
+    weights = basket(currency)
+    return ",".join(f"{code}:{weight:g}" if len(weights) > 1 else code for code, weight in weights.items())
+
+
 class Rates:
     def __init__(self, facts: pl.DataFrame) -> None:
         self._quotes: dict[tuple[str, str], tuple[Ints, Floats]] = {}

@@ -48,11 +48,14 @@ class _Breaks:
     at_zero: Bools
 
     @classmethod
-    def of(cls, record: Record) -> "_Breaks":
+    def of(cls, record: Record, facts: Facts) -> "_Breaks":
         opens = np.flatnonzero(record.after_gap)
         closes = np.append(opens[1:], len(record.entity)) - 1
         entity, start, end = record.entity[opens], record.start[opens], record.end[closes]
         from_zero, to_zero = record.opening[opens] == 0, record.closing[closes] == 0
+        if "valuation" in record.reports:  # an asset that is worth nothing is still held
+            from_zero &= _traded(facts, "purchase", record, opens)
+            to_zero &= _traded(facts, "sale", record, closes)
         is_first = np.diff(entity, prepend=-1) != 0
         goes_on = ~np.roll(is_first, -1)
         until = np.where(goes_on, np.roll(start, -1) - 1, FAR_FUTURE).astype(np.int64)
@@ -62,6 +65,13 @@ class _Breaks:
             np.append(start[is_first] - 1, until),
             np.append(from_zero[is_first], to_zero | goes_on & np.roll(from_zero, -1)),
         )
+
+
+def _traded(facts: Facts, type: str, record: Record, rows: Ints) -> Bools:
+    """Whether each of these periods has such a trade."""
+    if type not in facts.types:
+        return np.zeros(len(rows), bool)
+    return facts.amounts(type).last_day(record.entity[rows], record.end[rows]) >= record.start[rows]
 
 
 class Outside:
@@ -83,7 +93,7 @@ class Outside:
         # A narrower universe leaves periods out by choice.
         if not len(record.entity) or rule.universe != "all":
             return
-        breaks, values = _Breaks.of(record), [each for each in record.reports if each in VALUE_TYPES]
+        breaks, values = _Breaks.of(record, facts), [each for each in record.reports if each in VALUE_TYPES]
         valued = _opening_days(breaks, facts, values)
         spans = self._in_window(breaks.entity, breaks.first, valued - 1)
         found = [

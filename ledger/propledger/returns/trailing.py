@@ -25,15 +25,19 @@ def trailing(
     year_end: int = 12,
 ) -> pl.DataFrame:
     """For each value of `keys`, a row per window that ends with its last whole period and that its record
-    covers. `frequency` is that of the `periods`."""
-    rows = _to_last_whole_period(_alike(periods), keys, frequency, year_end)
+    covers. An entity's `inception` runs on to its sale or wind-up. `frequency` is that of the `periods`."""
+    periods, end = _alike(periods), pl.col("period_end")
+    periods = periods.with_columns(_id=Groups(periods, keys).ids)
+    whole = period_number(end + _DAY, frequency, year_end) > period_number(end, frequency, year_end)
+    closed = pl.col("closing_value").eq_missing(0) if "entity" in keys else False
+    rows, life = _up_to_last(periods, whole), _up_to_last(periods, whole | closed)
     groups = Groups(rows, keys)
     ends = groups.last("_last")
-    rows = rows.with_columns(_id=groups.ids, _back=pl.lit(ends.gather(groups.ids)) - pl.col("_first") + 1)
+    rows = rows.with_columns(_back=pl.lit(ends.gather(groups.ids)) - pl.col("_first") + 1)
     windows = [
         _window(rows.filter(pl.col("_back") <= 12 * years), f"{years}y", 12 * years) for years in YEARS
     ]
-    table = pl.concat([*windows, _window(rows, "inception", None)]).sort("_id", maintain_order=True)
+    table = pl.concat([*windows, _window(life, "inception", None)]).sort("_id", maintain_order=True)
     measures = risk(rows, ends.to_numpy(), None if benchmark is None else _alike(benchmark))
     table = table.join(
         measures.with_columns(window=pl.lit("3y")), ["_id", "window"], "left", maintain_order="left"
@@ -103,17 +107,12 @@ def _alike(periods: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _to_last_whole_period(
-    periods: pl.DataFrame, keys: Sequence[str], frequency: Frequency, year_end: int
-) -> pl.DataFrame:
+def _up_to_last(periods: pl.DataFrame, closes: pl.Expr) -> pl.DataFrame:
     """A record's last row is `_followed` by the end of any part period that is left off."""
-    end, records = pl.col("period_end"), Groups(periods, keys)
-    whole = period_number(end + _DAY, frequency, year_end) > period_number(end, frequency, year_end)
-    closed = pl.col("closing_value").eq_missing(0) if "entity" in keys else False
-    record = pl.lit(pl.Series(records.ids))
-    last = end.filter(whole | closed).max().over(record).fill_null(end.max().over(record))
-    periods = periods.with_columns(_until=last, _followed=end.max().over(record))
-    return periods.filter(end <= pl.col("_until"))
+    end = pl.col("period_end")
+    followed = end.max().over("_id")
+    last = end.filter(closes).max().over("_id").fill_null(followed)
+    return periods.with_columns(_followed=followed).filter(end <= last)
 
 
 def _window(rows: pl.DataFrame, label: str, months: int | None) -> pl.DataFrame:

@@ -13,7 +13,7 @@ from propledger.facts.facts import Facts, sold_at_once
 from propledger.kernels import periods as today
 from propledger.kernels.months import MonthGrid, Pieces, not_in_the_value, on_a_day, opens_at_month_end
 from propledger.kernels.spells import Spells, near_month_end
-from propledger.timelines.assets import latest_value_day
+from propledger.timelines.assets import latest_value_day, to_end_of_write_offs
 from propledger.timelines.reported import from_month_starts
 from propledger.timelines.valued import middle_of_pieces
 
@@ -59,3 +59,8 @@ def never_for_a_period(grid: MonthGrid, amounts: Amounts, pieces: Pieces) -> Boo
 @before(33, middle_of_pieces)
 def always_mid_month(grid: MonthGrid, amounts: Amounts, pieces: Pieces) -> Floats:
     return (grid.since + grid.until)[pieces.row] / 2
+
+
+@before(34, to_end_of_write_offs)
+def a_part_period(facts: Facts, spells: Spells) -> Spells:
+    return spells

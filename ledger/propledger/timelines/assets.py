@@ -1,5 +1,6 @@
 """The months in which each asset was owned."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -22,6 +23,7 @@ from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 from propledger.kernels.periods import PART_PERIOD, joined_notes, notes
 from propledger.kernels.runs import flagged, previous
+from propledger.kernels.spells import Spells
 from propledger.record.assets import (
     ASSET_FLOWS,
     SOLD_AGAIN,
@@ -49,7 +51,7 @@ class AssetMonths(EstimatedMonths):
     def __init__(self, facts: Facts, held_over: bool) -> None:
         horizon = (facts.to or latest_value_day(facts)) if held_over else None
         self.record = AssetRecord(facts, day_of(horizon) if horizon else None)
-        super().__init__(facts, self.record.spells)
+        super().__init__(facts, to_end_of_write_offs(facts, self.record.spells))
 
     def repeats_a_month(self) -> bool:
         """An asset sold and bought again within a month has one return for it."""
@@ -271,6 +273,16 @@ def latest_value_day(facts: Facts) -> date | None:
     """Of any asset in the ledger. A sale gives a value, and counts for its whole month."""
     sold = facts.last_date("sale")
     return max(filter(None, [facts.last_date("valuation"), sold and span(f"{sold:%Y-%m}")[1]]), default=None)
+
+
+@correctable
+def to_end_of_write_offs(facts: Facts, spells: Spells) -> Spells:
+    """A last valuation of zero stands to its month's end, so that no index loses the write-off."""
+    last = spells.values.lasts()
+    spell = last.entity[(last.amount == 0) & (last.day > spells.since[last.entity])]
+    spell, until = spell[~spells.to_zero[spell]], spells.until.copy()
+    until[spell] = month_end(month_of(until[spell]))
+    return replace(spells, until=until)
 
 
 def _level(market: Amounts, month: Ints) -> Floats:
