@@ -244,8 +244,7 @@ def test_months_linked_into_a_quarter_leave_the_currency_score_with_its_segment(
     )
     table = ledger_of(
         text + "; B 2020-12 nav 1000; B 2021-03 nav 1000",
-        "E side=p country=DE currency=EUR; U side=p country=US currency=USD;"
-        "B side=b country=DE currency=EUR",
+        "E side=p country=DE currency=EUR; U side=p country=US currency=USD;B side=b country=DE currency=EUR",
     ).attribution("gips", by="country", currency="EUR", relative=relative, **SIDES)
     assert table["country", "currency_score"].row(0) == ("DE", near(0))
     assert table["relative_return"][-1] == near((1200 + 800) / 2000 - 1)

@@ -45,3 +45,26 @@ def test_a_composite_shows_its_total_assets():
     navs = {"P1": 20, "P2": 30, "P3": 20}  # GIPS 22.A.3
     text = ";".join(f"{name} 2023-12 nav {nav - 1}; {name} 2024-01 nav {nav}" for name, nav in navs.items())
     assert ledger_of(text).index("gips", weighting="aggregate")["closing_value"].to_list() == [70]
+
+
+def test_the_benchmark_changes_currency_with_the_fund():
+    text = ";".join(
+        f"A {month} valuation 1000 currency=EUR; F {month} nav 1000; GBP/EUR {month} fx_rate {rate}"
+        for month, rate in (("2023-11", 1), ("2023-12", 1.25), ("2024-01", 2))
+    )
+    ledger = ledger_of(text, "A fund=F; F currency=GBP; F currency=EUR valid_from=2024-01-01")
+    review = ledger.review("F")
+    assert review.filter(line="direct property")["benchmark_return"].to_list() == near([-0.2, 0])
+    geared = ledger.bridge("F", benchmark={}, frequency="month").filter(step="fund return")
+    assert geared["geared_benchmark"].to_list() == near([-0.2, 0])
+
+
+def test_a_line_says_what_it_leaves_out_or_estimates():
+    text = """B 2023-12 valuation 1000; B 2024-02 valuation 1000; F 2023-12 nav 2000; F 2024-02 nav 1400
+        C 2023-12 valuation 1000; C 2024-01 valuation 0; C 2024-02-15 sale 400"""
+    ledger = ledger_of(text, "B fund=F; C fund=F")
+    notes = dict(ledger.review("F").select("line", "note").rows())
+    assert "the fund's return leaves out an asset's month" in notes["direct property, local currency"]
+    assert "the fund's return" not in notes["direct property"]
+    notes = dict(ledger.review("F", fund_method="dietz", to="2024-01").select("line", "note").rows())
+    assert "the fund's return ends on an estimated value" in notes["top-down"]

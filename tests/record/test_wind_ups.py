@@ -139,3 +139,30 @@ def test_value_that_comes_back_in_the_last_week_of_a_write_off_stops_no_query(me
         method
     )
     assert totals(returns) == [near(-1), None, near(0.01)]
+
+
+def reports(entity, period, result, equity):
+    return f"{entity} {period} reported_return {result}; {entity} {period} weighted_equity {equity};"
+
+
+@pytest.mark.parametrize(
+    ("zero", "coverage"), [("2024-04-05", [1, 1, 1]), ("2024-04-30", [1, 0.1, 1]), ("2024-12", [1, 0.1, 0.1])]
+)
+def test_a_fund_that_stops_reporting_is_missing_until_its_zero(zero, coverage):
+    other = "".join(reports("B", f"2024-Q{quarter}", 0.01, 1000) for quarter in (1, 2, 3))
+    ledger = ledger_of(other + reports("W", "2024-Q1", 0.01, 9000) + f"W {zero} nav 0")
+    assert ledger.index("reported", frequency="quarter")["coverage"].to_list() == near(coverage)
+
+
+def test_a_reported_wind_up_in_mid_quarter_counts():
+    text = reports("W", "2024-05-15", "-0.5 period_start=2024-04-01", "1000 period_start=2024-04-01")
+    ledger = ledger_of(text + reports("B", "2024-Q2", 0, 1000) + "W 2024-05-15 nav 0")
+    assert totals(ledger.index("reported")) == near([-0.25])
+    assert totals(ledger.index("reported", engine=1)) == [0]
+
+
+@pytest.mark.parametrize("other", ["", "Q 2023-12 nav 5; Q 2024-03 nav 5"])
+def test_two_lives_in_a_month_are_two_rows_whoever_else_is_shown(other):
+    text = """A 2023-12 nav 100; A 2024-01-10 redemption 110; A 2024-01-10 nav 0
+        A 2024-01-20 contribution 50; A 2024-01 nav 51;"""
+    assert totals(ledger_of(text + other).returns("gips").filter(entity="A")) == near([0.1, 0.02])

@@ -109,3 +109,16 @@ def test_a_fund_wound_up_in_mid_month_keeps_its_windows():
     assert (year["window"], year["cumulative"]) == ("1y", near(closing / 1000 - 1))
     assert "leaves off the part period" in year["note"]
     assert life["cumulative"] == near(-1)
+
+
+def test_a_window_says_that_it_links_a_loss_beyond_everything():
+    text = "Y 2023-12 nav 1000; Y 2024-01 nav -200; Y 2024-02-01 contribution 1200; Y 2024-02 nav 1000"
+    ledger = ledger_of(text)
+    assert "below -100%" in ledger.trailing("dietz", entities=True)["note"][0]
+    assert "below -100%" not in ledger.trailing("dietz", entities=True, to="2024-01")["note"][0]
+
+
+def test_a_window_says_that_it_ends_on_an_estimate():
+    ledger = ledger_of(fund("A", [0.1, 0.1], 3))
+    assert "ends on an estimated value" in ledger.trailing("dietz", to=last_day(5))["note"][0]
+    assert "estimated" not in ledger.trailing("dietz")["note"][0]

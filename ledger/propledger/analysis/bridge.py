@@ -1,16 +1,16 @@
 """From a fund's direct property return to the return that it reports, step by step (GPFG 2015)."""
 
+from collections.abc import Sequence
 from datetime import timedelta
 
 import polars as pl
 
-from propledger.analysis.fund_review import report_unmeasured_assets
+from propledger.analysis.fund_review import report_unmeasured_assets, shortest_periods
 from propledger.analysis.sides import listed_spans
 from propledger.core.calendar import period_number
 from propledger.core.errors import LedgerError
 from propledger.core.notices import notice
 from propledger.core.sums import Groups
-from propledger.returns.aggregation import index_periods
 from propledger.returns.contributions import report_missing
 from propledger.returns.linking import MONTHS
 from propledger.returns.replay import Replay
@@ -64,7 +64,7 @@ def _geared_stages() -> dict[str, pl.Expr]:
     return {PROPERTY: pl.col("benchmark"), "leverage": gain / equity, "fees": (gain - pl.col("fee")) / equity}
 
 
-def bridge(bottom_up: Replay, monthly: Replay, top_down: Replay, benchmark: Replay | None) -> pl.DataFrame:
+def bridge(bottom_up: Replay, monthly: Replay, top_down: Replay, benchmark: Sequence[Replay]) -> pl.DataFrame:
     """For one fund. `monthly` is its Modified Dietz return, and `top_down` the one that it reports."""
     fund, query = bottom_up.query.entity[0], bottom_up.query
     period = period_number(pl.col("period_end"), query.frequency, query.year_end)
@@ -101,7 +101,7 @@ def bridge(bottom_up: Replay, monthly: Replay, top_down: Replay, benchmark: Repl
     stages = _stages() | {"monthly": pl.col("monthly")}
     geared = _geared_stages() if benchmark else {}
     if benchmark:
-        market = index_periods(benchmark).join(months, on=_DATES, how="semi", maintain_order="left")
+        market = shortest_periods(benchmark).join(months, on=_DATES, how="semi", maintain_order="left")
         report_missing(market, "benchmark")
         months = months.join(
             market.select(*_DATES, benchmark="total_return"),

@@ -1,6 +1,7 @@
 """A fund's balance sheet, and its returns top-down and bottom-up against a benchmark (GPFG 2015)."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from datetime import timedelta
 
 import polars as pl
 
@@ -8,16 +9,33 @@ from propledger.core.calendar import period_number
 from propledger.core.errors import LedgerError, listed
 from propledger.core.notices import notice
 from propledger.core.sums import Groups
-from propledger.kernels.periods import says
-from propledger.returns.aggregation import index_periods, linked_index
+from propledger.kernels.periods import as_note, says
+from propledger.returns.aggregation import LEFT_OUT, index_periods, linked_index
+from propledger.returns.caveats import ENDS_ESTIMATED
 from propledger.returns.contributions import report_missing
-from propledger.returns.linking import UNMEASURED
+from propledger.returns.linking import BEYOND_TOTAL_LOSS, UNMEASURED
+from propledger.returns.query import Query
 from propledger.returns.replay import Replay
 from propledger.returns.tables import DATES
 from propledger.returns.tally import report_doubts
 from propledger.timelines.portfolios import NOT_YET_MEASURED
 
 _ASSETS = {"direct property": "gav", "indirect holdings": "indirect_value", "cash": "cash"}
+# The basis and the column from which each line of a review comes.
+_LINES = {
+    "top-down": ("top-down", "total_return"),
+    "bottom-up, net": ("net", "total_return"),
+    "bottom-up, leveraged": ("leveraged", "total_return"),
+    "impact of debt": ("leveraged", "total_return"),
+    "impact of debt, as a ratio": ("leveraged", "total_return"),
+    "direct property": ("property", "total_return"),
+    "direct property, local currency": ("local", "total_return"),
+    "income, local currency": ("local", "income_return"),
+    "capital, local currency": ("local", "capital_return"),
+}
+_NO_RETURNS = pl.DataFrame(
+    schema=dict.fromkeys(DATES, pl.Date) | {"total_return": pl.Float64, "note": pl.String}
+)
 
 
 def refuse_without_assets(bottom_up: Replay) -> None:
@@ -91,15 +109,41 @@ def _lines(end: str, reported: pl.Expr | None) -> dict[str, pl.Expr]:
     return lines if reported is None else lines | {"reported NAV": reported, "unexplained": reported - net}
 
 
-def benchmark_periods(market: Replay) -> pl.DataFrame:
-    periods = index_periods(market)
-    report_missing(periods, "benchmark")
-    return linked_index(market, periods)
+def in_currency_of(fund: Replay, assets: Query, fx: str) -> list[Replay]:
+    """The `assets` over each stretch of their dates in which the fund has one currency."""
+    currency = pl.col("_currency")
+    changes = fund.periods.filter(currency.ne_missing(currency.shift()) | (pl.int_range(pl.len()) == 0))
+    days = changes["period_start"].to_list()[1:]
+    starts, ends = [assets.start, *days], [*(day - timedelta(1) for day in days), assets.to]
+    return [
+        Replay(
+            fund.snapshot,
+            fund.registry,
+            assets.but(start=start, to=to, currency=code, fx=fx if code else "fixed"),
+        )
+        for code, start, to in zip(changes["_currency"], starts, ends, strict=True)
+    ]
+
+
+def shortest_periods(stretches: Sequence[Replay]) -> pl.DataFrame:
+    return pl.concat(map(index_periods, stretches), how="diagonal_relaxed")
+
+
+def linked_periods(stretches: Sequence[Replay], name: str | None = None) -> pl.DataFrame:
+    """One index over all the stretches. A notice says who is missing from one that has a `name`."""
+    periods = shortest_periods(stretches)
+    if not periods.height:
+        notice(stretches[0].why_empty())
+    if name:
+        report_missing(periods, name)
+    return linked_index(stretches[0], periods)
 
 
 def report_trade_rates(built_up: pl.DataFrame, like_market: pl.DataFrame) -> None:
     """`bottom_up` has one pair of rates for an asset's month, even if it is sold and bought again in it."""
-    converted = like_market.filter(pl.col("currency_impact").abs() > 1e-12)
+    if "fixed_rate_return" not in like_market.columns:
+        return
+    converted = like_market.filter((pl.col("total_return") - pl.col("fixed_rate_return")).abs() > 1e-12)
     both = built_up.join(converted.select(*DATES, like="total_return"), list(DATES), maintain_order="left")
     apart = both.filter((pl.col("total_return") - pl.col("like")).abs() >= 0.00005)
     for end, own, like in apart.select("period_end", "total_return", "like").rows():
@@ -116,29 +160,28 @@ def review(fund: Mapping[str, pl.DataFrame], market: Mapping[str, pl.DataFrame])
     """
     spans = fund["property"].select(DATES)
 
-    def lines(side: Mapping[str, pl.DataFrame]) -> dict[str, pl.Series]:
-        def of(basis: str, column: str = "total_return") -> pl.Series:
-            if basis not in side:
-                return pl.Series([None] * spans.height, dtype=pl.Float64)
-            whole = side[basis].filter(~says(UNMEASURED))
-            return spans.join(whole, list(DATES), "left", maintain_order="left")[column]
+    def on_spans(side: Mapping[str, pl.DataFrame], basis: str, column: pl.Expr) -> pl.Series:
+        whole = side.get(basis, _NO_RETURNS).filter(~says(UNMEASURED))
+        return spans.join(whole, list(DATES), "left", maintain_order="left").select(column).to_series()
 
-        return {
-            "top-down": of("top-down"),
-            "bottom-up, net": of("net"),
-            "bottom-up, leveraged": of("leveraged"),
-            "impact of debt": of("leveraged") - of("property"),
-            "impact of debt, as a ratio": (1 + of("leveraged")) / (1 + of("property")) - 1,
-            "direct property": of("property"),
-            "direct property, local currency": of("local"),
-            "income, local currency": of("local", "income_return"),
-            "capital, local currency": of("local", "capital_return"),
+    def lines(side: Mapping[str, pl.DataFrame]) -> dict[str, pl.Series]:
+        of = {line: on_spans(side, basis, pl.col(column)) for line, (basis, column) in _LINES.items()}
+        geared, direct = of["bottom-up, leveraged"], of["direct property"]
+        return of | {
+            "impact of debt": geared - direct,
+            "impact of debt, as a ratio": (1 + geared) / (1 + direct) - 1,
         }
 
-    benchmark = lines(market)
+    portfolio, benchmark = lines(fund), lines(market)
     rows = [
-        spans.with_columns(line=pl.lit(name), portfolio_return=own, benchmark_return=benchmark[name])
-        for name, own in lines(fund).items()
+        spans.with_columns(
+            line=pl.lit(line),
+            portfolio_return=portfolio[line],
+            benchmark_return=benchmark[line],
+            _own=on_spans(fund, basis, _caveats("fund's return")),
+            _other=on_spans(market, basis, _caveats("benchmark")),
+        )
+        for line, (basis, _) in _LINES.items()
     ]
     own, other = pl.col("portfolio_return"), pl.col("benchmark_return")
     compared = ~pl.col("line").str.contains("^(bottom-up|impact of debt)")
@@ -149,5 +192,16 @@ def review(fund: Mapping[str, pl.DataFrame], market: Mapping[str, pl.DataFrame])
     return (
         pl.concat(rows)
         .sort("period_end", maintain_order=True)
-        .with_columns(relative_return=own - other, note=note)
+        .with_columns(relative_return=own - other, note=as_note(note, pl.col("_own"), pl.col("_other")))
+        .drop("_own", "_other")
     )
+
+
+def _caveats(whose: str) -> pl.Expr:
+    """What a side's own row says of its return, since a line does not show that row."""
+    causes = {
+        BEYOND_TOTAL_LOSS: says(BEYOND_TOTAL_LOSS),
+        ENDS_ESTIMATED: pl.any_horizontal(pl.col("^estimated(_share)?$").cast(pl.Float64) > 0, pl.lit(False)),
+        "leaves out an asset's month, for lack of a weight or a whole return": says(LEFT_OUT),
+    }
+    return as_note(*(pl.when(cause).then(pl.lit(f"the {whose} {words}")) for words, cause in causes.items()))

@@ -9,6 +9,7 @@ import polars as pl
 from propledger.analysis import screening
 from propledger.analysis.attribution import Relative, attribution
 from propledger.analysis.bridge import bridge
+from propledger.analysis.fund_review import in_currency_of
 from propledger.analysis.value_changes import value_changes
 from propledger.api.base import CutOptions, Session, Where
 from propledger.api.options import (
@@ -208,26 +209,16 @@ class AnalysisMethods(Session):
             query.but(method=method_for["monthly_fund"], params={"interpolation": "linear"}),
         )
         top_down = Replay(snapshot, self.registry, query.but(method=fund_method, params={}))
-        market = None
+        market = []
         with once_each():
             if benchmark is not None and bottom_up.periods.height:
-                currency = bottom_up.periods["_currency"][0]
-                conversion = {"currency": currency, "fx": "variable"} if currency else {}
                 params = {
                     name: value for name, value in query.params.items() if name in ("interpolation", "shape")
                 }
-                market = Replay(
-                    snapshot,
-                    self.registry,
-                    Query.of(
-                        method_for["asset"],
-                        params=params,
-                        where=benchmark,
-                        start=query.start,
-                        to=query.to,
-                        **conversion,
-                    ),
+                assets = Query.of(
+                    method_for["asset"], params=params, where=benchmark, start=query.start, to=query.to
                 )
+                market = in_currency_of(bottom_up, assets, "variable")
             return bridge(bottom_up, monthly, top_down, market)
 
     @honouring(noted("values are added up, not weighted"), usual_frequency="all")

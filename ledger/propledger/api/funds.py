@@ -6,6 +6,7 @@ import polars as pl
 
 from propledger.analysis import fund_review
 from propledger.analysis.bridge import FUND
+from propledger.analysis.fund_review import in_currency_of, linked_periods
 from propledger.api.analysis import AnalysisMethods
 from propledger.api.base import CutOptions, Where
 from propledger.api.options import Dates, Parameters, Periods, honouring, refused
@@ -13,7 +14,7 @@ from propledger.core.errors import LedgerError
 from propledger.core.notices import notice, once_each
 from propledger.returns.query import Query
 from propledger.returns.replay import Replay
-from propledger.returns.tables import DATES, entity_periods, index_table
+from propledger.returns.tables import DATES, entity_periods
 
 _ONE_FUND = refused("this shows one whole fund, in its own currency. Leave it out")
 
@@ -64,21 +65,20 @@ class FundMethods(AnalysisMethods):
                 method=self.registry.declaring("bridge_role")["asset"],
                 params={name: value for name, value in query.params.items() if name != "fund_attribute"},
                 entity=[],
-                currency=built_up.periods["_currency"][0],
                 start=first,
                 to=last,
             )
             held = {query.params.get("fund_attribute", "fund"): query.entity}
-            own["local"] = index_table(replay(assets.but(where=held)).without_exclusions())
-            market = Query.of(assets, where=benchmark)
-            converted = market.but(fx="variable") if market.currency else market
+            local, converted = (
+                [each.without_exclusions() for each in in_currency_of(built_up, assets.but(where=held), fx)]
+                for fx in ("fixed", "variable")
+            )
+            own["local"], market = linked_periods(local), Query.of(assets, where=benchmark)
             others = {
-                "local": fund_review.benchmark_periods(replay(market)),
-                "property": index_table(replay(converted)),
+                "local": linked_periods(in_currency_of(built_up, market, "fixed"), "benchmark"),
+                "property": linked_periods(in_currency_of(built_up, market, "variable")),
             }
-            if assets.currency:
-                like_market = index_table(replay(assets.but(where=held, fx="variable")).without_exclusions())
-                fund_review.report_trade_rates(own["property"], like_market)
+            fund_review.report_trade_rates(own["property"], linked_periods(converted))
             pinned: FundOptions = {
                 **options,
                 "as_of": cut.as_of,

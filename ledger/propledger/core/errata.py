@@ -254,8 +254,8 @@ ERRATA = (
     Erratum(
         34,
         2,
-        ("ipd", "inrev", "bottom_up"),
-        "An asset whose last valuation was a zero in mid-month had a part period, so some or all of the "
-        "write-off stayed out of indexes.",
+        ("ipd", "inrev", "bottom_up", "reported"),
+        "An asset whose last valuation was a zero in mid-month, or a fund whose reported period ended on "
+        "such a NAV, had a part period. So some or all of the loss stayed out of indexes.",
     ),
 )

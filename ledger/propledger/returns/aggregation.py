@@ -26,6 +26,8 @@ from propledger.returns.replay import Replay
 from propledger.returns.totals import Totals
 from propledger.returns.windows import dated, months_of, report_cut
 
+LEFT_OUT = "left out, for lack of a weight or a whole return"
+
 
 @dataclass(frozen=True)
 class Index:
@@ -142,5 +144,5 @@ def _with_left_out_counted(index: pl.DataFrame) -> pl.DataFrame:
     """Those that are missing are named as such, and not counted again."""
     count = pl.col("left_out").list.set_difference(pl.col("missing").fill_null([])).list.len().fill_null(0)
     noun = pl.when(count == 1).then(pl.lit("constituent")).otherwise(pl.lit("constituents"))
-    note = pl.format("{} {} left out, for lack of a weight or a whole return", count, noun)
+    note = pl.format(f"{{}} {{}} {LEFT_OUT}", count, noun)
     return index.with_columns(with_note(note, count > 0)).drop("left_out")

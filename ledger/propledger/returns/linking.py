@@ -13,7 +13,7 @@ from propledger.returns.entity_periods import RETURNS
 
 BASE_LEVEL = 100.0
 UNMEASURED = "some months are not measured"
-_BEYOND_TOTAL_LOSS = "links a return below -100%, which reverses the effect of the others"
+BEYOND_TOTAL_LOSS = "links a return below -100%, which reverses the effect of the others"
 MONTHS = month_number(pl.col("period_end")) - month_number(pl.col("period_start")) + 1
 _DAY = pl.duration(days=1)
 
@@ -59,7 +59,7 @@ def linked(
     )
     if (floats(frame["total_return"]) < -1).any():
         beyond = (groups.sum((pl.col("total_return") < -1).fill_null(False)) > 0) & (groups.count() > 1)
-        table = table.with_columns(with_note(_BEYOND_TOTAL_LOSS, pl.lit(pl.Series(beyond))))
+        table = table.with_columns(with_note(BEYOND_TOTAL_LOSS, pl.lit(pl.Series(beyond))))
     if "largest_share" in present:
         fewest = (-groups.largest(-pl.col("constituents"))).astype(np.int64)
         table = table.with_columns(

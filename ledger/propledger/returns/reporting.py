@@ -26,6 +26,7 @@ from propledger.core.calendar import (
 from propledger.core.event_types import HOLDINGS
 from propledger.core.events import schema_of
 from propledger.core.sums import floats
+from propledger.core.thresholds import GRACE_DAYS
 from propledger.extension.methodology import Methodology
 from propledger.extension.registry import Registry
 from propledger.facts.amounts import Amounts
@@ -145,8 +146,13 @@ class Record:
         in its own currency, as of the day `since`."""
         reports = self.reports
         latest = self._latest(reports)
-        left = self._has_left(latest)
-        parts = [self._skipped(reports), self._stopped(latest, left), self._unmeasured(reports, latest, left)]
+        leaves = self._leaves(latest)
+        left = leaves < FAR_FUTURE
+        parts = [
+            self._skipped(reports),
+            self._stopped(latest, leaves),
+            self._unmeasured(reports, latest, left),
+        ]
         if "purchase" in self._facts.types and reports and self._takes_all():
             parts.append(self._unvalued_purchases(left | (latest == FAR_PAST)))
         return pl.concat([_NO_LAPSES, *(part for part in parts if part.height)])
@@ -163,13 +169,14 @@ class Record:
             day[last.entity] = np.maximum(day[last.entity], last.day)
         return day
 
-    def _has_left(self, latest: Ints) -> Bools:
-        """For each entity, whether a sale or a zero value came with its last report, or after it."""
+    def _leaves(self, latest: Ints) -> Ints:
+        """For each entity, the day of a sale or a zero value that came with its last report, or after it."""
         closed = np.maximum(self._latest(["sale"]), self._latest(VALUE_TYPES, zero=True))
-        left: Bools = (closed >= latest) & (closed > FAR_PAST) & (not self._rule.method.related)
-        last = np.flatnonzero(following(self._first))
-        left[self.entity[last]] |= self.closing[last] == 0
-        return left
+        left = (closed >= latest) & (closed > FAR_PAST) & (not self._rule.method.related)
+        day, last = np.where(left, closed, FAR_FUTURE), np.flatnonzero(following(self._first))
+        last = last[self.closing[last] == 0]
+        day[self.entity[last]] = self.end[last]
+        return day
 
     def _skipped(self, reports: Sequence[str]) -> pl.DataFrame:
         """Gaps between two rows. One with a report in it is the method's own choice."""
@@ -181,10 +188,13 @@ class Record:
         first, last = self.last_month[row] + 1, month_of(self.start[row + 1]) - 1
         return self._spans(self._after(row), first, last, Lack.NOT_REPORTED)
 
-    def _stopped(self, latest: Ints, left: Bools) -> pl.DataFrame:
+    def _stopped(self, latest: Ints, leaves: Ints) -> pl.DataFrame:
+        """After the last row, and until any later zero. One in a month's first week spares that month."""
         row = np.flatnonzero(following(self._first))
-        row = row[~left[self.entity[row]]]
-        end, reported = self.end[row], latest[self.entity[row]]
+        due = self.end[row] + GRACE_DAYS if self._takes_all() else FAR_FUTURE - 1
+        row = row[leaves[self.entity[row]] > due]
+        end, reported, until = self.end[row], latest[self.entity[row]], leaves[self.entity[row]]
+        last = np.where(until < FAR_FUTURE, month_of(until - GRACE_DAYS), _NEVER)
         if self._takes_all():  # to skip later reports is the method's own choice, unless it has doubts
             reported = np.where(self._periods["doubtful"][row].to_numpy(), end, reported)
         is_part = month_of(end + 1) == month_of(end)
@@ -194,7 +204,8 @@ class Record:
             day, later = np.maximum(end, reported), reported > end
             capital = np.where(later, self._value(since.entity, day), since.amount)
             since = Amounts(since.entity, day, day, capital)
-        return self._spans(since, first, np.full(len(row), _NEVER), Lack.NOT_REPORTED)
+        some = first <= last
+        return self._spans(since[some], first[some], last[some], Lack.NOT_REPORTED)
 
     def _after(self, row: Ints) -> Amounts:
         """The capital that these rows leave."""

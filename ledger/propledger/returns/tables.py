@@ -10,7 +10,7 @@ from propledger.core.notices import muted, notice
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.adjusting import adjusted, report_left_out
 from propledger.returns.aggregation import index_periods, linked_index
-from propledger.returns.constituents import constituents, deduct_cross_holdings, stands_alone
+from propledger.returns.constituents import constituents, deduct_cross_holdings
 from propledger.returns.currency import report_own_currencies
 from propledger.returns.entity_periods import RETURNS
 from propledger.returns.linking import to_frequency, with_levels
@@ -20,7 +20,7 @@ from propledger.returns.replay import Replay, restore_names
 from propledger.returns.reweighting import in_measures
 from propledger.returns.taken_as_nil import report_overdue_income
 from propledger.returns.tally import report_doubts
-from propledger.returns.windows import report_cut, with_months
+from propledger.returns.windows import report_cut
 
 DATES = ("period_start", "period_end")
 COVERAGE = ("coverage", "estimated_share")
@@ -38,7 +38,7 @@ def entity_periods(replay: Replay) -> pl.DataFrame:
     report_overdue_income(periods)
     if not periods.height:
         notice(replay.why_empty())
-    if query.frequency == "month" and stands_alone(with_months(periods)):
+    if query.frequency == "month":
         return periods
     if not query.currency:
         longer = period_number(pl.col("period_end"), query.frequency, query.year_end)

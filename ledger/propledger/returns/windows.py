@@ -41,6 +41,17 @@ def inside(query: Query) -> pl.Expr:
     )
 
 
+def overlapping(rows: pl.DataFrame, others: pl.DataFrame, keys: Sequence[str]) -> pl.Series:
+    """Whether each row shares a day with any of the `others` that have its keys."""
+    columns = [*(pl.col(key).cast(pl.String) for key in keys), "period_start", "period_end"]
+    both = pl.concat([rows.select(columns), others.select(columns)])
+    group = Groups(both, keys).ids
+    start, end = (entity_day(group, days_of(both[name])) for name in ("period_start", "period_end"))
+    begun = np.searchsorted(np.sort(start[rows.height :]), end[: rows.height], "right")
+    over = np.searchsorted(np.sort(end[rows.height :]), start[: rows.height])
+    return pl.Series(begun > over)
+
+
 def shared_periods(group: Ints, first: Ints, last: Ints) -> tuple[Ints, Ints]:
     """For rows from month `first` to month `last`: the shortest spans that split none of their group's
     rows."""

@@ -18,6 +18,7 @@ from propledger.kernels.periods import with_note
 from propledger.returns.caveats import CATCHES_UP
 from propledger.returns.coverage import sub_index_label
 from propledger.returns.entity_periods import BrokenMethodError
+from propledger.returns.windows import overlapping
 from propledger.series import assembly, freezing
 from propledger.series.definition import Definition
 from propledger.series.publication import Plan, Publication
@@ -154,10 +155,8 @@ def past_blanks(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """A period that was published without this return added no growth. One that has lost its return since
     stays blank, so that the catch-up waits rather than take back what was published."""
-    published = then.drop_nulls(name).select(*keys, _start="period_start", _end="period_end")
-    blanks = now.with_row_index().filter(pl.col(name).is_null()).join(published, keys)
-    lost = blanks.filter(pl.col("_start") <= pl.col("period_end"), pl.col("_end") >= pl.col("period_start"))
-    is_lost, filled = pl.int_range(pl.len()).is_in(lost["index"].to_list()), pl.col(name).fill_null(0.0)
+    is_lost = pl.col(name).is_null() & overlapping(now, then.drop_nulls(name), keys)
+    filled = pl.col(name).fill_null(0.0)
     return now.with_columns(pl.when(~is_lost).then(filled)), then.with_columns(filled)
 
 

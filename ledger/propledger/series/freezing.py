@@ -7,6 +7,7 @@ import polars as pl
 
 from propledger.core.calendar import MONTHS_IN, date_of, day_of, month_end, month_of, whole_period
 from propledger.returns.coverage import sub_index_label
+from propledger.returns.windows import overlapping
 from propledger.series.definition import Definition
 from propledger.series.splicing import group_columns
 
@@ -44,13 +45,8 @@ def kept(shown: pl.DataFrame, open_from: date | None) -> pl.DataFrame:
 
 def vanished(published: pl.DataFrame, today: pl.DataFrame, groups: list[str]) -> list[str]:
     """Names the published returns whose days no row of today's touches."""
-    keys = ["_all", *groups]
-    rows = published.drop_nulls("total_return").with_columns(_all=0).with_row_index("_row")
-    spans = today.select(*groups, _start="period_start", _end="period_end").with_columns(_all=0)
-    touched = rows.join(spans, keys).filter(
-        pl.col("_start") <= pl.col("period_end"), pl.col("_end") >= pl.col("period_start")
-    )
-    gone = rows.join(touched, "_row", "anti").sort(*groups, "period_end")
+    rows = published.drop_nulls("total_return")
+    gone = rows.filter(~overlapping(rows, today, groups)).sort(*groups, "period_end")
     return [
         f"{sub_index_label(row, groups) or 'the index'} to {row['period_end']}"
         for row in gone.rows(named=True)

@@ -19,6 +19,7 @@ from propledger.returns.entity_periods import RETURNS
 from propledger.returns.query import Query
 from propledger.returns.replay import NO_VALUE, Replay, group_column
 from propledger.returns.tables import COVERAGE, measured_periods, own_columns
+from propledger.returns.windows import overlapping
 from propledger.series.definition import Definition, as_named_at
 from propledger.series.splice_notes import with_jumps_named
 
@@ -163,10 +164,4 @@ def _with_cuts_named(index: pl.DataFrame, replay: Replay) -> pl.DataFrame:
     cut = replay.cut.filter("in_index")
     if not cut.height or not index.height:
         return index
-    groups = pl.col(replay.groups).cast(pl.String)
-    rows = index.select(groups, "period_start", "period_end", _all=0).with_row_index()
-    spans = cut.select(groups, _start="period_start", _end="period_end", _all=0).unique()
-    touched = rows.join(spans, [*replay.groups, "_all"], nulls_equal=True).filter(
-        pl.col("period_start") <= pl.col("_end"), pl.col("period_end") >= pl.col("_start")
-    )
-    return index.with_columns(with_note(CUT, pl.int_range(pl.len()).is_in(touched["index"].to_list())))
+    return index.with_columns(with_note(CUT, pl.lit(overlapping(index, cut, replay.groups))))

@@ -14,7 +14,7 @@ from propledger.kernels import periods as today
 from propledger.kernels.months import MonthGrid, Pieces, not_in_the_value, on_a_day, opens_at_month_end
 from propledger.kernels.spells import Spells, near_month_end
 from propledger.timelines.assets import latest_value_day, to_end_of_write_offs
-from propledger.timelines.reported import from_month_starts
+from propledger.timelines.reported import from_month_starts, winds_up
 from propledger.timelines.valued import middle_of_pieces
 
 
@@ -64,3 +64,8 @@ def always_mid_month(grid: MonthGrid, amounts: Amounts, pieces: Pieces) -> Float
 @before(34, to_end_of_write_offs)
 def a_part_period(facts: Facts, spells: Spells) -> Spells:
     return spells
+
+
+@before(34, winds_up)
+def only_in_whole_months(facts: Facts, closing: Floats) -> Bools:
+    return np.zeros(len(closing), bool)

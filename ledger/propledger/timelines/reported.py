@@ -118,12 +118,12 @@ class ReportedPeriods(Timeline):
 
     @quantity("all")
     def in_index(self) -> Bools:
-        """Whether the period counts in indexes: it must be whole months."""
+        """Whether the period counts in indexes: it must be whole months, or end in a zero NAV."""
         starts, ends = (
             self._start == month_start(month_of(self._start)),
             self._end == month_end(month_of(self._end)),
         )
-        return np.asarray(starts & ends)
+        return np.asarray(starts & (ends | winds_up(self.facts, self.closing_value())))
 
     @quantity("all", internal=True)
     def kept(self) -> Bools:
@@ -145,6 +145,12 @@ class ReportedPeriods(Timeline):
             {PART_PERIOD: ~self.in_index(), "figures are reported for periods that overlap": self._overlaps}
             | self._misfits
         )
+
+
+@correctable
+def winds_up(facts: Facts, closing: Floats) -> Bools:
+    """A fund's last period is whole wherever it ends, so that no index loses its loss."""
+    return np.asarray(closing == 0)
 
 
 @correctable
