@@ -235,6 +235,16 @@ def test_help_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", program], text=True).endswith("[]\n")
 
 
+def test_a_parent_that_uses_polars_does_not_undo_our_memory_settings(monkeypatch):
+    monkeypatch.setenv("_RJEM_MALLOC_CONF", "dirty_decay_ms:500,muzzy_decay_ms:1000")
+    program = (
+        "import os; from propledger_cli import process; process.tune(); import polars; "
+        "print(os.environ['_RJEM_MALLOC_CONF'])"
+    )
+    settings = subprocess.check_output([sys.executable, "-c", program], text=True).strip()
+    assert dict(each.split(":") for each in settings.split(","))["dirty_decay_ms"] == "10000"
+
+
 def test_a_query_of_a_file_loads_no_database_toolkit():
     Ledger("ledger.db", REGISTRY).import_files(many_funds(2))
     program = (

@@ -8,7 +8,7 @@ import sys
 
 _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -2, -3, -4, -8
 _MADV_HUGEPAGE, _HEAP_BYTES = 14, 2**29
-_POLARS_MEMORY = "dirty_decay_ms:10000"
+_POLARS_ALLOCATOR, _POLARS_MEMORY = "_RJEM_MALLOC_CONF", "dirty_decay_ms:10000"
 
 
 def tune() -> None:
@@ -18,7 +18,7 @@ def tune() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Each batch frees what the next one asks for. Handing that back to the system in between
     # costs a page fault for every page, which is a quarter of a large replay.
-    os.environ.setdefault("_RJEM_MALLOC_CONF", _POLARS_MEMORY)  # polars has its own allocator
+    _ask_polars_allocator(_POLARS_MEMORY)
     if libc := _glibc():
         for option, size in {_M_TRIM_THRESHOLD: 2**29, _M_TOP_PAD: 2**26, _M_MMAP_THRESHOLD: 2**25}.items():
             libc.mallopt(option, size)
@@ -26,10 +26,15 @@ def tune() -> None:
 
 def make_room_for_batches() -> None:
     """For a command that may replay a large ledger. Call it before polars loads."""
-    ours = "polars" not in sys.modules and os.environ.get("_RJEM_MALLOC_CONF") == _POLARS_MEMORY
+    ours = "polars" not in sys.modules and os.environ.get(_POLARS_ALLOCATOR, "").endswith(_POLARS_MEMORY)
     if ours and (libc := _glibc()):
-        os.environ["_RJEM_MALLOC_CONF"] += ",narenas:1,thp:always"
+        _ask_polars_allocator("narenas:1,thp:always")
         _one_heap_of_huge_pages(libc)
+
+
+def _ask_polars_allocator(settings: str) -> None:
+    """The last setting wins. A parent process that uses polars has already put that library's own there."""
+    os.environ[_POLARS_ALLOCATOR] = ",".join(filter(None, [os.environ.get(_POLARS_ALLOCATOR), settings]))
 
 
 def _glibc() -> ctypes.CDLL | None:
