@@ -47,3 +47,24 @@ def test_values_in_two_currencies_are_not_set_against_each_other(currency, notic
     lines = ledger_of(text, "A currency=GBP").value_changes("ipd", currency=currency)
     assert lines["local_value_change"].null_count() == lines.height
     assert "in two currencies" in notices.text
+
+
+def test_an_asset_with_no_currency_is_not_estimated_across_its_funds_change(notices):
+    text = FLAT + "A 2023-06 valuation 1200; A 2023-07 valuation 1260"
+    rows = ledger_of(text, FUND_MOVES.replace("A currency=GBP", "A")).returns("bottom_up")
+    assert totals(rows) == [0, 0, 0, None, None, None, near(0.05)]
+    assert "the value of A cannot be estimated" in notices.text
+
+
+@pytest.mark.parametrize("options", [{}, {"start": "2023-04"}])
+def test_a_balance_sheet_is_in_the_currency_of_its_last_day(options, notices):
+    text = FLAT + "A 2023-04 valuation 800; F 2022-12 nav 800; F 2023-03 nav 800; F 2023-04 nav 1600"
+    ledger = ledger_of(text, FUND_MOVES)
+    lines = ledger.balance_sheet("F", **options)
+    assert lines.filter(line="direct property")["opening_value", "closing_value"].row(0) == near(
+        (800 / 0.75, 1600)
+    )
+    assert lines.filter(line="unexplained")["opening_value", "closing_value"].row(0) == near((0, 0))
+    ledger.balance_sheet("F", frequency="month")
+    assert "changes from GBP to EUR" in notices.text
+    assert "other values" not in notices.text

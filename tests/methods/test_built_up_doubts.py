@@ -134,3 +134,12 @@ def test_what_a_fund_takes_as_nil_is_named(more, basis, words, months, notices):
 def test_an_assets_flow_on_the_fund_is_named(type, noted):
     notes = ledger_of(FLAT + f"F 2024-02-10 {type} 15", OWNED).returns("bottom_up")["note"]
     assert ["only on an asset" in (note or "") for note in notes] == [False, noted, False]
+
+
+@pytest.mark.parametrize(("end", "named"), [("valuation", True), ("sale", False)])
+def test_amounts_after_an_assets_write_off_put_their_months_in_doubt(end, named, notices):
+    text = f"""A 2023-12 valuation 1000; A 2024-03 valuation 1000
+        B 2023-12 valuation 200; B 2024-01 {end} 0; B 2024-02-15 capex 100"""
+    rows = ledger_of(text, "A fund=F; B fund=F; F kind=fund").returns("bottom_up")
+    assert ["leaves out B, written off" in (note or "") for note in rows["note"]] == [False, named, False]
+    assert ("in doubt" in notices.text) == named

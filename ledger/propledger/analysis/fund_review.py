@@ -15,6 +15,7 @@ from propledger.returns.caveats import ENDS_ESTIMATED
 from propledger.returns.contributions import report_missing
 from propledger.returns.linking import BEYOND_TOTAL_LOSS, UNMEASURED
 from propledger.returns.query import Query
+from propledger.returns.redenomination import in_closing_currency
 from propledger.returns.replay import Replay
 from propledger.returns.tables import DATES
 from propledger.returns.tally import report_doubts
@@ -55,18 +56,20 @@ def balance_sheet(bottom_up: Replay) -> pl.DataFrame:
     query = bottom_up.query
     period = period_number(pl.col("period_end"), query.frequency, query.year_end)
     report_unmeasured_assets(bottom_up.periods)
-    periods = Groups(bottom_up.periods.with_columns(_period=period), ["_period"])
     items = [*_ASSETS.values(), "debt", "other_net_assets"]
+    opens, closes = ([f"{end}_{each}" for each in items] for end in ("opening", "closing"))
+    months = _in_one_currency(bottom_up.periods, period, [*opens, *closes])
+    periods = Groups(months.with_columns(_period=period), ["_period"])
     table = periods.table(
-        {name: periods.first(name) for name in ("period_start", *(f"opening_{each}" for each in items))}
-        | {name: periods.last(name) for name in ("period_end", *(f"closing_{each}" for each in items))}
+        {name: periods.first(name) for name in ("period_start", "_rate", *opens)}
+        | {name: periods.last(name) for name in ("period_end", *closes)}
     )
     _report_transfers(table, items)
     navs = dict(bottom_up.snapshot.facts(["nav"], query.entity).select("date", "value").rows())
     days = {"opening": pl.col("period_start") - pl.duration(days=1), "closing": pl.col("period_end")}
     opening, closing = (
-        _lines(end, day.replace_strict(navs, default=None, return_dtype=pl.Float64) if navs else None)
-        for end, day in days.items()
+        _lines(end, day.replace_strict(navs, default=None, return_dtype=pl.Float64) * rate if navs else None)
+        for (end, day), rate in zip(days.items(), (pl.col("_rate"), pl.lit(1)), strict=True)
     )
     lines = [
         table.select(
@@ -82,9 +85,20 @@ def balance_sheet(bottom_up: Replay) -> pl.DataFrame:
     return rows.select(pl.lit(query.entity[0]).alias("entity"), pl.all())
 
 
+def _in_one_currency(months: pl.DataFrame, period: pl.Expr, amounts: list[str]) -> pl.DataFrame:
+    """That in which each period ends. `_rate` converts into it from that of the day before the month."""
+    if "_restated" not in months.columns:
+        return months.with_columns(_rate=1.0)
+    changed = pl.col("_opened_in") != pl.col("_currency")
+    for old, new, day in months.filter(changed).select("_opened_in", "_currency", "period_end").rows():
+        notice(f"the currency changes from {old} to {new} by {day}. Each period is in that of its last day.")
+    rate = pl.when("_unconverted").then(None).when(changed).then("_restated").otherwise(1.0)
+    return in_closing_currency(months.with_columns(_rate=rate), period, [*amounts, "_rate"])
+
+
 def _report_transfers(table: pl.DataFrame, items: list[str]) -> None:
     differs = (
-        (pl.col(f"opening_{each}") - pl.col(f"closing_{each}").shift()).abs()
+        (pl.col(f"opening_{each}") - pl.col(f"closing_{each}").shift() * pl.col("_rate")).abs()
         > 1e-9 * pl.col(f"opening_{each}").abs()
         for each in items
     )

@@ -10,6 +10,7 @@ from propledger.core.notices import notice
 from propledger.core.sums import floats
 from propledger.facts.facts import Facts
 from propledger.kernels.periods import SPELLS
+from propledger.kernels.runs import Runs, changes, previous
 
 
 def in_fund_currency(facts: Facts, held: pl.DataFrame) -> pl.DataFrame:
@@ -34,6 +35,7 @@ def in_fund_currency(facts: Facts, held: pl.DataFrame) -> pl.DataFrame:
     )
     conflict = facts.currencies["conflict"].gather(numbers_of(held["entity"])).is_not_null()
     closing[(held.select(unknown).to_series() | conflict).to_numpy()] = np.nan
+    closing[_estimated_across_currencies(facts, held, month_ends)] = np.nan
     rebought = pl.col(SPELLS).is_not_null() if SPELLS in held.columns else pl.lit(False)
     return held.with_columns(
         pl.col("opening_value", "expenditure") * pl.Series(opening),
@@ -41,6 +43,23 @@ def in_fund_currency(facts: Facts, held: pl.DataFrame) -> pl.DataFrame:
         rate_stands_in=pl.Series(early | late),
         rebought_abroad=(rebought & (pl.col("own") != pl.col("target"))).fill_null(False),
     )
+
+
+def _estimated_across_currencies(facts: Facts, held: pl.DataFrame, month_ends: tuple[Ints, Ints]) -> Bools:
+    """An asset with no currency follows its fund's, so the values around a change are in different ones."""
+    if not (earlier := facts.redenominations):
+        return np.zeros(held.height, bool)
+    opens_in, closes_in = (earlier.at(numbers_of(held["fund"]), day) for day in month_ends)
+    estimated = held["estimated"].to_numpy()
+    runs = Runs(changes(numbers_of(held["entity"])) | ~previous(estimated))
+    crosses = runs.any((opens_in != closes_in) & held["own"].is_null().to_numpy())
+    mixed = runs.on_rows(crosses & runs.any(estimated))
+    if names := held["entity"].filter(mixed).unique().sort().cast(pl.String).to_list():
+        notice(
+            f"the value of {listed(names)} cannot be estimated across its fund's change of currency: "
+            "give the asset the same `currency` attributes."
+        )
+    return mixed
 
 
 @correctable

@@ -27,9 +27,9 @@ from propledger.core.thresholds import STALE_BALANCE
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 from propledger.kernels.periods import joined_notes, notes
-from propledger.kernels.runs import Runs, changes, previous
+from propledger.kernels.runs import Runs, changes, ends, previous
 from propledger.kernels.spells import Spells
-from propledger.record.assets import AssetRecord
+from propledger.record.assets import ASSET_FLOWS, AssetRecord
 from propledger.timelines.assets import AssetMonths
 from propledger.timelines.fund_items import FundItems
 from propledger.timelines.months import Months
@@ -65,15 +65,16 @@ class PortfolioMonths(Months):
         np.minimum.at(complete_to, numbers_of(limits["fund"]), limits["month"].to_numpy())
         report_waiting(limits, held)
         last = np.minimum(funds.largest("month").astype(np.int64), complete_to[entity])
-        ends = month_end(np.column_stack([first - 1, np.maximum(last, first - 1)]).ravel())
+        edges = month_end(np.column_stack([first - 1, np.maximum(last, first - 1)]).ravel())
         super().__init__(
-            facts, Spells.of_values(Amounts(np.repeat(entity, 2), ends, ends, np.zeros(len(ends))))
+            facts, Spells.of_values(Amounts(np.repeat(entity, 2), edges, edges, np.zeros(len(edges))))
         )
         inside = month <= last[funds.ids]
         self._attribute, self._part_months = fund_attribute, assets.filter(~pl.col("in_index"))
         self._first_measured = (
             assets.filter("in_index").group_by("entity").agg(first=pl.col("period_end").min())
         )
+        self._worthless = assets.unique("entity", keep="last").filter(closing_value=0)
         self._held_over = bool(held.unique("entity", keep="last")["estimated"].any())
         self._held = held.filter(inside)
         self._row = self.grid.row_of(funds.ids, month_end(month))[inside]
@@ -126,8 +127,8 @@ class PortfolioMonths(Months):
         on_a_value = changes(spells.entity) & ~spells.from_zero & (spells.opening != 0)
         asset, first_day = spells.entity[on_a_value], spells.since[on_a_value] + 1
         fund = facts.attribute(self._attribute, asset, first_day).cast(facts.names.dtype, strict=False)
-        ends = {"until": spells.until[on_a_value], "sold": spells.to_zero[on_a_value]}
-        late = pl.DataFrame({"entity": facts.named(asset), "fund": fund, **ends}).drop_nulls()
+        ending = {"until": spells.until[on_a_value], "sold": spells.to_zero[on_a_value]}
+        late = pl.DataFrame({"entity": facts.named(asset), "fund": fund, **ending}).drop_nulls()
         late = late.join(self._first_measured, on="entity", how="left")
         months = pl.DataFrame(
             {"fund": facts.named(self.entity), "end": dates_of(self.grid.until), "day": self.grid.until}
@@ -151,7 +152,7 @@ class PortfolioMonths(Months):
     def doubtful(self, stale_balance: Bools) -> Bools:
         flags = ["doubtful", "rebought_abroad", "without_income", *["has_fund_items"] * self._is_geared()]
         of_assets = [self._added(flag) > 0 for flag in flags]
-        left_out = [names.is_not_null().to_numpy() for names in (self._never_valued, self._in_part)]
+        left_out = [names.is_not_null().to_numpy() for names in self._left_out.values()]
         return np.asarray(np.any([stale_balance, *of_assets, *left_out, *self._item_doubts.values()], axis=0))
 
     @cached_property
@@ -163,6 +164,14 @@ class PortfolioMonths(Months):
         return dict(self._items.doubts(self.expenditure()))
 
     @cached_property
+    def _left_out(self) -> dict[str, pl.Series]:
+        """For each reason, the names of the assets that each month leaves out."""
+        return {
+            f"{NOT_YET_MEASURED}: record a purchase or valuations": self._never_valued(),
+            "measured for only part of the month": self._in_part(),
+            "written off, but with later amounts: record a later valuation": self._after_write_off(),
+        }
+
     def _in_part(self) -> pl.Series:
         """For each month, the names of the fund's assets that are measured for only part of it."""
         parts, month = self._part_months, month_of(days_of(self._part_months["period_end"]))
@@ -172,7 +181,6 @@ class PortfolioMonths(Months):
     def _asset_spells(self) -> Spells:
         return AssetRecord(self.facts).spells
 
-    @cached_property
     def _never_valued(self) -> pl.Series:
         """For each month, the names of the fund's assets that earn or spend around it, before any record."""
         facts, begins = self.facts, np.full(len(self.facts.names), FAR_FUTURE)
@@ -188,13 +196,24 @@ class PortfolioMonths(Months):
         first, last = flows.firsts(), flows.lasts()
         return self._named_between(last.entity, last.day, month_of(first.first_day), month_of(last.day))
 
+    def _after_write_off(self) -> pl.Series:
+        """Such an asset does not hold up its fund, so amounts that wait for its next value would be lost."""
+        spells, over = self._asset_spells, np.full(len(self.facts.names), FAR_FUTURE)
+        over[numbers_of(self._worthless["entity"])] = days_of(self._worthless["period_end"])
+        over[spells.entity[ends(spells.entity) & spells.to_zero]] = FAR_FUTURE
+        flows = self.facts.amounts(*ASSET_FLOWS)
+        flows = flows[(flows.day > over[flows.entity]) & (flows.amount != 0)]
+        first = np.maximum(flows.first_day, over[flows.entity] + 1)
+        return self._named_between(flows.entity, flows.day, month_of(first), month_of(flows.day))
+
     def _named_between(self, asset: Ints, day: Ints, first: Ints, last: Ints) -> pl.Series:
         """Names each asset in these months of the fund that holds it on its `day`."""
         facts = self.facts
         fund = facts.attribute(self._attribute, asset, day).cast(facts.names.dtype, strict=False)
         spans = pl.DataFrame({"entity": facts.named(asset), "fund": fund, "first": first, "last": last})
         months = pl.DataFrame({"fund": facts.named(self.entity), "month": self.grid.month}).with_row_index()
-        return self._named(months.join(spans, on="fund").filter(pl.col("month").is_between("first", "last")))
+        found = months.join(spans, on="fund").filter(pl.col("month").is_between("first", "last"))
+        return self._named(found.unique(["index", "entity"]))
 
     @quantity("any", internal=True)
     def lacks_income(self) -> Bools:
@@ -245,9 +264,9 @@ class PortfolioMonths(Months):
         grid, funds = self.grid, self.grid.spells
         early, late = np.zeros((2, len(funds.entity)), bool)
         # Values that are held over stop at the window's end, which is not the end of the fund's months.
-        ends = funds.until < (day_of(self.facts.to) if self._held_over and self.facts.to else FAR_FUTURE)
+        is_over = funds.until < (day_of(self.facts.to) if self._held_over and self.facts.to else FAR_FUTURE)
         for amounts in (self.amounts(type) for type in FUND_ITEMS if type in self.facts.types):
-            late |= ends & (amounts.last_day(funds.entity, np.full(len(late), FAR_FUTURE)) > funds.until)
+            late |= is_over & (amounts.last_day(funds.entity, np.full(len(late), FAR_FUTURE)) > funds.until)
             firsts = amounts.firsts()
             early |= replace(firsts, day=firsts.first_day).last_day(funds.entity, funds.since) > FAR_PAST
         return grid.first_reported & grid.of_spells(early) | grid.last & grid.of_spells(late)
@@ -278,8 +297,5 @@ class PortfolioMonths(Months):
         if self._is_geared():
             of_assets["has_fund_items"] = "debt, cash and costs count only on the fund itself, and not on "
         named = (words + self._assets_with(flag) for flag, words in of_assets.items())
-        unvalued = (
-            "leaves out " + self._never_valued + f", {NOT_YET_MEASURED}: record a purchase or valuations"
-        )
-        in_part = "leaves out " + self._in_part + ", measured for only part of the month"
-        return reduce(joined_notes, [lacking, unvalued, in_part, *named], notes(flags))
+        left_out = ("leaves out " + names + f", {why}" for why, names in self._left_out.items())
+        return reduce(joined_notes, [lacking, *left_out, *named], notes(flags))
