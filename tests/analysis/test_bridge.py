@@ -106,3 +106,12 @@ def test_steps_add_to_the_fund_return_and_no_debt_means_the_property_return(mont
         totals(ledger.returns("gips", start="2021-02", frequency="all"))[0], 1e-14
     )
     assert bottom_up(assets, "A fund=F; B fund=F; F kind=fund") == near(totals(ledger.index("ipd")), 1e-14)
+
+
+def test_a_fund_that_winds_up_in_mid_month_has_a_bridge():
+    text = """A 2023-12 valuation 1000; A 2024-01 valuation 1000; A 2024-02-10 sale 1100
+        F 2023-12 nav 1000; F 2024-01 nav 1000; F 2024-02-15 redemption 1100; F 2024-02-15 nav 0"""
+    steps = dict(ledger_of(text, "A fund=F").bridge("F", frequency="year")["step", "contribution"].rows())
+    assert [steps[name] for name in ("direct property return", "residual", "fund return")] == near(
+        [0.1, 0, 0.1]
+    )

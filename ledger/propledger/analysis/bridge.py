@@ -85,18 +85,18 @@ def bridge(bottom_up: Replay, monthly: Replay, top_down: Replay, benchmark: Sequ
             f"the assets of {fund} and its own returns share no whole period. Check --from and --to."
         )
     months = bottom_up.periods.filter(
-        pl.col("period_end").is_between(reported["period_start"][0], reported["period_end"][-1])
+        pl.col("period_end") >= reported["period_start"][0],
+        pl.col("period_start") <= reported["period_end"][-1],
     )
     _report_unshared(fund, months, pl.concat(each.periods.select(_DATES) for each in (bottom_up, top_down)))
     for replay, used in ((bottom_up, months), (top_down, reported)):
         replay.tally.report_unmeasured()
         report_doubts(used.filter("doubtful"), "in doubt")
     report_unmeasured_assets(months.filter(~pl.col("doubtful")))
+    month_end = pl.col("period_end").dt.month_end()  # a fund may wind up in mid-month
+    by_month = monthly.periods.select(month_end, top_down_capital="capital_employed", monthly="total_return")
     months = months.join(
-        monthly.periods.select("period_end", top_down_capital="capital_employed", monthly="total_return"),
-        on="period_end",
-        how="left",
-        maintain_order="left",
+        by_month.unique("period_end", keep="last"), "period_end", "left", maintain_order="left"
     )
     stages = _stages() | {"monthly": pl.col("monthly")}
     geared = _geared_stages() if benchmark else {}
