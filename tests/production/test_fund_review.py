@@ -1,3 +1,5 @@
+import pytest
+
 from helpers import ledger_of, near
 
 FUND = """
@@ -68,3 +70,17 @@ def test_a_line_says_what_it_leaves_out_or_estimates():
     assert "the fund's return" not in notes["direct property"]
     notes = dict(ledger.review("F", fund_method="dietz", to="2024-01").select("line", "note").rows())
     assert "the fund's return ends on an estimated value" in notes["top-down"]
+
+
+@pytest.mark.parametrize(
+    ("more", "start", "words"),
+    [
+        ("A 2023-12 debt 600", None, "count only on the fund itself"),
+        ("A 2024-02-10 sale 300", None, "an asset's own return is in doubt: A"),
+        ("A 2024-02-10 sale 300", "2024-06", "sold before these dates, but valued in them: A"),
+    ],
+)
+def test_a_balance_sheet_says_what_is_in_doubt(more, start, words, notices):
+    text = "A 2023-12 valuation 1000; A 2024-06 valuation 750; B 2023-12 valuation 5; B 2024-06 valuation 5;"
+    ledger_of(text + more, "A fund=F; B fund=F; F kind=fund").balance_sheet("F", start=start)
+    assert words in notices.text

@@ -106,7 +106,7 @@ def test_absurd_roots_are_not_listed():
         "P 2020-01-01 contribution 100; P 2021-01-01 redemption 120; "
         "P 2021-01-01 nav 0; P 2022-01-01 distribution -1"
     )
-    assert irr(text)["note"] is None
+    assert "other rates" not in irr(text)["note"]
 
 
 @pytest.mark.parametrize("method", ["dietz", "gips"])

@@ -144,3 +144,15 @@ def test_every_root_is_found(tenths):
     assert np.exp(continuous_rates(np.arange(len(amounts), dtype=float), amounts)).tolist() == near(
         growths, 1e-6
     )
+
+
+def test_a_valuation_before_the_purchase_is_noted():
+    ledger = ledger_of("A 2023-12 valuation 1000; A 2024-02-10 purchase 1000; A 2024-06 valuation 1050")
+    assert "valued before its purchase" in ledger.irr()["note"][0]
+
+
+def test_amounts_after_the_end_are_noted_where_they_lengthen_the_span():
+    text = "A 2022-12 valuation 1000; A 2023-01 sale 1100; A 2023-11 net_income 1;"
+    ledger = ledger_of(text + "B 2022-12 valuation 1000; B 2023-12 valuation 1000")
+    assert "lengthen the span" in ledger.irr()["note"][0]
+    assert "lengthen the span" not in (ledger.irr(pooled=True)["note"][0] or "")

@@ -110,3 +110,20 @@ def test_a_price_that_was_estimated_beside_a_held_nav_counts_twice(notices, pric
     members = {"private": {"method": "dietz"}}
     ledger.returns("unitized", params={"interpolation": "linear"}, method_by="kind", members=members)
     assert f"A {said} on 2024-03-01" in notices.text
+
+
+def test_a_holder_with_no_weight_has_no_holding_deducted():
+    text = """A 2023-12 unit_nav 10; A 2023-12 units 100; A 2024-01 unit_nav 11
+        C 2023-12 unit_nav 10; C 2023-12 units 100; C 2024-01 unit_nav 10
+        A 2023-12 cross_held_units 40 holder=H; H 2023-12 unit_nav 1; H 2024-01 unit_nav 1.02"""
+    assert totals(ledger_of(text).index("unitized", params={"cross_holdings": "deduct"})) == near([0.05])
+
+
+@pytest.mark.parametrize("options", [{}, {"currency": "EUR", "fx": "variable"}])
+def test_a_later_change_of_currency_rescales_no_level(options):
+    text = """U 2023-12 market_index 100; U 2024-01 market_index 110; U 2024-02 market_index 121
+        V 2023-12 market_index 100; V 2024-01 market_index 100
+        EUR/HRK 2023-12 fx_rate 7.5; EUR/HRK 2024-01 fx_rate 7.5; EUR/HRK 2024-02 fx_rate 7.5"""
+    ledger = ledger_of(text, "U currency=HRK; U currency=EUR valid_from=2024-02-01; V currency=HRK")
+    assert totals(ledger.index("levels", to="2024-01", **options)) == near([0.05])
+    assert totals(ledger.returns("levels", entity="U", **options)) == near([0.1, 0.1])

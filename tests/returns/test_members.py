@@ -74,3 +74,22 @@ def test_a_pool_converts_a_flow_from_before_the_change_in_the_same_month():
         "dietz", currency="EUR", fx_max_age=99, weighting="aggregate"
     )
     assert totals(index)[1] == near(280 / (3020 + 200 * 19 / 29 + 200 * 9 / 29))
+
+
+@pytest.mark.parametrize(
+    ("later", "coverage"),
+    [
+        ("Z 2024-Q3 reported_return 0; Z 2024-Q3 weighted_equity 3000", [1, 0.25, 1]),
+        ("", [1, 0.25, 0.25]),
+        ("Z 2024-06 nav 0", [1, 0.25, 1]),
+    ],
+)
+def test_a_member_is_missing_until_its_new_method_has_a_period(later, coverage):
+    text = "A 2023-12 nav 1000; A 2024-03 nav 1000; A 2024-06 nav 1000; A 2024-09 nav 1000;"
+    ledger = ledger_of(
+        f"{text} Z 2023-12 nav 3000; Z 2024-03 nav 3000; {later}", "Z kind=r valid_from=2024-04-01"
+    )
+    index = ledger.index(
+        "dietz", method_by="kind", members={"r": {"method": "reported"}}, frequency="quarter"
+    )
+    assert index["coverage"].to_list() == near(coverage)

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import polars as pl
 
-from propledger.analysis.fund_review import report_unmeasured_assets, shortest_periods
+from propledger.analysis.fund_review import report_what_is_lacking, shortest_periods
 from propledger.analysis.sides import listed_spans
 from propledger.core.calendar import period_number
 from propledger.core.errors import LedgerError
@@ -14,7 +14,6 @@ from propledger.core.sums import Groups
 from propledger.returns.contributions import report_missing
 from propledger.returns.linking import MONTHS
 from propledger.returns.replay import Replay
-from propledger.returns.tally import report_doubts
 
 PROPERTY, FUND = "direct property return", "fund return"
 _DATES = ["period_start", "period_end"]
@@ -89,10 +88,8 @@ def bridge(bottom_up: Replay, monthly: Replay, top_down: Replay, benchmark: Sequ
         pl.col("period_start") <= reported["period_end"][-1],
     )
     _report_unshared(fund, months, pl.concat(each.periods.select(_DATES) for each in (bottom_up, top_down)))
-    for replay, used in ((bottom_up, months), (top_down, reported)):
-        replay.tally.report_unmeasured()
-        report_doubts(used.filter("doubtful"), "in doubt")
-    report_unmeasured_assets(months.filter(~pl.col("doubtful")))
+    report_what_is_lacking(bottom_up, months)
+    report_what_is_lacking(top_down, reported)
     month_end = pl.col("period_end").dt.month_end()  # a fund may wind up in mid-month
     by_month = monthly.periods.select(month_end, top_down_capital="capital_employed", monthly="total_return")
     months = months.join(

@@ -46,8 +46,13 @@ def refuse_without_assets(bottom_up: Replay) -> None:
         )
 
 
-def report_unmeasured_assets(months: pl.DataFrame) -> None:
-    report_doubts(months.filter(says(NOT_YET_MEASURED)), "with an asset that the lines lack")
+def report_what_is_lacking(replay: Replay, used: pl.DataFrame) -> None:
+    """For a table of lines, which does not show the notes of the periods that it has `used`."""
+    replay.tally.report_unmeasured()
+    report_doubts(used.filter("doubtful"), "in doubt")
+    report_doubts(
+        used.filter(says(NOT_YET_MEASURED), ~pl.col("doubtful")), "with an asset that the lines lack"
+    )
 
 
 def balance_sheet(bottom_up: Replay) -> pl.DataFrame:
@@ -55,7 +60,7 @@ def balance_sheet(bottom_up: Replay) -> pl.DataFrame:
     refuse_without_assets(bottom_up)
     query = bottom_up.query
     period = period_number(pl.col("period_end"), query.frequency, query.year_end)
-    report_unmeasured_assets(bottom_up.periods)
+    report_what_is_lacking(bottom_up, bottom_up.periods)
     items = [*_ASSETS.values(), "debt", "other_net_assets"]
     opens, closes = ([f"{end}_{each}" for each in items] for end in ("opening", "closing"))
     months = _in_one_currency(bottom_up.periods, period, [*opens, *closes])

@@ -200,8 +200,8 @@ ERRATA = (
         26,
         2,
         (),
-        "A cross-holding was deducted although a market size of 0 or a part of a shared period kept its "
-        "holder out of the index, and only in the last month of a holder's longer period.",
+        "A cross-holding was deducted although a lack of weight, a market size of 0 or a part of a shared "
+        "period kept its holder out of the index, and only in the last month of a holder's longer period.",
     ),
     Erratum(
         27,

@@ -24,6 +24,8 @@ ASSET_FLOWS = (
 )
 VALUED_AFTER_SALE = "later valuations are ignored: record a part sale as capital_receipt"
 SOLD_AGAIN = "another sale follows: date all instalments of the price on the day of the sale"
+BOUGHT_AGAIN = "a purchase while already held counts as expenditure"
+VALUED_BEFORE = "valued before its purchase: retract the earlier valuations, or record an addition as capex"
 _PURCHASE, _SALE, _VALUATION = 0, 1, 2  # the order within a day
 
 

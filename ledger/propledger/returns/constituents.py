@@ -77,8 +77,8 @@ def presence(periods: pl.DataFrame, groups: Sequence[str]) -> pl.DataFrame:
 
 @correctable
 def presence_in_index(replay: Replay, periods: pl.DataFrame, shared: pl.DataFrame) -> pl.DataFrame:
-    """The `presence` of those that have a return for a whole `shared` period, in a market that counts."""
-    rows = in_shared_periods(periods, replay, shared).drop_nulls("total_return")
+    """The `presence` of those that have a weight for a whole `shared` period, in a market that counts."""
+    rows = weighed(in_shared_periods(periods, replay, shared), replay.query.weighting).drop_nulls("weight")
     if replay.query.market_size and rows.height:
         rows = rows.filter(Markets(replay).size(rows).ne_missing(0))
     return presence(rows, replay.groups)

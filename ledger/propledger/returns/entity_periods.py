@@ -154,7 +154,7 @@ class BoundRule:
 
     def periods(self, facts: Facts) -> pl.DataFrame:
         """Entity periods with their returns. One that cannot be computed is null, and its note says why."""
-        periods = in_currency_of_the_day(self.raw(facts), facts, self.method)
+        periods = in_currency_of_the_day(self.raw(facts), facts, self.method, in_money=bool(self.money))
         capital, total = pl.col("capital_employed"), pl.col("total_return")
         own_return = "total_return" in periods.columns
         # Flows that cancel the opening value leave rounding dust, which is no capital either.

@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import EARLIEST, Ints, days_of, month_of, numbers_of
+from propledger.core.calendar import EARLIEST, Ints, days_of, month_number, month_of, numbers_of
 from propledger.core.engine import correctable
 from propledger.core.events import schema_of
-from propledger.core.notices import muted
 from propledger.facts.batches import Batches
 from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.entity_periods import BoundRule
 from propledger.returns.query import Query
-from propledger.returns.reporting import LAPSES, Lack
+from propledger.returns.reporting import LAPSES, NEVER, Lack
 
 Rules = Mapping[str | None, BoundRule]
 PERIOD = ["_number", "_member", "period_start"]
@@ -25,7 +24,7 @@ _SPANS = schema_of(
     {"_number": pl.Int64, "_member": pl.String, "period_start": pl.Date, "period_end": pl.Date}
     | {"classed_on": pl.Date, "opening_value": pl.Float64, "_currency": pl.String}
     | {"closing_value": pl.Float64, "capital_return": pl.Float64, "_restated": pl.Float64}
-    | {"estimated": pl.Boolean}
+    | {"estimated": pl.Boolean, "capital_employed": pl.Float64}
 )
 
 
@@ -43,12 +42,12 @@ def memberships(snapshot: Snapshot, query: Query) -> pl.DataFrame:
 
 
 @correctable
-def handovers(snapshot: Snapshot, query: Query, rules: Rules, selected: Ints | None) -> pl.DataFrame:
-    """The periods that cannot count, because they start while the entity is still under its old rule.
+def handovers(snapshot: Snapshot, rows: pl.DataFrame) -> pl.DataFrame:
+    """Those `periods_of_movers` that cannot count, because they start while it is still under its old rule.
 
     That rule runs its last period to the end. `from_day` is the first day that it leaves unmeasured, if any.
     """
-    rows, passed = _periods_of_movers(snapshot, query, rules, selected), []
+    passed = []
     for own in rows.sort("_number", "period_start", "period_end").partition_by("_number"):
         measured_to, others = date.min, []
         for row in own.iter_rows(named=True):
@@ -61,16 +60,16 @@ def handovers(snapshot: Snapshot, query: Query, rules: Rules, selected: Ints | N
     return pl.DataFrame(passed, rows.schema | {"from_day": pl.Date()})
 
 
-def jumps(
-    snapshot: Snapshot, query: Query, rules: Rules, selected: Ints | None, passed: pl.DataFrame
-) -> pl.DataFrame:
+def _counted(rows: pl.DataFrame, passed: pl.DataFrame) -> pl.DataFrame:
+    kept = rows.filter("applies").join(passed, PERIOD, "anti", nulls_equal=True)
+    return kept.sort("_number", "period_start")
+
+
+def jumps(rows: pl.DataFrame, passed: pl.DataFrame) -> pl.DataFrame:
     """The first periods under a new rule that do not open where the old rule's estimate closed.
 
     `jump` is the growth that is lost. It is null where the old rule estimated a price but held the value.
     """
-    with muted():  # `handovers` has said it all
-        rows = _periods_of_movers(snapshot, query, rules, selected)
-    rows = rows.filter("applies").join(passed, PERIOD, "anti", nulls_equal=True)
 
     def before(column: str) -> pl.Expr:
         return pl.col(column).shift().over("_number")
@@ -79,7 +78,7 @@ def jumps(
     differs = jump.abs() > 1e-9 * before("closing_value").abs()
     unvalued = (before("closing_value") == before("opening_value")) & (before("capital_return").abs() > 1e-9)
     return (
-        rows.sort("_number", "period_start")
+        _counted(rows, passed)
         .with_columns(jump=pl.when(~unvalued).then(jump))
         .filter(
             pl.col("_member").ne_missing(before("_member")),
@@ -94,8 +93,15 @@ def no_handovers() -> pl.DataFrame:
     return _SPANS.to_frame().with_columns(applies=True, from_day=pl.lit(None, pl.Date))
 
 
-def as_lapses(passed: pl.DataFrame) -> pl.DataFrame:
-    """The months that neither rule measures."""
+def between_rules(rows: pl.DataFrame, passed: pl.DataFrame, rules: Rules) -> pl.DataFrame:
+    """The months that neither rule measures, as lapses."""
+    parts = (_passed_over(passed), _not_yet_opened(rows, passed, rules))
+    return pl.concat(
+        each.select(pl.col(name).cast(dtype) for name, dtype in LAPSES.items()) for each in parts
+    )
+
+
+def _passed_over(passed: pl.DataFrame) -> pl.DataFrame:
     gaps = passed.drop_nulls("from_day")
     return gaps.with_columns(
         _first=month_of(days_of(gaps["from_day"])),
@@ -103,7 +109,29 @@ def as_lapses(passed: pl.DataFrame) -> pl.DataFrame:
         since=pl.col("period_start") - timedelta(1),
         capital="opening_value",
         _lacks=int(Lack.PERIOD_CUT),
-    ).select(pl.col(name).cast(dtype) for name, dtype in LAPSES.items())
+    )
+
+
+def _not_yet_opened(rows: pl.DataFrame, passed: pl.DataFrame, rules: Rules) -> pl.DataFrame:
+    """From each period to the next that counts, or to the entity's end, under every other rule. A rule's own
+    record shows no lapse before it begins."""
+    number, closed = (
+        pl.col("_number"),
+        month_number(pl.col("period_end")).filter(pl.col("closing_value") == 0),
+    )
+    counted = _counted(rows.with_columns(_closed=closed.max().over(number)), passed)
+    first = month_number(pl.col("period_end")) + 1
+    resumes = month_number(pl.col("period_start")).shift(-1).over(number) - 1
+    gaps = counted.with_columns(
+        _first=first,
+        _last=pl.coalesce(resumes, pl.when(pl.col("_closed") >= first).then("_closed"), NEVER),
+        since="period_end",
+        capital=pl.coalesce("closing_value", "capital_employed"),
+        _lacks=int(Lack.NOT_REPORTED),
+    ).filter(pl.col("_first") <= pl.col("_last"), pl.col("closing_value").ne_missing(0))
+    others = pl.Series("_member", [name for name, rule in rules.items() if rule.universe == "all"], pl.String)
+    gaps = gaps.rename({"_member": "_old"}).join(others.to_frame(), how="cross")
+    return gaps.filter(pl.col("_member").ne_missing(pl.col("_old")))
 
 
 def _first_unmeasured(row: Mapping[str, Any], kept: pl.DataFrame) -> date | None:
@@ -113,7 +141,7 @@ def _first_unmeasured(row: Mapping[str, Any], kept: pl.DataFrame) -> date | None
     return first if row["applies_at_end"] and first <= row["period_end"] else None
 
 
-def _periods_of_movers(snapshot: Snapshot, query: Query, rules: Rules, selected: Ints | None) -> pl.DataFrame:
+def periods_of_movers(snapshot: Snapshot, query: Query, rules: Rules, selected: Ints | None) -> pl.DataFrame:
     """Under every rule, with whether that rule applies in the period's first month and in its last."""
     changes = memberships(snapshot, query).filter(
         pl.col("_member").ne_missing(pl.col("_member").shift().over("_number"))

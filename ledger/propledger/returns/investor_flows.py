@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import FAR_FUTURE, Bools, Ints, date_of, days_of
+from propledger.core.calendar import FAR_FUTURE, Bools, Ints, date_of, dates_of, days_of
 from propledger.core.errors import counted, listed
 from propledger.core.notices import notice
 from propledger.facts.amounts import Amounts
@@ -14,9 +14,10 @@ from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels.months import MonthGrid
 from propledger.kernels.periods import notes
-from propledger.kernels.runs import changes
+from propledger.kernels.runs import changes, ends
+from propledger.kernels.spells import Spells
 from propledger.record import funds
-from propledger.record.assets import SOLD_AGAIN, VALUED_AFTER_SALE, AssetRecord
+from propledger.record.assets import BOUGHT_AGAIN, SOLD_AGAIN, VALUED_AFTER_SALE, VALUED_BEFORE, AssetRecord
 from propledger.record.income import in_gaps, unreported
 from propledger.returns.query import Query
 from propledger.returns.replay import group_column, selected_entities, why_no_match
@@ -90,7 +91,12 @@ def _of_batch(query: Query, given: Facts) -> tuple[pl.DataFrame, pl.DataFrame]:
     local, day = flows["local"].to_numpy(), days_of(flows["date"])
     only_per_unit = funds.per_unit_only(*map(facts.amounts, funds.DISTRIBUTIONS))
     changed, opens, closes = given.redenominations, days_of(flows["_start"]), days_of(flows["_end"])
+    bought_again = ~is_fund[local] & (asset.repeat_purchases.last_day(local, closes) > opens)
+    on_a_value = asset.spells.entity[~asset.spells.from_zero]
+    closed = np.where(is_fund, *(_closing_days(each.spells, len(everyone)) for each in (fund, asset)))
     doubts = {
+        BOUGHT_AGAIN: bought_again,
+        VALUED_BEFORE: bought_again & np.isin(local, on_a_value),
         "the entity's currency changes": changed.at(local, opens) != changed.at(local, closes)
         if changed
         else local < 0,
@@ -124,10 +130,18 @@ def _of_batch(query: Query, given: Facts) -> tuple[pl.DataFrame, pl.DataFrame]:
         _currency=facts.currencies["currency"].gather(local),
         _conflict=_faults(given, asset, is_fund).gather(local),
         _doubt=notes(doubts),
+        _closed=dates_of(closed[local]),
     )
     # A fixed rate is that of the first day, so it is for the currency of that day.
     stated_on = day if query.fx == "variable" else opens if query.currency else closes
     return _in_currency_of_the_day(flows, given, local, stated_on), idle
+
+
+def _closing_days(spells: Spells, entities: int) -> Ints:
+    """The day of each entity's last sale or wind-up, unless it is held since."""
+    day, last = np.full(entities, FAR_FUTURE), ends(spells.entity) & spells.to_zero
+    day[spells.entity[last]] = spells.until[last]
+    return day
 
 
 def _without_income(grid: MonthGrid) -> Amounts:

@@ -23,6 +23,7 @@ from propledger.returns.replay import group_column, restore_names
 
 YEAR_DAYS = 365
 PLAUSIBLE = (-0.9, 10.0)  # further roots beyond these yearly rates are not worth listing
+_RUNS_ON = "amounts after the sale or wind-up lengthen the span that the cumulative return covers"
 _ROLES = ("paid_in", "paid_out", "closing")
 _COLUMNS = schema_of(
     {"entity": pl.String, "period_start": pl.Date, "period_end": pl.Date, "days": pl.Int64}
@@ -200,6 +201,7 @@ def _table(flows: pl.DataFrame, method: str, groups: list[str], *, pooled: bool)
             entity=pl.lit("pooled") if pooled else pl.col("entity").first(),
             period_start=pl.col("_first_day").min(),
             period_end=pl.col("_end").max(),
+            runs_on=pl.col("date").max() - pl.col("_closed").max() > pl.duration(days=GRACE_DAYS),
             conflict=(pl.col("entity") + " is " + pl.col("_conflict")).min(),
         )
         .sort("_id")
@@ -237,6 +239,7 @@ def _table(flows: pl.DataFrame, method: str, groups: list[str], *, pooled: bool)
     )
     remarks = [
         pl.lit(_remarks(flows, pooled=pooled)),
+        pl.when("runs_on").then(pl.lit(_RUNS_ON)),
         pl.when(pl.col("cumulative").is_infinite()).then(pl.lit("the return is too large to show")),
     ]
     figures = pl.col("annualised", "cumulative", "dpi", "rvpi", "tvpi")

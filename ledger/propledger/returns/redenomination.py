@@ -15,11 +15,14 @@ from propledger.kernels.runs import Runs, changes, previous
 _MONEY = ("opening_value", "closing_value", "capital_employed", "gain", "income", "net_flow")
 
 
-def in_currency_of_the_day(periods: pl.DataFrame, facts: Facts, method: Methodology) -> pl.DataFrame:
+def in_currency_of_the_day(
+    periods: pl.DataFrame, facts: Facts, method: Methodology, *, in_money: bool
+) -> pl.DataFrame:
     """Adds `_currency`, and puts each period back into the currency of its last day.
 
     Where any currency changes, `_opened_in` is that of the opening value, since multiplied by `_restated`.
-    `_unconverted` marks the rows whose amounts are in several currencies, for lack of a rate.
+    `_unconverted` marks the rows whose amounts are in several currencies, for lack of a rate. Levels
+    are not `in_money`, and stay as they are.
     """
     currencies, earlier = facts.currencies["currency"], facts.redenominations
     if not earlier and currencies.n_unique() == 1:
@@ -30,14 +33,18 @@ def in_currency_of_the_day(periods: pl.DataFrame, facts: Facts, method: Methodol
         return periods.with_columns(_currency=latest)
     eve, end = days_of(periods["period_start"]) - 1, days_of(periods["period_end"])
     opens_in, closes_in = earlier.at(entity, eve), earlier.at(entity, end)
+    periods = periods.with_columns(
+        with_note("the entity's currency changes", pl.lit(pl.Series(opens_in != closes_in))),
+        _currency=earlier.currency_in(closes_in, latest),
+    )
+    if not in_money:
+        return periods
     money = {*_MONEY, *method.amounts, *method.yields.values(), *(method.columns if method.related else ())}
     money &= set(periods.select(pl.col(pl.Float64)).columns)
     periods = periods.with_columns(
         pl.col(money) / pl.Series(earlier.factor(entity, end)),
-        with_note("the entity's currency changes", pl.lit(pl.Series(opens_in != closes_in))),
         _opened_in=earlier.currency_in(opens_in, latest),
         _restated=earlier.factor(entity, eve) / earlier.factor(entity, end),
-        _currency=earlier.currency_in(closes_in, latest),
     )
     unknown = pl.lit(pl.Series(_across_a_change_with_no_rate(periods, entity, earlier, opens_in, closes_in)))
     result = "total_return" if "total_return" in periods.columns else "gain"

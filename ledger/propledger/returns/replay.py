@@ -26,7 +26,7 @@ from propledger.returns.currency import converted
 from propledger.returns.eligibility import Eligibility
 from propledger.returns.entity_periods import RETURNS, VALUES, BoundRule
 from propledger.returns.exclusions import exclusions_of, with_exclusions
-from propledger.returns.handovers import PERIOD, as_lapses, member_of
+from propledger.returns.handovers import PERIOD, member_of
 from propledger.returns.measure_inputs import MeasureInputs
 from propledger.returns.query import Query, Scope
 from propledger.returns.reporting import Record, report_types
@@ -279,7 +279,7 @@ class Replay:
     def lapses(self) -> pl.DataFrame:
         """After a pass over the batches: the spans of months for which entities have no period."""
         found = (part for _, part in sorted(self._lapses.items()))
-        return pl.concat([as_lapses(self.tally.handovers), *found])
+        return pl.concat([self.tally.lapses(), *found])
 
     @property
     def edges(self) -> pl.DataFrame:

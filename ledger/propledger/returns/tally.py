@@ -14,9 +14,17 @@ from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import PART_PERIOD, says
 from propledger.returns.eligibility import NOT_ADMITTED
 from propledger.returns.entity_periods import BoundRule
-from propledger.returns.handovers import handovers, jumps, memberships, no_handovers
+from propledger.returns.handovers import (
+    between_rules,
+    handovers,
+    jumps,
+    memberships,
+    no_handovers,
+    periods_of_movers,
+)
 from propledger.returns.outside import Outside
 from propledger.returns.query import Query
+from propledger.returns.reporting import LAPSES
 from propledger.returns.taken_as_nil import TakenAsNil
 from propledger.returns.unread import report_priced_only, report_undeducted
 
@@ -45,7 +53,17 @@ class Tally:
     def handovers(self) -> pl.DataFrame:
         if not self._query.method_by:
             return no_handovers()
-        return handovers(self._snapshot, self._query, self._rules, self._selected)
+        return handovers(self._snapshot, self._movers)
+
+    @cached_property
+    def _movers(self) -> pl.DataFrame:
+        return periods_of_movers(self._snapshot, self._query, self._rules, self._selected)
+
+    def lapses(self) -> pl.DataFrame:
+        """Those of entities that pass from one member's method to another's."""
+        if not self._query.method_by:
+            return LAPSES.to_frame()
+        return between_rules(self._movers, self.handovers, self._rules)
 
     def add_taken_as_nil(self, periods: pl.DataFrame, facts: Facts, rule: BoundRule) -> None:
         """The income of a fund that is built up is that of its assets."""
@@ -121,7 +139,7 @@ class Tally:
         query = self._query
         if not self.handovers.height:
             return
-        found = jumps(self._snapshot, query, self._rules, self._selected, self.handovers).filter(
+        found = jumps(self._movers, self.handovers).filter(
             pl.col("period_start").is_between(query.start or date.min, query.to or date.max)
         )
         sizes = [

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from propledger.core.calendar import Floats, Ints
+from propledger.core.calendar import Floats
 from propledger.core.engine import before
 from propledger.core.sums import Groups
 from propledger.facts.snapshot import Snapshot
@@ -45,9 +45,7 @@ def by_their_own_dates(replay: Replay, events: pl.DataFrame, members: pl.DataFra
 
 
 @before(24, handovers.handovers)
-def every_period_by_its_first_day(
-    snapshot: Snapshot, query: Query, rules: handovers.Rules, selected: Ints | None
-) -> pl.DataFrame:
+def every_period_by_its_first_day(snapshot: Snapshot, rows: pl.DataFrame) -> pl.DataFrame:
     return handovers.no_handovers()
 
 

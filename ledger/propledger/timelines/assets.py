@@ -26,8 +26,10 @@ from propledger.kernels.runs import flagged, previous
 from propledger.kernels.spells import Spells
 from propledger.record.assets import (
     ASSET_FLOWS,
+    BOUGHT_AGAIN,
     SOLD_AGAIN,
     VALUED_AFTER_SALE,
+    VALUED_BEFORE,
     AssetRecord,
     trades_without_a_day,
 )
@@ -37,7 +39,6 @@ from propledger.timelines.timeline import quantity
 ACTIVITY = pl.Enum(["standing", "developed", "purchased", "sold"])  # a period's status is its highest
 _ADD_VALUE = {"purchase": 1, "capex": 1, "development": 1, "capital_receipt": -1}
 _SOLD_BEYOND_VALUE = "a part sale takes all of the last valuation: record a valuation on its day"
-_VALUED_BEFORE = "valued before its purchase: retract the earlier valuations, or record an addition as capex"
 
 
 class AssetMonths(EstimatedMonths):
@@ -249,11 +250,11 @@ class AssetMonths(EstimatedMonths):
             PART_PERIOD: grid.part_period,
             "amounts before the first valuation are not measured": grid.first_reported & has_earlier,
             unknown_value: (np.isnan(opening_value) | np.isnan(closing_value)) & held,
-            "a purchase while already held counts as expenditure": bought_again,
+            BOUGHT_AGAIN: bought_again,
             VALUED_AFTER_SALE: self._valued_after_sale(),
             SOLD_AGAIN: self._sold_again(),
             _SOLD_BEYOND_VALUE: sold_beyond_value,
-            _VALUED_BEFORE: valued_before_purchase,
+            VALUED_BEFORE: valued_before_purchase,
         }
         if len(undated := trades_without_a_day(self.facts)):
             traded = (grid.opens_from_zero | grid.closes_to_zero) & grid.spread(undated, "days").present()
