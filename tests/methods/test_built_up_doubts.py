@@ -143,3 +143,11 @@ def test_amounts_after_an_assets_write_off_put_their_months_in_doubt(end, named,
     rows = ledger_of(text, "A fund=F; B fund=F; F kind=fund").returns("bottom_up")
     assert ["leaves out B, written off" in (note or "") for note in rows["note"]] == [False, named, False]
     assert ("in doubt" in notices.text) == named
+
+
+@pytest.mark.parametrize(("more", "named"), [("", True), ("F 2023-12 indirect_value 500", False)])
+def test_a_holding_with_only_navs_is_named(more, named):
+    text = """A 2023-12 valuation 1000; A 2024-01 valuation 1000; JV 2023-12 nav 500; JV 2024-01 nav 400
+        F 2023-12 nav 1500; F 2024-01 nav 1400;"""
+    note = ledger_of(text + more, "A fund=F; JV fund=F; F fund=F").returns("bottom_up")["note"][0]
+    assert ("leaves out JV, which has only NAVs" in (note or "")) == named

@@ -84,3 +84,15 @@ def test_a_balance_sheet_says_what_is_in_doubt(more, start, words, notices):
     text = "A 2023-12 valuation 1000; A 2024-06 valuation 750; B 2023-12 valuation 5; B 2024-06 valuation 5;"
     ledger_of(text + more, "A fund=F; B fund=F; F kind=fund").balance_sheet("F", start=start)
     assert words in notices.text
+
+
+def test_a_balance_sheet_says_what_its_closing_values_lack_or_estimate(notices):
+    text = (
+        "A 2023-12 valuation 1000; A 2024-06 valuation 1000; B 2024-03 valuation 500; B 2024-06 valuation 500"
+    )
+    ledger = ledger_of(text, "A fund=F; B fund=F; F kind=fund")
+    ledger.balance_sheet("F")
+    assert "the lines lack" not in notices.text
+    ledger.balance_sheet("F", to="2024-Q1")
+    assert "the lines lack B on 2024-03-31" in notices.text
+    assert "estimated on 2024-03-31" in notices.text

@@ -156,3 +156,17 @@ def test_amounts_after_the_end_are_noted_where_they_lengthen_the_span():
     ledger = ledger_of(text + "B 2022-12 valuation 1000; B 2023-12 valuation 1000")
     assert "lengthen the span" in ledger.irr()["note"][0]
     assert "lengthen the span" not in (ledger.irr(pooled=True)["note"][0] or "")
+
+
+def test_a_relaunch_that_is_written_off_runs_to_its_own_zero():
+    text = """A 2023-06 nav 1000; A 2023-09-30 redemption 1000; A 2023-09 nav 0
+        A 2024-02-10 contribution 1000; A 2024-12 nav 0; B 2023-12 nav 1000; B 2024-12 nav 1100"""
+    ledger = ledger_of(text)
+    assert ledger.irr(start="2024", entity="A")["days", "cumulative"].row(0) == (325, -1)
+    growth = 1 + ledger.irr(start="2024", pooled=True)["cumulative"][0]
+    assert 1000 * growth + 1000 * growth ** (325 / 366) == near(1100, 1e-6)
+
+
+def test_the_trades_of_an_entity_with_a_nav_are_named_as_left_out():
+    text = "T 2023-12 nav 1000; T 2024-02-15 capex 200; T 2024-03 nav 1200"
+    assert "its trades and capex are left out" in ledger_of(text).irr()["note"][0]

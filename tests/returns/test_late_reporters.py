@@ -1,5 +1,7 @@
 """Who is missing, and how it is said, where a record is narrower or coarser than the index."""
 
+import pytest
+
 from helpers import ledger_of, near, totals
 
 STANDING = {"universe": "standing"}
@@ -53,3 +55,10 @@ def test_an_asset_that_joins_a_fund_later_is_named_with_the_months_that_are_in_n
     )
     ledger.returns("bottom_up")
     assert "A (2024-01-01 to 2024-02-29)" in notices.text
+
+
+@pytest.mark.parametrize("later", ["", "M 2024-03-15 market_index 80"])
+def test_a_level_from_mid_month_is_no_report_for_that_month(later):
+    text = "".join(f"Q {month} market_index 100;" for month in ("2023-12", "2024-01", "2024-02", "2024-03"))
+    text += "M 2023-12 market_index 100; M 2024-01 market_index 100; M 2024-02-15 market_index 80;"
+    assert ledger_of(text + later).index("levels")["coverage"].to_list() == near([1, 0.5, 0.5])

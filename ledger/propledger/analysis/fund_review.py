@@ -1,27 +1,23 @@
-"""A fund's balance sheet, and its returns top-down and bottom-up against a benchmark (GPFG 2015)."""
+"""A fund's returns top-down and bottom-up against a benchmark (GPFG 2015)."""
 
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
 
 import polars as pl
 
-from propledger.core.calendar import period_number
-from propledger.core.errors import LedgerError, listed
+from propledger.core.errors import LedgerError
 from propledger.core.notices import notice
-from propledger.core.sums import Groups
 from propledger.kernels.periods import as_note, says
 from propledger.returns.aggregation import LEFT_OUT, index_periods, linked_index
 from propledger.returns.caveats import ENDS_ESTIMATED
 from propledger.returns.contributions import report_missing
 from propledger.returns.linking import BEYOND_TOTAL_LOSS, UNMEASURED
 from propledger.returns.query import Query
-from propledger.returns.redenomination import in_closing_currency
 from propledger.returns.replay import Replay
 from propledger.returns.tables import DATES
 from propledger.returns.tally import report_doubts
-from propledger.timelines.portfolios import NOT_YET_MEASURED
+from propledger.timelines.portfolio_omissions import NOT_YET_MEASURED
 
-_ASSETS = {"direct property": "gav", "indirect holdings": "indirect_value", "cash": "cash"}
 # The basis and the column from which each line of a review comes.
 _LINES = {
     "top-down": ("top-down", "total_return"),
@@ -53,79 +49,6 @@ def report_what_is_lacking(replay: Replay, used: pl.DataFrame) -> None:
     report_doubts(
         used.filter(says(NOT_YET_MEASURED), ~pl.col("doubtful")), "with an asset that the lines lack"
     )
-
-
-def balance_sheet(bottom_up: Replay) -> pl.DataFrame:
-    """For each period, the lines from the assets down to the NAV, and the NAV that the fund reports."""
-    refuse_without_assets(bottom_up)
-    query = bottom_up.query
-    period = period_number(pl.col("period_end"), query.frequency, query.year_end)
-    report_what_is_lacking(bottom_up, bottom_up.periods)
-    items = [*_ASSETS.values(), "debt", "other_net_assets"]
-    opens, closes = ([f"{end}_{each}" for each in items] for end in ("opening", "closing"))
-    months = _in_one_currency(bottom_up.periods, period, [*opens, *closes])
-    periods = Groups(months.with_columns(_period=period), ["_period"])
-    table = periods.table(
-        {name: periods.first(name) for name in ("period_start", "_rate", *opens)}
-        | {name: periods.last(name) for name in ("period_end", *closes)}
-    )
-    _report_transfers(table, items)
-    navs = dict(bottom_up.snapshot.facts(["nav"], query.entity).select("date", "value").rows())
-    days = {"opening": pl.col("period_start") - pl.duration(days=1), "closing": pl.col("period_end")}
-    opening, closing = (
-        _lines(end, day.replace_strict(navs, default=None, return_dtype=pl.Float64) * rate if navs else None)
-        for (end, day), rate in zip(days.items(), (pl.col("_rate"), pl.lit(1)), strict=True)
-    )
-    lines = [
-        table.select(
-            *DATES,
-            line=pl.lit(name),
-            opening_value=value,
-            change=closing[name] - value,
-            closing_value=closing[name],
-        )
-        for name, value in opening.items()
-    ]
-    rows = pl.concat(lines).sort("period_end", maintain_order=True)
-    return rows.select(pl.lit(query.entity[0]).alias("entity"), pl.all())
-
-
-def _in_one_currency(months: pl.DataFrame, period: pl.Expr, amounts: list[str]) -> pl.DataFrame:
-    """That in which each period ends. `_rate` converts into it from that of the day before the month."""
-    if "_restated" not in months.columns:
-        return months.with_columns(_rate=1.0)
-    changed = pl.col("_opened_in") != pl.col("_currency")
-    for old, new, day in months.filter(changed).select("_opened_in", "_currency", "period_end").rows():
-        notice(f"the currency changes from {old} to {new} by {day}. Each period is in that of its last day.")
-    rate = pl.when("_unconverted").then(None).when(changed).then("_restated").otherwise(1.0)
-    return in_closing_currency(months.with_columns(_rate=rate), period, [*amounts, "_rate"])
-
-
-def _report_transfers(table: pl.DataFrame, items: list[str]) -> None:
-    differs = (
-        (pl.col(f"opening_{each}") - pl.col(f"closing_{each}").shift() * pl.col("_rate")).abs()
-        > 1e-9 * pl.col(f"opening_{each}").abs()
-        for each in items
-    )
-    if days := table.filter(pl.any_horizontal(differs))["period_start"].cast(pl.String).to_list():
-        notice(
-            f"the lines open on {listed(days)} at other values than they last closed, as when an asset joins "
-            "or leaves without a trade. `propledger values` shows such transfers."
-        )
-
-
-def _lines(end: str, reported: pl.Expr | None) -> dict[str, pl.Expr]:
-    assets = {line: pl.col(f"{end}_{name}") for line, name in _ASSETS.items()}
-    gross = pl.sum_horizontal(assets.values(), ignore_nulls=False)
-    debt, other = 0 - pl.col(f"{end}_debt"), pl.col(f"{end}_other_net_assets")
-    net = gross + debt + other
-    lines = assets | {
-        "gross asset value": gross,
-        "debt": debt,
-        "other net assets": other,
-        "net asset value": net,
-    }
-    return lines if reported is None else lines | {"reported NAV": reported, "unexplained": reported - net}
 
 
 def in_currency_of(fund: Replay, assets: Query, fx: str) -> list[Replay]:

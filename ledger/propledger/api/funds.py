@@ -5,6 +5,7 @@ from typing import Unpack
 import polars as pl
 
 from propledger.analysis import fund_review
+from propledger.analysis.balance_sheet import balance_sheet
 from propledger.analysis.bridge import FUND
 from propledger.analysis.fund_review import in_currency_of, linked_periods
 from propledger.api.analysis import AnalysisMethods
@@ -31,7 +32,7 @@ class FundMethods(AnalysisMethods):
     @honouring(_ONE_FUND, usual_frequency="year")
     def balance_sheet(self, fund: str, **options: Unpack[FundOptions]) -> pl.DataFrame:
         """From the fund's assets down to its NAV, at the start and the end of each year."""
-        return fund_review.balance_sheet(self._bottom_up(fund, options))
+        return balance_sheet(self._bottom_up(fund, options))
 
     @honouring(_ONE_FUND, usual_frequency="year")
     def review(

@@ -111,6 +111,9 @@ def _of_batch(query: Query, given: Facts) -> tuple[pl.DataFrame, pl.DataFrame]:
         "its contributions, redemptions and distributions are left out: record its value as a nav": (
             ~is_fund & has(*_FUND)
         )[local],
+        "its trades and capex are left out, since it has a nav: only its investors' flows count": (
+            is_fund & has("purchase", "sale", "capex", "development", "capital_receipt")
+        )[local],
         funds.SET_UP_COSTS: np.isin(local, fund.set_up_costs) & ~flows["_opens_on_value"].to_numpy(),
         funds.PER_UNIT_ONLY: is_fund[local] & (only_per_unit.last_day(local, closes) > opens),
     }

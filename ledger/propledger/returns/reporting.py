@@ -32,6 +32,7 @@ from propledger.extension.registry import Registry
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 from propledger.kernels.runs import Runs, changes, expand, following, previous
+from propledger.kernels.spells import near_month_end
 from propledger.record.income import in_gaps, unreported
 from propledger.returns.entity_periods import BoundRule
 from propledger.returns.query import Query
@@ -196,7 +197,8 @@ class Record:
         end, reported, until = self.end[row], latest[self.entity[row]], leaves[self.entity[row]]
         last = np.where(until < FAR_FUTURE, month_of(until - GRACE_DAYS), NEVER)
         if self._takes_all():  # to skip later reports is the method's own choice, unless it has doubts
-            reported = np.where(self._periods["doubtful"][row].to_numpy(), end, reported)
+            skips = (reported > end) & ~self._periods["doubtful"][row].to_numpy()
+            reported = np.where(skips, self._last_at_month_end(self.entity[row]), end) if skips.any() else end
         is_part = month_of(end + 1) == month_of(end)
         first = np.where(is_part, month_of(self.start[row]), month_of(np.maximum(end, reported)) + 1)
         since = self._after(row)
@@ -206,6 +208,11 @@ class Record:
             since = Amounts(since.entity, day, day, capital)
         some = first <= last
         return self._spans(since[some], first[some], last[some], Lack.NOT_REPORTED)
+
+    def _last_at_month_end(self, entity: Ints) -> Ints:
+        """The day of each one's last report that could have closed a month."""
+        reports = self._facts.amounts(*self.reports)
+        return reports[near_month_end(reports.day)].last_day(entity, np.full(len(entity), FAR_FUTURE))
 
     def _after(self, row: Ints) -> Amounts:
         """The capital that these rows leave."""

@@ -65,7 +65,7 @@ class Span:
         before = values.position_at(everyone, np.full(len(everyone), _opening_day(query)))
         closes = values.position_at(everyone, np.full(len(everyone), to))
         worth = np.maximum.accumulate(
-            np.where(changes(values.entity) | (own.amount != 0), np.arange(len(own)), 0)
+            np.where(changes(own.entity) | (own.amount != 0), np.arange(len(own)), 0)
         )
         first_zero = np.minimum(worth + (own.amount[worth] != 0), np.arange(len(own)))
         worthless_from = np.append(own.day[first_zero], FAR_PAST)[closes]

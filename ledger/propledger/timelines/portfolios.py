@@ -12,7 +12,6 @@ from propledger.core.calendar import (
     FAR_PAST,
     Bools,
     Floats,
-    Ints,
     dates_of,
     day_of,
     days_of,
@@ -27,9 +26,8 @@ from propledger.core.thresholds import STALE_BALANCE
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 from propledger.kernels.periods import joined_notes, notes
-from propledger.kernels.runs import Runs, changes, ends, previous
+from propledger.kernels.runs import Runs, changes, previous
 from propledger.kernels.spells import Spells
-from propledger.record.assets import ASSET_FLOWS, AssetRecord
 from propledger.timelines.assets import AssetMonths
 from propledger.timelines.fund_items import FundItems
 from propledger.timelines.months import Months
@@ -42,9 +40,8 @@ from propledger.timelines.portfolio_assets import (
     with_lacks,
 )
 from propledger.timelines.portfolio_currency import in_fund_currency
+from propledger.timelines.portfolio_omissions import NOT_YET_MEASURED, Omissions, names_by_row
 from propledger.timelines.timeline import quantity
-
-NOT_YET_MEASURED = "not yet measured"
 
 
 class PortfolioMonths(Months):
@@ -70,11 +67,10 @@ class PortfolioMonths(Months):
             facts, Spells.of_values(Amounts(np.repeat(entity, 2), edges, edges, np.zeros(len(edges))))
         )
         inside = month <= last[funds.ids]
-        self._attribute, self._part_months = fund_attribute, assets.filter(~pl.col("in_index"))
+        self._attribute, self._omissions = fund_attribute, Omissions(self.grid, assets, fund_attribute)
         self._first_measured = (
             assets.filter("in_index").group_by("entity").agg(first=pl.col("period_end").min())
         )
-        self._worthless = assets.unique("entity", keep="last").filter(closing_value=0)
         self._held_over = bool(held.unique("entity", keep="last")["estimated"].any())
         self._held = held.filter(inside)
         self._row = self.grid.row_of(funds.ids, month_end(month))[inside]
@@ -123,7 +119,7 @@ class PortfolioMonths(Months):
     def unmeasured_assets(self, opening_net_debt: Floats, closing_net_debt: Floats) -> pl.Series:
         """The names of the fund's assets that were not bought on the record, and have no return yet: in each
         month with debt or cash, and in any month after a value that nothing follows."""
-        spells, facts = self._asset_spells, self.facts
+        spells, facts = self._omissions.asset_spells, self.facts
         on_a_value = changes(spells.entity) & ~spells.from_zero & (spells.opening != 0)
         asset, first_day = spells.entity[on_a_value], spells.since[on_a_value] + 1
         fund = facts.attribute(self._attribute, asset, first_day).cast(facts.names.dtype, strict=False)
@@ -141,7 +137,7 @@ class PortfolioMonths(Months):
             .join(late, on="fund")
             .filter(stopped | pl.col("geared") & (pl.col("end") < pl.col("first")).fill_null(True), ~gone)
         )
-        return self._named(lacking)
+        return names_by_row(lacking, self.size)
 
     @quantity("any", internal=True)
     def void(self, unmeasured_assets: pl.Series) -> Bools:
@@ -152,7 +148,7 @@ class PortfolioMonths(Months):
     def doubtful(self, stale_balance: Bools) -> Bools:
         flags = ["doubtful", "rebought_abroad", "without_income", *["has_fund_items"] * self._is_geared()]
         of_assets = [self._added(flag) > 0 for flag in flags]
-        left_out = [names.is_not_null().to_numpy() for names in self._left_out.values()]
+        left_out = [names.is_not_null().to_numpy() for names in self._omissions.by_reason.values()]
         return np.asarray(np.any([stale_balance, *of_assets, *left_out, *self._item_doubts.values()], axis=0))
 
     @cached_property
@@ -162,58 +158,6 @@ class PortfolioMonths(Months):
     @cached_property
     def _item_doubts(self) -> dict[str, Bools]:
         return dict(self._items.doubts(self.expenditure()))
-
-    @cached_property
-    def _left_out(self) -> dict[str, pl.Series]:
-        """For each reason, the names of the assets that each month leaves out."""
-        return {
-            f"{NOT_YET_MEASURED}: record a purchase or valuations": self._never_valued(),
-            "measured for only part of the month": self._in_part(),
-            "written off, but with later amounts: record a later valuation": self._after_write_off(),
-        }
-
-    def _in_part(self) -> pl.Series:
-        """For each month, the names of the fund's assets that are measured for only part of it."""
-        parts, month = self._part_months, month_of(days_of(self._part_months["period_end"]))
-        return self._named_between(numbers_of(parts["entity"]), days_of(parts["period_end"]), month, month)
-
-    @cached_property
-    def _asset_spells(self) -> Spells:
-        return AssetRecord(self.facts).spells
-
-    def _never_valued(self) -> pl.Series:
-        """For each month, the names of the fund's assets that earn or spend around it, before any record."""
-        facts, begins = self.facts, np.full(len(self.facts.names), FAR_FUTURE)
-        spells = self._asset_spells
-        opens = changes(spells.entity)
-        begins[spells.entity[opens]] = np.where(spells.from_zero, FAR_PAST, spells.since)[opens]
-        begins[self.entity] = FAR_PAST
-        if "nav" in facts.types:
-            begins[facts.amounts("nav").entity] = FAR_PAST
-        flows = facts.amounts("net_income", "capex", "development")
-        flows = flows[(flows.first_day <= begins[flows.entity]) & (flows.amount != 0)]
-        flows = replace(flows, day=np.minimum(flows.day, begins[flows.entity]))
-        first, last = flows.firsts(), flows.lasts()
-        return self._named_between(last.entity, last.day, month_of(first.first_day), month_of(last.day))
-
-    def _after_write_off(self) -> pl.Series:
-        """Such an asset does not hold up its fund, so amounts that wait for its next value would be lost."""
-        spells, over = self._asset_spells, np.full(len(self.facts.names), FAR_FUTURE)
-        over[numbers_of(self._worthless["entity"])] = days_of(self._worthless["period_end"])
-        over[spells.entity[ends(spells.entity) & spells.to_zero]] = FAR_FUTURE
-        flows = self.facts.amounts(*ASSET_FLOWS)
-        flows = flows[(flows.day > over[flows.entity]) & (flows.amount != 0)]
-        first = np.maximum(flows.first_day, over[flows.entity] + 1)
-        return self._named_between(flows.entity, flows.day, month_of(first), month_of(flows.day))
-
-    def _named_between(self, asset: Ints, day: Ints, first: Ints, last: Ints) -> pl.Series:
-        """Names each asset in these months of the fund that holds it on its `day`."""
-        facts = self.facts
-        fund = facts.attribute(self._attribute, asset, day).cast(facts.names.dtype, strict=False)
-        spans = pl.DataFrame({"entity": facts.named(asset), "fund": fund, "first": first, "last": last})
-        months = pl.DataFrame({"fund": facts.named(self.entity), "month": self.grid.month}).with_row_index()
-        found = months.join(spans, on="fund").filter(pl.col("month").is_between("first", "last"))
-        return self._named(found.unique(["index", "entity"]))
 
     @quantity("any", internal=True)
     def lacks_income(self) -> Bools:
@@ -250,14 +194,7 @@ class PortfolioMonths(Months):
 
     def _assets_with(self, flag: str) -> pl.Series:
         """For each month, the names of the fund's assets that have this flag."""
-        return self._named(self._held.select("entity", flag, index=self._row).filter(flag))
-
-    def _named(self, assets: pl.DataFrame) -> pl.Series:
-        """For each month, the first few `entity` names of those that have its `index`."""
-        names = assets.group_by("index").agg(pl.col("entity").cast(pl.String).sort().head(5).str.join(", "))
-        return pl.repeat(None, self.size, dtype=pl.String, eager=True).scatter(
-            names["index"], names["entity"]
-        )
+        return names_by_row(self._held.select("entity", flag, index=self._row).filter(flag), self.size)
 
     def _amounts_outside(self) -> Bools:
         """A fund's first month if it has amounts of its own before it, and its last if it has any after."""
@@ -297,5 +234,5 @@ class PortfolioMonths(Months):
         if self._is_geared():
             of_assets["has_fund_items"] = "debt, cash and costs count only on the fund itself, and not on "
         named = (words + self._assets_with(flag) for flag, words in of_assets.items())
-        left_out = ("leaves out " + names + f", {why}" for why, names in self._left_out.items())
+        left_out = ("leaves out " + names + f", {why}" for why, names in self._omissions.by_reason.items())
         return reduce(joined_notes, [lacking, *left_out, *named], notes(flags))
