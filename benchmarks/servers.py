@@ -2,11 +2,12 @@
 
 import sys
 import uuid
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from timing import in_turns, product, ratio, typical
+from timing import Timing, in_turns, product, ratio, typical
 
 
 @contextmanager
@@ -27,17 +28,15 @@ def on_postgresql(server: str, folder: Path, repeat: int) -> dict[str, str]:
         "import": ["import", folder / "assets.csv"],
         "index": ["index", "--method", "inrev", "--format", "csv"],
     }
-    rounds = []
+    runs: dict[str, list[Timing]] = defaultdict(list)
     for number in range(repeat):
         with new_database(server) as url:
             ledgers = {"PostgreSQL": url, "SQLite": folder / f"beside-{number}.db"}
-            both = {
-                f"{command} {name}": product(ledger, *arguments)
-                for command, arguments in commands.items()
-                for name, ledger in ledgers.items()
-            }
-            rounds.append(in_turns(both, 1))
-    runs = {name: [each[name][0] for each in rounds] for name in rounds[0]}
+            for command, arguments in commands.items():
+                both = {f"{command} {name}": product(ledger, *arguments) for name, ledger in ledgers.items()}
+                # An index takes a second, so one run of it is mostly noise.
+                for name, timings in in_turns(both, repeat if command == "index" else 1).items():
+                    runs[name] += timings
     if runs["index PostgreSQL"][0].output != runs["index SQLite"][0].output:
         sys.exit("the two databases gave different indexes")
     results = {}
