@@ -83,8 +83,6 @@ def linked_periods(stretches: Sequence[Replay], name: str | None = None) -> pl.D
 
 def report_trade_rates(built_up: pl.DataFrame, like_market: pl.DataFrame) -> None:
     """`bottom_up` has one pair of rates for an asset's month, even if it is sold and bought again in it."""
-    if "fixed_rate_return" not in like_market.columns:
-        return
     converted = like_market.filter((pl.col("total_return") - pl.col("fixed_rate_return")).abs() > 1e-12)
     both = built_up.join(converted.select(*DATES, like="total_return"), list(DATES), maintain_order="left")
     apart = both.filter((pl.col("total_return") - pl.col("like")).abs() >= 0.00005)

@@ -70,16 +70,19 @@ class FundMethods(AnalysisMethods):
                 to=last,
             )
             held = {query.params.get("fund_attribute", "fund"): query.entity}
-            local, converted = (
-                [each.without_exclusions() for each in in_currency_of(built_up, assets.but(where=held), fx)]
-                for fx in ("fixed", "variable")
-            )
-            own["local"], market = linked_periods(local), Query.of(assets, where=benchmark)
+            market = Query.of(assets, where=benchmark)
+
+            def own_assets(fx: str) -> pl.DataFrame:
+                stretches = in_currency_of(built_up, assets.but(where=held), fx)
+                return linked_periods([each.without_exclusions() for each in stretches])
+
+            own["local"] = own_assets("fixed")
             others = {
                 "local": linked_periods(in_currency_of(built_up, market, "fixed"), "benchmark"),
                 "property": linked_periods(in_currency_of(built_up, market, "variable")),
             }
-            fund_review.report_trade_rates(own["property"], linked_periods(converted))
+            if built_up.periods["_currency"].count():
+                fund_review.report_trade_rates(own["property"], own_assets("variable"))
             pinned: FundOptions = {
                 **options,
                 "as_of": cut.as_of,

@@ -29,6 +29,7 @@ _MONTH_OF_DAY: Ints = np.roll(
 _FIRST_DAYS: Ints = np.roll(_STARTS, _FIRST_MONTH)
 _LAST_DAYS: Ints = np.roll(_STARTS[1:] - 1, _FIRST_MONTH)
 _FIRST_DATES, _LAST_DATES = _FIRST_DAYS.astype(np.int32), _LAST_DAYS.astype(np.int32)  # as polars holds them
+FAR_MONTH = int(_MONTH_OF_DAY[FAR_FUTURE])
 
 
 def month_of(days: Ints) -> Ints:

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from propledger.core.calendar import FAR_FUTURE, Bools, Ints, month_of
+from propledger.core.calendar import FAR_MONTH, Bools, Ints
 from propledger.facts.amounts import Amounts, entity_day
 from propledger.kernels.runs import Runs, changes, ends, expand, flagged, following, previous
 
 _LONGEST_PAUSE = 12  # months: nothing regular comes less often than once a year
-_NEVER = int(month_of(np.array([FAR_FUTURE]))[0])
 
 
 def unreported(
@@ -25,7 +24,7 @@ def unreported(
     entity, first, last = periods.entity, periods.first_day, periods.day
     gap = np.flatnonzero(((following(first) > last + 1) | ends(entity)) & ~changes(entity))
     gap = gap[months[np.searchsorted(entities, entity[gap], "right") - 1] > last[gap]]
-    resumes = np.where(ends(entity)[gap], _NEVER, first.take(gap + 1, mode="clip"))
+    resumes = np.where(ends(entity)[gap], FAR_MONTH, first.take(gap + 1, mode="clip"))
     step, covering = last[gap] - last[gap - 1], first[gap] == last[gap - 1] + 1
     regular = covering | changes(entity)[gap - 1] | (step == last[gap - 1] - last[gap - 2])
     span, ahead = expand(np.where(regular, step, 0))
@@ -50,7 +49,7 @@ def in_gaps(amounts: Amounts, entities: Ints, months: Ints, opens: Ints | None =
         return np.zeros(len(entities), bool)
     opens, records = months if opens is None else opens, Runs(changes(entities))
     size = max(entities[-1], amounts.entity[-1]) + 1
-    begins, stops = np.full(size, _NEVER), np.full(size, -_NEVER)
+    begins, stops = np.full(size, FAR_MONTH), np.full(size, -FAR_MONTH)
     begins[entities[records.first]], stops[entities[records.first]] = (
         opens[records.first],
         months[records.last],

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import EARLIEST, Ints, days_of, month_number, month_of, numbers_of
+from propledger.core.calendar import EARLIEST, FAR_MONTH, Ints, days_of, month_number, month_of, numbers_of
 from propledger.core.engine import correctable
 from propledger.core.events import schema_of
 from propledger.facts.batches import Batches
@@ -16,7 +16,7 @@ from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.entity_periods import BoundRule
 from propledger.returns.query import Query
-from propledger.returns.reporting import LAPSES, NEVER, Lack
+from propledger.returns.reporting import LAPSES, Lack
 
 Rules = Mapping[str | None, BoundRule]
 PERIOD = ["_number", "_member", "period_start"]
@@ -124,7 +124,7 @@ def _not_yet_opened(rows: pl.DataFrame, passed: pl.DataFrame, rules: Rules) -> p
     resumes = month_number(pl.col("period_start")).shift(-1).over(number) - 1
     gaps = counted.with_columns(
         _first=first,
-        _last=pl.coalesce(resumes, pl.when(pl.col("_closed") >= first).then("_closed"), NEVER),
+        _last=pl.coalesce(resumes, pl.when(pl.col("_closed") >= first).then("_closed"), FAR_MONTH),
         since="period_end",
         capital=pl.coalesce("closing_value", "capital_employed"),
         _lacks=int(Lack.NOT_REPORTED),

@@ -279,7 +279,7 @@ class Replay:
     def lapses(self) -> pl.DataFrame:
         """After a pass over the batches: the spans of months for which entities have no period."""
         found = (part for _, part in sorted(self._lapses.items()))
-        return pl.concat([self.tally.lapses(), *found])
+        return pl.concat([self.tally.lapses, *found])
 
     @property
     def edges(self) -> pl.DataFrame:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from propledger.core.calendar import (
     FAR_FUTURE,
+    FAR_MONTH,
     FAR_PAST,
     MONTHS_IN,
     Bools,
@@ -47,7 +48,6 @@ LAPSES = schema_of(
     | {"capital": pl.Float64, "_lacks": pl.UInt8, "_member": pl.String}
 )
 _NO_LAPSES = LAPSES.to_frame().drop("_member")
-NEVER = int(month_of(np.array([FAR_FUTURE]))[0])
 
 
 class Lack(IntEnum):
@@ -116,7 +116,7 @@ class Record:
         waiting = ~valued[late] & (not self._rule.method.related)
         late, usual = late[(usual > 0) | waiting], usual[(usual > 0) | waiting]
         run, step = expand(runs.lengths[late])
-        row, arrives = runs.first[late][run] + step, np.where(valued, until, NEVER)[late][run]
+        row, arrives = runs.first[late][run] + step, np.where(valued, until, FAR_MONTH)[late][run]
         month = self.last_month[row]
         return np.compress((month >= (since[late] + usual)[run]) & (_last_month(month, query) < arrives), row)
 
@@ -195,7 +195,7 @@ class Record:
         due = self.end[row] + GRACE_DAYS if self._takes_all() else FAR_FUTURE - 1
         row = row[leaves[self.entity[row]] > due]
         end, reported, until = self.end[row], latest[self.entity[row]], leaves[self.entity[row]]
-        last = np.where(until < FAR_FUTURE, month_of(until - GRACE_DAYS), NEVER)
+        last = np.where(until < FAR_FUTURE, month_of(until - GRACE_DAYS), FAR_MONTH)
         if self._takes_all():  # to skip later reports is the method's own choice, unless it has doubts
             skips = (reported > end) & ~self._periods["doubtful"][row].to_numpy()
             reported = np.where(skips, self._last_at_month_end(self.entity[row]), end) if skips.any() else end
@@ -234,7 +234,7 @@ class Record:
             entity = entity[values.position_at(entity, latest[entity]) >= 0]
         day = latest[entity]
         opening = Amounts(entity, day, day, self._value(entity, day))
-        return self._spans(opening, month_of(day) + 1, np.full(len(day), NEVER), Lack.NOT_REPORTED)
+        return self._spans(opening, month_of(day) + 1, np.full(len(day), FAR_MONTH), Lack.NOT_REPORTED)
 
     def _value(self, entity: Ints, day: Ints) -> Floats:
         def at(type: str) -> Floats:
@@ -253,7 +253,7 @@ class Record:
         first = bought.firsts()
         price = bought.total_to(first.entity, np.full(len(first), FAR_FUTURE))
         first = Amounts(first.entity, first.day, first.day, price)[price > 0]
-        return self._spans(first, month_of(first.day), np.full(len(first), NEVER), Lack.NOT_YET_VALUED)
+        return self._spans(first, month_of(first.day), np.full(len(first), FAR_MONTH), Lack.NOT_YET_VALUED)
 
     def _spans(self, capital: Amounts, first: Ints, last: Ints, lack: Lack) -> pl.DataFrame:
         if not len(first):

@@ -59,6 +59,7 @@ class Tally:
     def _movers(self) -> pl.DataFrame:
         return periods_of_movers(self._snapshot, self._query, self._rules, self._selected)
 
+    @cached_property
     def lapses(self) -> pl.DataFrame:
         """Those of entities that pass from one member's method to another's."""
         if not self._query.method_by:
