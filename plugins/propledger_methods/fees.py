@@ -58,7 +58,7 @@ def only_gross_income(has_gross_income: bool, has_net_income: bool, has_fee: boo
     return has_gross_income and not has_net_income and not has_fee
 
 
-@step(_OURS, note="no fee is recorded")
+@step(_OURS, note="no fee is recorded for a month")
 def lacks_fee(basis: str, has_fee: bool, has_gross_income: bool) -> bool:
     """A gross return with no fee to add back."""
     return basis in ("gross", "full_gross") and not has_fee and not has_gross_income

@@ -268,3 +268,11 @@ def test_a_return_of_capital_that_cancels_no_units_is_in_doubt(units, expected, 
     rows = ledger_of(text + f"A 2024-02 units {units}").returns("unitized")
     assert totals(rows) == near([expected])
     assert ("the units did not change" in (rows["note"][0] or "")) == noted
+
+
+def test_a_distribution_after_a_quarter_day_lowers_the_weight_of_a_fund_with_no_units():
+    ledger = ledger_of(
+        """B 2024-02-29 unit_nav 5; B 2024-02-29 nav 500; B 2024-03-25 unit_nav 5; B 2024-03-25 nav 500
+        B 2024-03-28 unit_distribution 1; B 2024-04-30 unit_nav 4.4; B 2024-04-30 nav 440"""
+    )
+    assert ledger.returns("unitized")["capital_employed"].to_list() == near([500, 400])

@@ -1,3 +1,4 @@
+import polars as pl
 import pytest
 
 from helpers import ledger_of, near
@@ -96,3 +97,15 @@ def test_a_balance_sheet_says_what_its_closing_values_lack_or_estimate(notices):
     ledger.balance_sheet("F", to="2024-Q1")
     assert "the lines lack B on 2024-03-31" in notices.text
     assert "estimated on 2024-03-31" in notices.text
+
+
+def test_the_benchmark_changes_currency_on_the_funds_own_day(notices):
+    ledger = ledger_of(
+        """B 2023-04 valuation 1000; B 2023-05 valuation 1000; F 2023-04 nav 1000; F 2023-05 nav 800
+        EUR/USD 2023-04 fx_rate 1; EUR/USD 2023-05-15 fx_rate 1.25; EUR/USD 2023-05 fx_rate 1.25""",
+        "B fund=F currency=USD; F currency=USD; F currency=EUR valid_from=2023-05-16",
+    )
+    lines = ledger.review("F").filter(pl.col("line").is_in(["top-down", "direct property"]))
+    assert lines.select("portfolio_return", "benchmark_return").rows() == [near((0, 0))] * 2
+    ledger.value_changes("dietz", currency="EUR")
+    assert "the currency of F changes. If that was in mid-month" in notices.text

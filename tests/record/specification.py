@@ -68,11 +68,12 @@ def navs_from_launch(navs, paid_in, paid_out):
     return [(LONG_AGO, 0), *tidy] if launched else tidy
 
 
-def closing_day(last_nav, zero_day, paid_out):
+def closing_day(last_nav, zero_day, paid_in, paid_out):
+    at_stake = last_nav[1] + paid(paid_in, zero_day) - paid(paid_in, last_nav[0])
     payments = [(day, amount) for day, amount in paid_out if amount > 0 and last_nav[0] < day <= zero_day]
     if payments:
         day = payments[-1][0]
-        if (day.year, day.month) == (zero_day.year, zero_day.month) or paid(payments, day) >= last_nav[1] / 2:
+        if (day.year, day.month) == (zero_day.year, zero_day.month) or paid(payments, day) >= at_stake / 2:
             return day
     is_paid_after = any(amount > 0 and zero_day < day <= stands_for(zero_day) for day, amount in paid_out)
     return zero_day if is_paid_after else stands_for(zero_day)
@@ -93,7 +94,7 @@ def fund_lives(events):
             lives[-1].until = min(lives[-1].until, launch - DAY)
         if (launched and last > first) or (not launched and any(nav for _, nav in navs[first : last + 1])):
             since = launch - DAY if launched else opened
-            until = closing_day(navs[last - 1], navs[last][0], paid_out) if closed else navs[last][0]
+            until = closing_day(navs[last - 1], navs[last][0], paid_in, paid_out) if closed else navs[last][0]
             lives.append(Life(since, max(until, since + DAY) if closed else until, opening, launched, closed))
     return lives
 

@@ -166,3 +166,31 @@ def test_two_lives_in_a_month_are_two_rows_whoever_else_is_shown(other):
     text = """A 2023-12 nav 100; A 2024-01-10 redemption 110; A 2024-01-10 nav 0
         A 2024-01-20 contribution 50; A 2024-01 nav 51;"""
     assert totals(ledger_of(text + other).returns("gips").filter(entity="A")) == near([0.1, 0.02])
+
+
+@pytest.mark.parametrize("first_nav", ["", "F 2024-01-31 nav 10;"])
+def test_a_payout_that_is_small_beside_the_contributions_does_not_close_a_fund(first_nav):
+    ledger = ledger_of(
+        first_nav + "F 2024-02-10 contribution 1000; F 2024-03-15 distribution 6; F 2024-06-30 nav 0"
+    )
+    last = ledger.returns("dietz").row(-1, named=True)
+    assert (str(last["period_end"]), last["total_return"]) == ("2024-06-30", near(-1))
+
+
+def test_a_holder_that_winds_up_holds_none_of_the_closing_value():
+    ledger = ledger_of(
+        OTHER
+        + "; G 2024-01-31 cross_held_value 400 holder=F; "
+        + FUND
+        + "F 2024-02-29 redemption 1000; F 2024-02-29 nav 0"
+    )
+    february = ledger.index("dietz", params={"cross_holdings": "deduct"}).row(0, named=True)
+    assert (february["capital_employed"], february["closing_value"]) == near((1600, 1010))
+
+
+def test_a_pool_has_the_sale_of_an_asset_that_was_written_off_before_the_window():
+    ledger = ledger_of(
+        """A 2022 valuation 100; A 2023 valuation 100; A 2024 valuation 100
+        B 2022 valuation 80; B 2023 valuation 0; B 2024-12-31 sale 50"""
+    )
+    assert ledger.irr(pooled=True, start="2024")["cumulative"][0] == near(0.5)

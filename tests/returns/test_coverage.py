@@ -255,3 +255,37 @@ def test_a_year_with_a_quarter_that_nobody_reported_has_no_coverage():
     assert year["coverage"] == 0
     assert "missing: A" in year["note"]
     assert ledger_of(text).index("reported", frequency="half")["coverage"].to_list() == [1, 1]
+
+
+def month_ends(entity, type, amounts, more=""):
+    months = ["2023-12", "2024-01", "2024-02", "2024-03", "2024-04"]
+    return "".join(
+        f"{entity} {month} {type} {each} {more};" for month, each in zip(months, amounts, strict=False)
+    )
+
+
+@pytest.mark.parametrize("currency", ["GBP", "EUR", "USD", "GBP:0.5,USD:0.5"])
+def test_missing_capital_converts_at_each_months_rate_even_a_crossed_one(currency):
+    ledger = ledger_of(
+        month_ends("A", "valuation", [1000] * 5, "currency=GBP")
+        + month_ends("B", "valuation", [2000] * 2, "currency=USD")
+        + month_ends("EUR/GBP", "fx_rate", [0.9, 0.8, 0.7, 0.6, 0.5])
+        + month_ends("EUR/USD", "fx_rate", [2] * 5)
+    )
+    coverage = ledger.index("ipd", currency=currency)["coverage"].to_list()
+    assert coverage == near([1, 1000 / 1800, 1000 / 1700, 1000 / 1600])
+
+
+def test_a_fund_with_a_return_but_no_weight_is_missing():
+    ledger = ledger_of(
+        """A 2024-01 reported_return 0.01; A 2024-01 weighted_equity 100
+        B 2024-01 reported_return 0.05; B 2023-12 nav 300"""
+    )
+    assert ledger.index("reported").select("coverage", "note").row(0) == (near(0.25), "missing: B")
+    assert ledger.index("reported", weighting="equal")["coverage"][0] == 1
+
+
+def test_an_index_that_stops_short_of_its_window_names_whom_it_waits_for(notices):
+    ledger = ledger_of(month_ends("S", "nav", [100, 101]))
+    assert totals(ledger.index("dietz", to="2024-06")) == near([0.01])
+    assert "every constituent is missing: the index from 2024-02-01 (S)" in notices.text

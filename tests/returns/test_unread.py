@@ -107,3 +107,11 @@ def test_a_repeated_option_gets_a_note(cli):
     assert result.out == cli(same).out
     for option in ("--author", "--method", "--set basis"):
         assert f"{option} is given 2 times, with different values" in result.err
+
+
+@pytest.mark.parametrize(("ended", "named"), [("", True), ("F 2024-01 cross_held_value 0", False)])
+def test_a_holding_that_later_names_its_holder_may_be_deducted_twice(notices, ended, named):
+    text = "".join(f"{fund} {month} nav 100;" for fund in "FH" for month in ("2023-12", "2024-01", "2024-02"))
+    text += "F 2023-12 cross_held_value 20; F 2024-01 cross_held_value 20 holder=H;" + ended
+    ledger_of(text).index("dietz", params={"cross_holdings": "deduct"})
+    assert ("with no holder is deducted as well as those with one: F" in notices.text) == named

@@ -2,7 +2,7 @@
 
 import pytest
 
-from helpers import events, ledger_of, near, totals
+from helpers import attributes, events, ledger_of, near, totals
 from propledger import LedgerError
 
 HOLD = {"method": "ipd", "set": {"interpolation": "hold"}}
@@ -175,3 +175,64 @@ def test_a_reader_of_a_series_learns_of_its_notes_but_not_of_the_names(more, not
         call()
         assert ("the series 's' has notes on its data" in notices.text) == noted
         assert "Idle" not in notices.text
+
+
+IGNORED = "the frozen periods leave out events of"
+
+
+@pytest.mark.parametrize(
+    ("late", "named"),
+    [
+        ("A 2021-Q1 net_income 9", True),
+        ("A 2021-01-20 fee 1", True),
+        ("A 2021-02 net_income 3", False),
+        ("B 2021-01 nav 50", False),
+        ("A 2021-01 passing_rent 7", False),
+    ],
+)
+def test_a_frozen_series_names_the_events_that_came_too_late(notices, late, named):
+    ledger = define(ledger_of(RISING, "A kind=in; B kind=out"), {"method": "dietz"}, where={"kind": "in"})
+    ledger.publish("s", "2021-01")
+    ledger.import_files(events(late))
+    ledger.series("s")
+    assert (f"{IGNORED} A that" in notices.text, IGNORED in notices.text) == (named, named)
+
+
+def test_an_event_that_a_later_publication_took_in_is_not_late(notices):
+    ledger = define(ledger_of(RISING), {"method": "dietz"})
+    ledger.publish("s", "2021-01")
+    ledger.import_files(events("A 2021-02 net_income 3"))
+    ledger.publish("s", "2021-02")
+    ledger.series("s")
+    assert IGNORED not in notices.text
+
+
+def test_a_catch_up_leaves_out_the_withheld_periods_before_the_level_starts(notices):
+    text = "A 2020-12 nav 100;" + "".join(
+        f"{fund} 2021-0{month} nav 100;" for fund in "AB" for month in "123"
+    )
+    ledger = define(ledger_of(text), {"method": "dietz"}, late_data="catch_up", min_constituents=2)
+    ledger.publish("s", "2021-02")
+    ledger.import_files(events("A 2020-12 nav 80"), restate=True, reason="late")
+    assert ledger.series("s")["index_level"].to_list() == [None, near(100), near(100)]
+    assert "withheld periods before the level starts" in notices.text
+
+
+def test_revisions_show_a_withdrawn_figure():
+    ledger = define(
+        ledger_of(RISING + "B 2020-12 nav 10; B 2021-01 nav 11", "A kind=a; B kind=b"),
+        {"method": "dietz"},
+        by=["kind"],
+    )
+    ledger.publish("s", "2021-01")
+    ledger.import_files(attributes("B kind=a"), entities=True, restate=True, reason="wrong kind")
+    ledger.publish("s", "2021-01", restate=True, reason="wrong kind")
+    rows = ledger.revisions("s").filter(kind="b")
+    assert rows.select("publication", "total_return").rows() == [(1, near(0.1)), (2, None)]
+
+
+def test_a_distribution_that_has_its_total_on_the_same_day_does_not_cross_a_splice(notices):
+    text = RISING + "A 2020-12 units 10; A 2021-01-15 distribution 2;"
+    text += "A 2021-02-10 distribution 1; A 2021-02-10 unit_distribution 0.1"
+    define(ledger_of(text), {"method": "dietz"}, {"method": "unitized", "from": "2021-02-01"}).series("s")
+    assert "Date them alike" not in notices.text

@@ -5,7 +5,8 @@ from datetime import timedelta
 
 import polars as pl
 
-from propledger.analysis.fund_review import report_what_is_lacking, shortest_periods
+from propledger.analysis.fund_currency import Stretch, shortest_periods
+from propledger.analysis.fund_review import report_what_is_lacking
 from propledger.analysis.sides import listed_spans
 from propledger.core.calendar import period_number
 from propledger.core.errors import LedgerError
@@ -63,7 +64,9 @@ def _geared_stages() -> dict[str, pl.Expr]:
     return {PROPERTY: pl.col("benchmark"), "leverage": gain / equity, "fees": (gain - pl.col("fee")) / equity}
 
 
-def bridge(bottom_up: Replay, monthly: Replay, top_down: Replay, benchmark: Sequence[Replay]) -> pl.DataFrame:
+def bridge(
+    bottom_up: Replay, monthly: Replay, top_down: Replay, benchmark: Sequence[Stretch]
+) -> pl.DataFrame:
     """For one fund. `monthly` is its Modified Dietz return, and `top_down` the one that it reports."""
     fund, query = bottom_up.query.entity[0], bottom_up.query
     period = period_number(pl.col("period_end"), query.frequency, query.year_end)

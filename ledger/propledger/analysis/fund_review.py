@@ -1,18 +1,15 @@
 """A fund's returns top-down and bottom-up against a benchmark (GPFG 2015)."""
 
-from collections.abc import Mapping, Sequence
-from datetime import timedelta
+from collections.abc import Mapping
 
 import polars as pl
 
 from propledger.core.errors import LedgerError
 from propledger.core.notices import notice
 from propledger.kernels.periods import as_note, says
-from propledger.returns.aggregation import LEFT_OUT, index_periods, linked_index
+from propledger.returns.aggregation import LEFT_OUT
 from propledger.returns.caveats import ENDS_ESTIMATED
-from propledger.returns.contributions import report_missing
 from propledger.returns.linking import BEYOND_TOTAL_LOSS, UNMEASURED
-from propledger.returns.query import Query
 from propledger.returns.replay import Replay
 from propledger.returns.tables import DATES
 from propledger.returns.tally import report_doubts
@@ -49,36 +46,6 @@ def report_what_is_lacking(replay: Replay, used: pl.DataFrame) -> None:
     report_doubts(
         used.filter(says(NOT_YET_MEASURED), ~pl.col("doubtful")), "with an asset that the lines lack"
     )
-
-
-def in_currency_of(fund: Replay, assets: Query, fx: str) -> list[Replay]:
-    """The `assets` over each stretch of their dates in which the fund has one currency."""
-    currency = pl.col("_currency")
-    changes = fund.periods.filter(currency.ne_missing(currency.shift()) | (pl.int_range(pl.len()) == 0))
-    days = changes["period_start"].to_list()[1:]
-    starts, ends = [assets.start, *days], [*(day - timedelta(1) for day in days), assets.to]
-    return [
-        Replay(
-            fund.snapshot,
-            fund.registry,
-            assets.but(start=start, to=to, currency=code, fx=fx if code else "fixed"),
-        )
-        for code, start, to in zip(changes["_currency"], starts, ends, strict=True)
-    ]
-
-
-def shortest_periods(stretches: Sequence[Replay]) -> pl.DataFrame:
-    return pl.concat(map(index_periods, stretches), how="diagonal_relaxed")
-
-
-def linked_periods(stretches: Sequence[Replay], name: str | None = None) -> pl.DataFrame:
-    """One index over all the stretches. A notice says who is missing from one that has a `name`."""
-    periods = shortest_periods(stretches)
-    if not periods.height:
-        notice(stretches[0].why_empty())
-    if name:
-        report_missing(periods, name)
-    return linked_index(stretches[0], periods)
 
 
 def report_trade_rates(built_up: pl.DataFrame, like_market: pl.DataFrame) -> None:

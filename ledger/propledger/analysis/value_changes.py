@@ -37,6 +37,7 @@ def value_changes(replay: Replay) -> pl.DataFrame:
     report_doubts(rows.filter("doubtful"), "in doubt")
     rows = _without_mixed_amounts(rows)
     _report_lapsed(replay)
+    _report_new_currencies(rows)
     if any(rule.cross_holdings == "deduct" for rule in replay.rules):
         notice("cross_holdings=deduct has no bearing here: these lines hold each fund's whole value.")
     if query.start or query.to:
@@ -181,6 +182,17 @@ def _with_launch_days(rows: pl.DataFrame, query: Query) -> pl.DataFrame:
     return pl.concat([rows, launches], how="diagonal_relaxed").sort(
         "_number", "period_start", maintain_order=True
     )
+
+
+def _report_new_currencies(rows: pl.DataFrame) -> None:
+    if "_opened_in" not in rows.columns:
+        return
+    changed = rows.filter(pl.col("_opened_in") != pl.col("_currency"))
+    if names := changed["entity"].cast(pl.String).unique().sort().to_list():
+        notice(
+            f"the currency of {listed(names)} changes. If that was in mid-month, the month's flows are still "
+            "taken into the old currency, and convert at its opening rate."
+        )
 
 
 def _report_lapsed(replay: Replay) -> None:

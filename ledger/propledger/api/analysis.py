@@ -9,7 +9,7 @@ import polars as pl
 from propledger.analysis import screening
 from propledger.analysis.attribution import Relative, attribution
 from propledger.analysis.bridge import bridge
-from propledger.analysis.fund_review import in_currency_of
+from propledger.analysis.fund_currency import in_currency_of
 from propledger.analysis.value_changes import value_changes
 from propledger.api.base import CutOptions, Session, Where
 from propledger.api.options import (

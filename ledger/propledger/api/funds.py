@@ -7,7 +7,7 @@ import polars as pl
 from propledger.analysis import fund_review
 from propledger.analysis.balance_sheet import balance_sheet
 from propledger.analysis.bridge import FUND
-from propledger.analysis.fund_review import in_currency_of, linked_periods
+from propledger.analysis.fund_currency import in_currency_of, linked_periods
 from propledger.api.analysis import AnalysisMethods
 from propledger.api.base import CutOptions, Where
 from propledger.api.options import Dates, Parameters, Periods, honouring, refused

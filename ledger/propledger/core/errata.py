@@ -258,4 +258,11 @@ ERRATA = (
         "An asset whose last valuation was a zero in mid-month, or a fund whose reported period ended on "
         "such a NAV, had a part period. So some or all of the loss stayed out of indexes.",
     ),
+    Erratum(
+        35,
+        2,
+        ("dietz", "gips"),
+        "A fund was taken to have closed with a payout of half its last NAV, although far more had been paid "
+        "in since. Its loss then fell in too early a month.",
+    ),
 )

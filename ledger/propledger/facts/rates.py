@@ -29,6 +29,11 @@ def spelt(currency: str) -> str:
     return ",".join(f"{code}:{weight:g}" if len(weights) > 1 else code for code, weight in weights.items())
 
 
+def _is_fresh(days: Ints, quoted: Ints, max_age: int) -> Bools:
+    """A pair that was never quoted has no rate, whatever age is allowed."""
+    return (quoted > FAR_PAST) & (days - quoted <= max_age)
+
+
 class Rates:
     def __init__(self, facts: pl.DataFrame) -> None:
         self._quotes: dict[tuple[str, str], tuple[Ints, Floats]] = {}
@@ -51,9 +56,9 @@ class Rates:
 
     def _rate(self, source: str, target: str, days: Ints, max_age: int) -> tuple[Floats, Ints]:
         if source == target:
-            return np.ones(len(days)), days
+            return np.ones(len(days)), np.maximum(days, FAR_PAST + 1)
         rate, quoted = self._quoted(source, target, days)
-        direct = days - quoted <= max_age
+        direct = _is_fresh(days, quoted, max_age)
         thirds = {code for pair in self._quotes if source in pair for code in pair} - {source, target}
         for third in [] if direct.all() else sorted(thirds):
             (first, first_day), (second, second_day) = (
@@ -69,7 +74,7 @@ class Rates:
         """The rate on `day`, or else on the day after. NaN if there is neither."""
         days = np.array([day, day + 1])
         rate, quoted = self._rate(source, target, days, max_age)
-        return float(np.append(rate[days - quoted <= max_age], np.nan)[0])
+        return float(np.append(rate[_is_fresh(days, quoted, max_age)], np.nan)[0])
 
     def between(
         self,
@@ -115,7 +120,7 @@ class Rates:
             distinct, back = np.unique(days[rows], return_inverse=True)
             for target, weight in basket(to).items():
                 rate, quoted = self._rate(source, target, distinct, max_age)
-                is_stale = (distinct - quoted > max_age)[back]
+                is_stale = ~_is_fresh(distinct, quoted, max_age)[back]
                 for row in np.flatnonzero(is_stale if needed is None else is_stale & needed[rows])[:1]:
                     stale = back[row]
                     latest = (

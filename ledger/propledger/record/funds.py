@@ -68,7 +68,7 @@ class FundRecord:
     def _spells(self, navs: Amounts) -> Spells:
         stretches = _Stretches.of(navs, self.paid_in)
         lives = stretches.where(stretches.launched | stretches.holds_value)
-        spells = _measured_spells(navs, lives, _closing_days(navs, self.paid_out))
+        spells = _measured_spells(navs, lives, _closing_days(navs, self.paid_in, self.paid_out))
         # Whatever precedes a first, zero NAV belongs to an earlier life, which cannot be measured.
         opens_on_zero = changes(navs.entity) & (navs.amount == 0) & (navs.day > FAR_PAST)
         earlier = opens_on_zero[stretches.first] & (stretches.launched | ~stretches.holds_value)
@@ -181,7 +181,7 @@ def _first_contributions(navs: Amounts, paid_in: Amounts) -> Ints:
     return first_day
 
 
-def _closing_days(navs: Amounts, paid_out: Amounts) -> Ints:
+def _closing_days(navs: Amounts, paid_in: Amounts, paid_out: Amounts) -> Ints:
     """For each NAV, the day on which the fund closed, if that NAV is a zero."""
     payouts = paid_out[(paid_out.amount > 0) & (paid_out.first_day == paid_out.day)]
     before = navs.position_at(payouts.entity, payouts.day - 1)
@@ -190,9 +190,17 @@ def _closing_days(navs: Amounts, paid_out: Amounts) -> Ints:
     np.maximum.at(last_paid, closing, paid.day)
     last_paid = last_paid[:-1]
     # In an earlier month, only payments of much of the fund show that it closed then.
-    emptied = total(closing, paid.amount, len(navs) + 1) >= np.append(0, navs.amount) * WIND_UP_SHARE
+    emptied = total(closing, paid.amount, len(navs) + 1) >= at_stake(navs, paid_in) * WIND_UP_SHARE
     closes = (last_paid > FAR_PAST) & ((month_of(last_paid) == month_of(navs.day)) | emptied[:-1])
     return np.where(closes, last_paid, zero_stands_for(navs, payouts))
+
+
+@correctable
+def at_stake(navs: Amounts, paid_in: Amounts) -> Floats:
+    """Before each NAV, and after the last of all: the NAV before, and what has been paid in since."""
+    before = navs.position_at(paid_in.entity, paid_in.day - 1)
+    since = total(before[before >= 0] + 1, paid_in.amount[before >= 0], len(navs) + 1)
+    return np.asarray(np.append(0, navs.amount) + since)
 
 
 @correctable

@@ -15,6 +15,7 @@ from propledger.returns.linking import MONTHS, linked
 from propledger.returns.markets import Markets
 from propledger.returns.query import Weighting
 from propledger.returns.replay import Replay
+from propledger.returns.reporting import Lack
 from propledger.returns.reweighting import reweighted
 from propledger.returns.windows import (
     by_month,
@@ -45,7 +46,12 @@ def weighed(periods: pl.DataFrame, weighting: Weighting) -> pl.DataFrame:
     periods = periods.with_columns(weight=pl.when(defined & (weight > 0)).then(weight))
     if periods["weight"].null_count():
         periods = periods.with_columns(
-            with_note(f"no weight: {column} is missing or not positive", defined & pl.col("weight").is_null())
+            with_note(
+                f"no weight: {column} is missing or not positive", defined & pl.col("weight").is_null()
+            ),
+            _lacks=pl.when(defined & weight.is_null())
+            .then(pl.lit(Lack.NO_WEIGHT.value, pl.UInt8))
+            .otherwise("_lacks"),
         )
     return periods
 
@@ -77,11 +83,18 @@ def presence(periods: pl.DataFrame, groups: Sequence[str]) -> pl.DataFrame:
 
 @correctable
 def presence_in_index(replay: Replay, periods: pl.DataFrame, shared: pl.DataFrame) -> pl.DataFrame:
-    """The `presence` of those that have a weight for a whole `shared` period, in a market that counts."""
+    """The `presence` of those that have a weight for a whole `shared` period, in a market that counts.
+    One is `gone` in a month that it ends with no value."""
     rows = weighed(in_shared_periods(periods, replay, shared), replay.query.weighting).drop_nulls("weight")
     if replay.query.market_size and rows.height:
         rows = rows.filter(Markets(replay).size(rows).ne_missing(0))
-    return presence(rows, replay.groups)
+    closed = with_months(periods.filter(closing_value=0)).with_columns(_first="_last")
+    return presence(rows, replay.groups).join(
+        presence(closed, replay.groups).rename({"present": "gone"}),
+        [*replay.groups, "_month", "holder"],
+        "left",
+        nulls_equal=True,
+    )
 
 
 def holders_among(
@@ -123,17 +136,20 @@ def deduct_cross_holdings(
     )
     holdings = holdings.filter(pl.col("holder").is_null() | pl.col("present"))
 
-    def kept(share: str) -> pl.Series:
-        shares = holdings.get_column(share, default=holdings["share"])  # a plugin may give only `share`
+    closing = holdings.get_column("closing_share", default=holdings["share"])  # a plugin may not give it
+    if "gone" in holdings.columns:
+        closing *= holdings["gone"].is_null()
+
+    def kept(shares: pl.Series) -> pl.Series:
         return pl.Series(
             np.maximum(1 - total(numbers_of(holdings["index"]), shares.to_numpy(), periods.height), 0)
         )
 
-    opening = kept("share")
+    opening = kept(holdings["share"])
     return periods.drop("cross_held").with_columns(
         with_note("its cross-holdings come to all of it, or more", pl.lit(opening == 0)),
         pl.col(*_SCALED, *amounts) * opening,
-        pl.col("closing_value") * kept("closing_share"),
+        pl.col("closing_value") * kept(closing),
         _whole_closing_value="closing_value",
     )
 

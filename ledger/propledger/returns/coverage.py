@@ -121,7 +121,9 @@ def _without_rows(replay: Replay, sums: pl.DataFrame) -> pl.DataFrame:
     first, last = months_of(lapses)
     index_first, index_last = months_of(sums)
     first = np.maximum(first, index_first.min(initial=FAR_FUTURE))
-    counts = np.maximum(np.minimum(last, index_last.max(initial=FAR_PAST)) - first + 1, 0)
+    # An index that stops short of --to names those whom it waits for. A series says so itself.
+    beyond = replay.query.to is not None and not isinstance(replay.query, SegmentQuery)
+    counts = np.maximum(np.minimum(last, index_last.max(initial=FAR_PAST) + beyond) - first + 1, 0)
     lapses, first, counts = lapses.filter(counts > 0), first[counts > 0], counts[counts > 0]
     lapses = lapses.select(
         "_number",
@@ -129,12 +131,13 @@ def _without_rows(replay: Replay, sums: pl.DataFrame) -> pl.DataFrame:
         "_lacks",
         "_member",
         "since",
-        capital=_converted(lapses, replay),
+        capital=capital_of(pl.col("capital")),
         _sized=pl.col("capital").is_not_null(),
         _began="_first",
     )
     row, step = expand(counts)
     months = _dates(lapses[row].with_columns(_first=first[row] + step, _last=first[row] + step))
+    months = months.with_columns(capital=_converted(months, replay))
     months = replay.expected(months.with_columns(held_from=pl.max_horizontal("period_start", "since")))
     if replay.query.market_size:
         months = months.filter(Markets(replay).size(months).ne_missing(0))
@@ -204,13 +207,20 @@ def _opening_types(method: Methodology, registry: Registry) -> list[str]:
     return ([type for type in types if type == method.usual_for] or types) + bought
 
 
-def _converted(lapses: pl.DataFrame, replay: Replay) -> pl.Series:
-    """Capital at the last rate before it was known. With no rate it is null, and stops no index."""
-    capital = lapses.select(capital_of(pl.col("capital"))).to_series()
-    if not (currency := replay.query.currency) or not lapses.height:
+def _converted(months: pl.DataFrame, replay: Replay) -> pl.Series:
+    """Capital at each month's opening rate, or else at the last before it. With no rate it is null, and stops
+    no index."""
+    query, capital = replay.query, months["capital"]
+    if not query.currency or not months.height:
         return capital
-    own, optional = lapses["_currency"].fill_null("unstated"), np.zeros(lapses.height, bool)
-    rate = replay.snapshot.rates.convert(own, own, days_of(lapses["since"]), currency, FAR_FUTURE, optional)
+    own, optional = months["_currency"].fill_null("unstated"), np.zeros(months.height, bool)
+    on_first_day = query.fx == "fixed" and replay.rule.method.fixed_rate_day == "first_day"
+    day = days_of(months["period_start"]) - (not on_first_day)
+    rate = np.full(months.height, np.nan)
+    # Rates may begin only with a purchase within the month.
+    for days, age in ((day, query.fx_max_age), (np.maximum(day, days_of(months["since"])), FAR_FUTURE)):
+        found = replay.snapshot.rates.convert(own, own, days, query.currency, age, optional)
+        rate = np.where(np.isnan(rate), found, rate)
     return (capital * rate).fill_nan(None)
 
 

@@ -132,7 +132,7 @@ def _poolable(flows: pl.DataFrame) -> pl.DataFrame:
         pl.when(pl.col("_doubt").str.contains(FAR_ABOVE, literal=True)).then(
             pl.lit("has one value, far above its flows")
         ),
-        pl.when(pl.col("_start") == pl.col("_end")).then(
+        pl.when(pl.col("_start") == pl.col("_end"), ~pl.col("_opens_worthless")).then(
             pl.lit("has no time between its amounts in these dates")
         ),
     )

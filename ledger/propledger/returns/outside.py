@@ -15,7 +15,7 @@ from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
 from propledger.record.assets import ASSET_FLOWS, VALUED_AFTER_SALE, valued_since_sale
 from propledger.returns.entity_periods import BoundRule
-from propledger.returns.query import Query
+from propledger.returns.query import Query, SegmentQuery
 from propledger.returns.reporting import VALUE_TYPES, Record
 
 _VALUED = f"sold before these dates, but valued in them: {{}}. The {VALUED_AFTER_SALE}."
@@ -27,6 +27,7 @@ _LATE = (
     "amounts dated between or after the periods of {} are in no return. Record the reports that they await."
 )
 _MOVED = "amounts dated outside the life of {} count in its nearest period, not in the month of their date."
+_IF_FROZEN = " If that period was frozen before they came, they are late data."
 _NO_ASSETS = "the costs of {} in months without its assets' returns are not measured."
 _BEGINNINGS = ("contribution", "purchase")
 # An opening value from a month's last week is rolled forward by capital flows, but not by these.
@@ -79,6 +80,7 @@ class Outside:
 
     def __init__(self, snapshot: Snapshot, query: Query, selected: Ints | None) -> None:
         self._snapshot, self._start, self._selected = snapshot, query.start, selected
+        self._may_freeze = isinstance(query, SegmentQuery)
         self._first = day_of(query.start) if query.start else FAR_PAST + 1
         self._last = day_of(query.to) if query.to else FAR_FUTURE - 1
         self._found: dict[str, set[int]] = {
@@ -137,7 +139,7 @@ class Outside:
     def report(self) -> None:
         for words, numbers in self._found.items():
             if names := self._snapshot.names.gather(sorted(numbers)).to_list():
-                notice(words.format(listed(names)))
+                notice(words.format(listed(names)) + _IF_FROZEN * (words == _MOVED and self._may_freeze))
 
 
 def _opening_days(breaks: _Breaks, facts: Facts, values: Sequence[str]) -> Ints:

@@ -61,6 +61,7 @@ class Lack(IntEnum):
     NOT_YET_VALUED = 5
     PERIOD_CUT = 6
     NO_CONSTITUENT = 7
+    NO_WEIGHT = 8
 
 
 def report_types(method: Methodology, registry: Registry) -> list[str]:

@@ -104,6 +104,7 @@ class Span:
         flows = flows.with_columns(
             _end=day.max().over("local"),
             _opens_on_value=opens_on_value,
+            _opens_worthless=~opens_on_value & self.windowed[local],
             _unmeasured=self._unmeasured(left_out, flows).gather(local),
         )
         flows = flows.with_columns(_first_day=pl.col("_start") + pl.col("_opens_on_value")).rename(

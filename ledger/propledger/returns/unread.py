@@ -41,6 +41,22 @@ def report_undeducted(snapshot: Snapshot, rule: BoundRule, measured: Collection[
     read = holdings.filter(pl.col("type").is_in(own))
     _report_other_type(holdings.filter(~pl.col("type").is_in(own)), read, rule.method.name)
     _report_unknown_holders(read.filter(pl.col("value") != 0), snapshot.names)
+    _report_named_and_unnamed(read)
+
+
+def _report_named_and_unnamed(holdings: pl.DataFrame) -> None:
+    """A holding that later names its holder would otherwise be deducted twice."""
+    named = holdings.filter(pl.col("holder").is_not_null(), pl.col("value") != 0).sort("date")
+    unnamed = holdings.filter(pl.col("holder").is_null()).select(
+        "entity", "date", since="date", before="value"
+    )
+    both = named.join_asof(unnamed.sort("date"), on="date", by="entity", check_sortedness=False)
+    both = both.filter(pl.col("before") != 0, pl.col("since") < pl.col("date"))
+    if names := both["entity"].unique().sort().to_list():
+        notice(
+            f"an earlier cross-holding with no holder is deducted as well as those with one: "
+            f"{listed(names)}. If they are the same, end the earlier one with a zero."
+        )
 
 
 def _report_other_type(others: pl.DataFrame, read: pl.DataFrame, method: str) -> None:

@@ -80,17 +80,19 @@ class _FrozenPeriods:
         current, settled = (_disclosable(each, standing, groups) for each in (self.now, self.settled))
         if current.height < self.now.height:
             notice("the catch-up leaves out late periods that are below the thresholds.")
-        taken_in = [settled, standing.filter(pl.col("publication") > self.settled_by)]
+        taken_in = pl.concat(
+            [settled, standing.filter(pl.col("publication") > self.settled_by)], how="diagonal_relaxed"
+        )
         since = pl.col("period_end") >= standing["period_start"].min()
         if current.filter(~since).height:
             notice(
                 "the catch-up leaves out late periods before the first published one. Restate to add them."
             )
+        current, taken_in = _from_the_base(current, taken_in, standing, groups)
         rows, keys = rows.with_columns(_series=0), ["_series", *groups]
         names = [*_LINKED, _CAPITAL, *({_FIXED} & set(rows.columns))]
         now, then = (
-            _at_fixed_rates(each.filter(since)).with_columns(_series=0)
-            for each in (current, pl.concat(taken_in, how="diagonal_relaxed"))
+            _at_fixed_rates(each.filter(since)).with_columns(_series=0) for each in (current, taken_in)
         )
         now, then = past_total_losses(now, then, keys)
         for name in names:
@@ -114,6 +116,23 @@ class _FrozenPeriods:
                 "the catch-up counts no growth in published periods that have no constituent on today's "
                 f"data: {listed(names)}."
             )
+
+
+def _from_the_base(
+    now: pl.DataFrame, then: pl.DataFrame, standing: pl.DataFrame, groups: list[str]
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """A level starts with the first period that is shown, so it has missed nothing from before that."""
+    shown = (~pl.col("withheld")).cum_sum().over(groups or 0)
+    if not (unseen := standing.filter(shown == 0)).height:
+        return now, then
+    early_now, early_then = (overlapping(each, unseen, groups) for each in (now, then))
+    returns = [
+        each.select(*groups, "period_end", pl.col("total_return").round(12))
+        for each in (now.filter(early_now), then.filter(early_then))
+    ]
+    if not returns[0].equals(returns[1]):
+        notice("the catch-up leaves out late data for the withheld periods before the level starts.")
+    return now.filter(~early_now), then.filter(~early_then)
 
 
 def _at_fixed_rates(figures: pl.DataFrame) -> pl.DataFrame:

@@ -8,6 +8,7 @@ from propledger.extension.fingerprint import SOFTWARE
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.replay import restore_names
 from propledger.returns.tables import DATES
+from propledger.returns.windows import overlapping
 from propledger.series.publication import publications, shown_after, stored_figures, up_to
 from propledger.series.splicing import group_columns
 from propledger.series.view import SeriesView
@@ -16,13 +17,18 @@ BASIS_POINTS = 10_000
 
 
 def triangle(view: SeriesView) -> pl.DataFrame:
-    """A row for each period in each publication, with its change from the publication before."""
+    """A row for each period in each publication, with its change from the publication before. A period that a
+    publication withdraws has a last row, with no return."""
     keys = [*group_columns(view.definition), "period_start", "period_end"]
     shown, parts = stored_figures(view.definition, []), []
     for each in up_to(view.run, view.name, None):
-        shown = shown_after(shown, each, each.figures)
+        before, shown = shown, shown_after(shown, each, each.figures)
+        withdrawn = before.filter(~overlapping(before, shown, keys[:-2])).select(keys)
+        rows = pl.concat(
+            [view.mask.shown(shown).select(*keys, "total_return"), withdrawn], how="diagonal_relaxed"
+        )
         parts.append(
-            view.mask.shown(shown).select(
+            rows.select(
                 *keys, publication=each.number, as_of=pl.lit(each.as_of, TIME), total_return="total_return"
             )
         )

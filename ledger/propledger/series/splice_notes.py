@@ -90,10 +90,16 @@ def _paid_across(rows: pl.DataFrame, earlier: Replay, replay: Replay, start: dat
             ends_per_unit=per_unit.filter(early).last(),
             opens_per_unit=per_unit.filter(~early).first(),
             stated_early=(per_unit & early).any(),
+            opens_with_both=(~per_unit & (pl.col("date") == pl.col("date").filter(~early).min())).any(),
         )
     )
     in_arrears = pl.col("ends_per_unit") & ~pl.col("opens_per_unit")
-    ahead = ~pl.col("ends_per_unit") & pl.col("opens_per_unit") & ~pl.col("stated_early")
+    ahead = (
+        ~pl.col("ends_per_unit")
+        & pl.col("opens_per_unit")
+        & ~pl.col("stated_early")
+        & ~pl.col("opens_with_both")
+    )
     if names := paid.filter(in_arrears | ahead)["entity"].sort().to_list():
         notice(
             f"the splice on {start} falls between a unit_distribution of {listed(names)} and what may be its "

@@ -21,6 +21,7 @@ from propledger.returns.replay import Replay
 from propledger.series import freezing, splicing
 from propledger.series.assembly import live
 from propledger.series.definition import Definition, definition_at
+from propledger.series.late_events import report_ignored
 from propledger.series.publication import Plan, Publication, publications, stored_figures, with_status
 from propledger.series.splicing import group_columns
 from propledger.series.withholding import Mask
@@ -131,6 +132,7 @@ class SeriesView:
             notice(f"publication {said[words]} noted: {words}")
         if more := len(latest[shown:]):
             notice(f"publications have {counted(more, 'more note')}. Narrow --from and --to to see them.")
+        report_ignored(self.snapshot, self.registry, self.definition, start, to)
 
     @contextmanager
     def notes_pointed_to(self, to: date | None) -> Iterator[None]:

@@ -36,9 +36,12 @@ class Scan:
     types: Collection[str] | None = None
     entities: Sequence[str] | None = None
     dates: tuple[date, date] | None = None  # events that touch these days
+    after_commit: int = 0
 
     def predicate(self) -> pl.Expr:
         keep = pl.col("commit") <= self.commit
+        if self.after_commit:
+            keep &= pl.col("commit") > self.after_commit
         if self.as_of is not None:
             keep &= pl.col("known_at") <= self.as_of
         if self.types is not None:

@@ -86,7 +86,7 @@ class DatabaseHistory:
 
     def scan_commits(self, scan: Scan, sizes: dict[int, int]) -> Iterator[Run]:
         """Only the commits that have these `sizes`."""
-        if not sizes:
+        if not (sizes := {commit: size for commit, size in sizes.items() if commit > scan.after_commit}):
             return
         keep, of_any_type = scan.predicate(), replace(scan, types=None).predicate()
         with self._connect() as queries:

@@ -10,7 +10,7 @@ from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 from propledger.kernels.months import MonthGrid
 from propledger.kernels.spells import to_month_end
-from propledger.record.funds import zero_stands_for
+from propledger.record.funds import at_stake, zero_stands_for
 from propledger.record.launches import from_launch, zeros_long_ago
 from propledger.timelines import portfolio_currency, portfolios
 from propledger.timelines.cross_holdings import Holdings, of_this_life
@@ -36,6 +36,11 @@ def only_within_a_factor_of_earlier_flows(navs: Amounts, paid_in: Amounts, paid_
 @before(22, zero_stands_for)
 def whatever_is_paid_after_it(navs: Amounts, payouts: Amounts) -> Ints:
     return to_month_end(navs.day)
+
+
+@before(35, at_stake)
+def only_the_nav_before(navs: Amounts, paid_in: Amounts) -> Floats:
+    return np.append(0, navs.amount)
 
 
 @before(23, in_step)

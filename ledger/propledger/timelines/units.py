@@ -15,7 +15,6 @@ from propledger.core.calendar import (
     Floats,
     Ints,
     dates_of,
-    month_of,
 )
 from propledger.core.engine import correctable
 from propledger.facts.amounts import Amounts
@@ -128,9 +127,9 @@ class UnitMonths(EstimatedMonths):
 
     @correctable
     def units_on(self, day: Ints) -> Floats:
-        """A fund that records none is worth its NAV, and in later months the units that this NAV implies."""
+        """A fund that records none is worth its NAV, and on later days the units that this NAV implies."""
         units, valued = self.units.at(self.entity, day), self.facts.amounts("nav").last_day(self.entity, day)
-        carried = np.isnan(units) & (month_of(valued) < month_of(day))
+        carried = np.isnan(units) & (valued < day)
         return np.where(carried, self.counts.at(self.entity, day, since=valued), units)
 
     @quantity("last", internal=True)
