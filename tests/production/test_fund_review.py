@@ -109,3 +109,11 @@ def test_the_benchmark_changes_currency_on_the_funds_own_day(notices):
     assert lines.select("portfolio_return", "benchmark_return").rows() == [near((0, 0))] * 2
     ledger.value_changes("dietz", currency="EUR")
     assert "the currency of F changes. If that was in mid-month" in notices.text
+
+
+def test_a_nav_of_a_quarter_day_is_set_beside_the_balance_sheet(notices):
+    text = "A 2023-12 valuation 1000; A 2024-03-25 valuation 1100; F 2023-12 nav 1000; F 2024-03-25 nav 1090"
+    assert (
+        ledger_of(text, "A fund=F").balance_sheet("F").filter(line="unexplained")["closing_value"][0] == -10
+    )
+    assert "the reported NAV is that of 2024-03-25" in notices.text

@@ -115,3 +115,16 @@ def test_a_holding_that_later_names_its_holder_may_be_deducted_twice(notices, en
     text += "F 2023-12 cross_held_value 20; F 2024-01 cross_held_value 20 holder=H;" + ended
     ledger_of(text).index("dietz", params={"cross_holdings": "deduct"})
     assert ("with no holder is deducted as well as those with one: F" in notices.text) == named
+
+
+def test_a_member_whose_method_deducts_no_holding_is_named(notices):
+    text = "".join(f"{fund} {month} nav 100;" for fund in "FH" for month in ("2023-12", "2024-01"))
+    ledger = ledger_of(text + "F 2023-12 cross_held_value 20 holder=H", "F kind=private")
+    members = {"method_by": "kind", "members": {"private": {"method": "gips"}}}
+    assert ledger.index("dietz", params={"cross_holdings": "deduct"}, **members)["capital_employed"][0] == 200
+    assert "gips does not deduct the cross_held_value of F" in notices.text
+
+
+def test_an_entitys_return_beyond_belief_is_named(notices):
+    assert totals(ledger_of("F 2023-12 nav 100; F 2024-01 nav 1000").returns("dietz")) == near([9])
+    assert "F 2024-01-31: a return beyond 100%" in notices.text

@@ -1,6 +1,6 @@
 """From a fund's assets down to its NAV (GPFG 2015)."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
@@ -36,10 +36,15 @@ def balance_sheet(bottom_up: Replay) -> pl.DataFrame:
     _report_first_valued(bottom_up)
     if unvalued := table.filter("estimated")["period_end"].cast(pl.String).to_list():
         notice(f"the value of some assets is estimated on {listed(unvalued)}.")
-    navs = dict(bottom_up.snapshot.facts(["nav"], query.entity).select("date", "value").rows())
     days = {"opening": pl.col("period_start") - pl.duration(days=1), "closing": pl.col("period_end")}
+    navs = _reported_navs(bottom_up, pl.concat([table.select(day=each) for each in days.values()]))
     opening, closing = (
-        _lines(end, day.replace_strict(navs, default=None, return_dtype=pl.Float64) * rate if navs else None)
+        _lines(
+            end,
+            day.replace_strict(navs, default=None, return_dtype=pl.Float64) * rate
+            if navs is not None
+            else None,
+        )
         for (end, day), rate in zip(days.items(), (pl.col("_rate"), pl.lit(1)), strict=True)
     )
     lines = [
@@ -54,6 +59,20 @@ def balance_sheet(bottom_up: Replay) -> pl.DataFrame:
     ]
     rows = pl.concat(lines).sort("period_end", maintain_order=True)
     return rows.select(pl.lit(query.entity[0]).alias("entity"), pl.all())
+
+
+def _reported_navs(bottom_up: Replay, days: pl.DataFrame) -> dict[date, float] | None:
+    """The NAV that stands for each `day`. None if the fund has never reported one."""
+    navs = bottom_up.snapshot.facts(["nav"], bottom_up.query.entity).select("date", "value").sort("date")
+    found = (
+        days.unique()
+        .sort("day")
+        .join_asof(navs, left_on="day", right_on="date", tolerance=timedelta(GRACE_DAYS))
+        .drop_nulls()
+    )
+    if early := found.filter(pl.col("date") < pl.col("day"))["date"].cast(pl.String).to_list():
+        notice(f"the reported NAV is that of {listed(early)}, so it lacks any later flows of that month.")
+    return dict(found.select("day", "value").rows()) if navs.height else None
 
 
 def _in_one_currency(months: pl.DataFrame, period: pl.Expr, amounts: list[str]) -> pl.DataFrame:

@@ -19,7 +19,7 @@ from propledger.returns.redenomination import in_closing_currency
 from propledger.returns.replay import Replay, restore_names
 from propledger.returns.reweighting import in_measures
 from propledger.returns.taken_as_nil import report_overdue_income
-from propledger.returns.tally import report_doubts
+from propledger.returns.tally import EXTREME, EXTREME_NOTED, report_doubts
 from propledger.returns.windows import report_cut
 
 DATES = ("period_start", "period_end")
@@ -32,9 +32,8 @@ def entity_periods(replay: Replay) -> pl.DataFrame:
     periods = deduct_cross_holdings(replay.periods, [], replay.amounts)
     replay.tally.report_unmeasured()
     report_cut(query, replay.cut, indexed=False)
-    report_doubts(
-        periods.filter(pl.col("total_return").is_null() | pl.col("doubtful")), "with no return, or in doubt"
-    )
+    flagged = periods.filter(pl.col("total_return").is_null() | pl.col("doubtful") | EXTREME)
+    report_doubts(flagged.with_columns(EXTREME_NOTED), "with no return, or in doubt")
     report_overdue_income(periods)
     if not periods.height:
         notice(replay.why_empty())

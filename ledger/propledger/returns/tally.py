@@ -11,7 +11,7 @@ from propledger.core.errors import counted, listed
 from propledger.core.notices import notice
 from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
-from propledger.kernels.periods import PART_PERIOD, says
+from propledger.kernels.periods import PART_PERIOD, says, with_note
 from propledger.returns.eligibility import NOT_ADMITTED
 from propledger.returns.entity_periods import BoundRule
 from propledger.returns.handovers import (
@@ -27,6 +27,10 @@ from propledger.returns.query import Query
 from propledger.returns.reporting import LAPSES
 from propledger.returns.taken_as_nil import TakenAsNil
 from propledger.returns.unread import report_priced_only, report_undeducted
+
+# Such a return is more often a slip in the data.
+EXTREME = pl.col("total_return").abs() > 1
+EXTREME_NOTED = with_note("a return beyond 100%: see `propledger check`", EXTREME)
 
 
 class Tally:
@@ -92,7 +96,8 @@ class Tally:
                     f"no measurable period under {rule.method.name} {where} for "
                     f"{counted(len(idle), 'entity')}: {listed(names)}."
                 )
-            report_undeducted(self._snapshot, rule, self.measured[member])
+            if any(each.cross_holdings == "deduct" for each in self._rules.values()):
+                report_undeducted(self._snapshot, rule, self.measured[member])
         if not self._query.entity:  # or else they are named above
             report_priced_only(self._snapshot, self._rules[None].method, self._selected, self.read)
         self.taken_as_nil.report()

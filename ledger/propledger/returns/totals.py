@@ -10,7 +10,7 @@ from propledger.core.errors import listed
 from propledger.core.notices import notice
 from propledger.core.sums import Groups, running_totals
 from propledger.core.threads import in_threads
-from propledger.kernels.periods import ENTITY_NAME, with_note
+from propledger.kernels.periods import ENTITY_NAME
 from propledger.kernels.runs import expand
 from propledger.returns.constituents import finally_weighed
 from propledger.returns.coverage import REPORTED_CAPITAL, capital_by_market, lacking_rows
@@ -23,7 +23,7 @@ from propledger.returns.reweighting import (
     report_order,
     report_unlabelled,
 )
-from propledger.returns.tally import report_doubts
+from propledger.returns.tally import EXTREME, EXTREME_NOTED, report_doubts
 from propledger.returns.windows import dated, months_of
 
 _NARROWED = pl.Schema({"_number": pl.UInt32, "_first": pl.Int16, "_last": pl.Int16})
@@ -95,12 +95,10 @@ class Totals:
     def terms(self, rows: pl.DataFrame) -> Groups:
         """What weighed rows, `with_months`, add to the sums. Safe to call from several threads."""
         rows, counts = self._with_unmet_counting(rows), pl.col("weight").is_not_null()
-        extreme = pl.col("total_return").abs() > 1
         flagged = rows[[*self._keys, "entity", "period_end", "note", "weight", "doubtful", "total_return"]]
-        flagged = flagged.filter(~counts | pl.col("doubtful") | extreme)
-        note = with_note("a return beyond 100%: see `propledger check`", extreme)
+        flagged = flagged.filter(~counts | pl.col("doubtful") | EXTREME)
         self._flagged.append(
-            flagged.select(*self._keys, ENTITY_NAME, "period_end", note, "weight", "doubtful")
+            flagged.select(*self._keys, ENTITY_NAME, "period_end", EXTREME_NOTED, "weight", "doubtful")
         )
         if rows["income_return"].null_count():
             self._unsplit.update(rows.filter(counts, pl.col("income_return").is_null())["entity"].unique())

@@ -1,6 +1,6 @@
 """Facts that look as if they bear on a calculation, but that its method does not use."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import polars as pl
@@ -31,15 +31,15 @@ def report_priced_only(
 
 
 def report_undeducted(snapshot: Snapshot, rule: BoundRule, measured: Collection[int]) -> None:
-    """Cross-holdings in the `measured` funds that `deduct` passes over."""
+    """Cross-holdings in the `measured` funds that a query which deducts them passes over."""
     own = [type for type in HOLDINGS if type in rule.method.reads]
-    if not own or rule.cross_holdings != "deduct":
+    if rule.cross_holdings == "ignore":  # a member that does so has its own note
         return
     funds = snapshot.names.gather(sorted(measured)).implode()
     holdings = snapshot.facts(HOLDINGS).filter(pl.col("entity").is_in(funds))
     holdings = holdings.select("entity", "type", "date", "value", holder=pl.col("ref").replace("", None))
     read = holdings.filter(pl.col("type").is_in(own))
-    _report_other_type(holdings.filter(~pl.col("type").is_in(own)), read, rule.method.name)
+    _report_other_type(holdings.filter(~pl.col("type").is_in(own)), read, rule.method.name, own)
     _report_unknown_holders(read.filter(pl.col("value") != 0), snapshot.names)
     _report_named_and_unnamed(read)
 
@@ -59,16 +59,13 @@ def _report_named_and_unnamed(holdings: pl.DataFrame) -> None:
         )
 
 
-def _report_other_type(others: pl.DataFrame, read: pl.DataFrame, method: str) -> None:
+def _report_other_type(others: pl.DataFrame, read: pl.DataFrame, method: str, own: Sequence[str]) -> None:
     """A holding that is given both ways on one day is deducted."""
     unread = others.join(read, ["entity", "holder", "date"], "anti", nulls_equal=True)
     unread = unread.filter(pl.col("value") != 0)
     if names := unread["entity"].unique().sort().to_list():
-        (own,) = set(HOLDINGS) - set(unread["type"])
-        notice(
-            f"{method} does not deduct the {unread['type'][0]} of {listed(names)}. "
-            f"Record those holdings as {own}."
-        )
+        remedy = f"Record those holdings as {own[0]}." if own else "Give them a method that does."
+        notice(f"{method} does not deduct the {unread['type'][0]} of {listed(names)}. {remedy}")
 
 
 def _report_unknown_holders(holdings: pl.DataFrame, entities: pl.Series) -> None:
