@@ -194,3 +194,39 @@ def test_a_pool_has_the_sale_of_an_asset_that_was_written_off_before_the_window(
         B 2022 valuation 80; B 2023 valuation 0; B 2024-12-31 sale 50"""
     )
     assert ledger.irr(pooled=True, start="2024")["cumulative"][0] == near(0.5)
+
+
+PRICED = "F 2024-01-31 unit_nav 100; F 2024-01-31 units 10; "
+
+
+@pytest.mark.parametrize("first_nav", ["", "F 2024-01-31 nav 1000; "])
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("F 2024-02-26 unit_nav 101; F 2024-02-29 distribution 800; F 2024-02-29 nav 0", -0.2),
+        ("F 2024-02-05 unit_nav 101; F 2024-02-15 unit_distribution 80; F 2024-02-15 nav 0", -0.2),
+        ("F 2024-02-29 unit_nav 95; F 2024-02-29 distribution 950; F 2024-02-29 nav 0", -0.05),
+        ("F 2024-02-26 unit_nav 101; F 2024-02-29 distribution 20; F 2024-02-29 nav 0", 0.01),
+        ("F 2024-02-26 unit_nav 101; F 2024-02-29 nav 0; F 2024-03-05 distribution 800", -0.2),
+        ("F 2024-02-26 unit_nav 101; F 2024-02-29 nav 0; F 2024-03-05 redemption 900", -0.1),
+        ("F 2024-02-05 unit_nav 101; F 2024-02-15 nav 0", 0.01),
+        ("F 2024-02-15 distribution 800; F 2024-04-30 nav 0", -0.2),
+        ("F 2024-02-15 distribution 600; F 2024-02-15 redemption 400; F 2024-04-30 nav 0", 0),
+        ("F 2024-02-15 redemption 600; F 2024-04-30 nav 0", -0.4),
+        ("F 2024-02-15 redemption 300; F 2024-02-15 units 0; F 2024-04-30 nav 0", -0.7),
+    ],
+)
+def test_the_last_payout_of_a_unit_counts_once_and_in_its_own_month(first_nav, text, expected):
+    index = ledger_of(PRICED + first_nav + text).index("unitized")
+    assert index.select("total_return", "closing_value").rows() == [near((expected, 0))]
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("F 2024-02-29 unit_nav 95; F 2024-02-29 distribution 800; F 2024-02-29 nav 0", "the same money"),
+        ("F 2024-02-15 distribution 500; F 2024-04-30 unit_nav 50", "a price that is estimated"),
+    ],
+)
+def test_a_large_distribution_that_the_price_does_not_show_is_in_doubt(text, doubt):
+    assert doubt in ledger_of(PRICED + text).returns("unitized")["note"][0]

@@ -289,3 +289,27 @@ def test_an_index_that_stops_short_of_its_window_names_whom_it_waits_for(notices
     ledger = ledger_of(month_ends("S", "nav", [100, 101]))
     assert totals(ledger.index("dietz", to="2024-06")) == near([0.01])
     assert "every constituent is missing: the index from 2024-02-01 (S)" in notices.text
+
+
+@pytest.mark.parametrize(
+    ("holder", "options", "expected"),
+    [
+        ("holder=A", {}, 1000 / 1200),
+        ("", {}, 1000 / 1200),
+        ("holder=A", {"by": ["style"]}, 500 / 1500),
+        ("holder=A", {"entity": ["B", "C"]}, 500 / 1500),
+    ],
+)
+def test_a_missing_fund_counts_net_of_what_the_index_holds_of_it(holder, options, expected):
+    text = values("A", "nav", "2023-12 2024-01 2024-02", 1000) + values("B", "nav", "2023-12 2024-01", 1000)
+    text += values("C", "nav", "2023-12 2024-01 2024-02", 500) if options else ""
+    ledger = ledger_of(text + f"B 2023-12 cross_held_value 800 {holder}", "A style=a; B style=b; C style=b")
+    index = ledger.index("dietz", params={"cross_holdings": "deduct"}, **options)
+    assert index["coverage"].min() == near(expected)
+
+
+def test_a_cap_that_cannot_be_met_makes_no_market_missing():
+    ledger = ledger_of(values("A", "nav", "2023-12 2024-01", 100), "A country=UK")
+    sizes = [{"segment": {"country": "UK"}, "size": 10}]
+    index = ledger.index("dietz", market_size=sizes, apply=[{"rule": "cap", "max_weight": 0.5}])
+    assert index.select("total_return", "coverage").row(0) == (None, 1)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from helpers import ledger_of, near
+from helpers import attributes, ledger_of, near
 from propledger import LedgerError
 from propledger.kernels.roots import continuous_rates
 from propledger.returns.money_weighted import internal_rate
@@ -170,3 +170,11 @@ def test_a_relaunch_that_is_written_off_runs_to_its_own_zero():
 def test_the_trades_of_an_entity_with_a_nav_are_named_as_left_out():
     text = "T 2023-12 nav 1000; T 2024-02-15 capex 200; T 2024-03 nav 1200"
     assert "its trades and capex are left out" in ledger_of(text).irr()["note"][0]
+
+
+@pytest.mark.parametrize("options", [{"where": {"sector": "office"}}, {"by": ["sector"]}])
+def test_an_entity_that_changes_class_is_named(notices, options):
+    ledger = ledger_of("A 2022 valuation 100; A 2024 valuation 120", "A sector=office")
+    ledger.import_files(attributes("A sector=retail valid_from=2023-06-01"), entities=True)
+    ledger.irr(**options)
+    assert "the sector of A changed" in notices.text

@@ -158,7 +158,9 @@ ERRATA = (
         ("unitized",),
         "A fund that was wound up and launched again was measured straight through, a payout after a "
         "wind-up was dropped, a zero price after the units were redeemed counted as a total loss, a closed "
-        "fund kept a closing value, and a wind-up or write-off in mid-month stayed out of indexes.",
+        "fund kept a closing value, and a wind-up or write-off in mid-month stayed out of indexes. A last "
+        "distribution was added to the price that it paid off, and a fund that was paid out months before "
+        "its zero NAV stayed in until then.",
     ),
     Erratum(
         21,

@@ -122,6 +122,19 @@ def deduct_cross_holdings(
         return without(periods, "cross_held")
     if holders is None:
         holders = presence(with_months(periods.filter(ENTITY_NAME.is_in(holders_named(periods)))), groups)
+    opening, closing = shares_kept(periods, groups, holders)
+    return periods.drop("cross_held").with_columns(
+        with_note("its cross-holdings come to all of it, or more", pl.lit(opening == 0)),
+        pl.col(*_SCALED, *amounts) * opening,
+        pl.col("closing_value") * closing,
+        _whole_closing_value="closing_value",
+    )
+
+
+def shares_kept(
+    periods: pl.DataFrame, groups: Sequence[str], holders: pl.DataFrame
+) -> tuple[pl.Series, pl.Series]:
+    """The share of each row's opening value, and of its closing value, that these `holders` leave."""
     holdings = (
         periods.select(
             *groups, "cross_held", _month=pl.Series(month_of(days_of(periods["period_end"])), dtype=pl.Int64)
@@ -145,13 +158,7 @@ def deduct_cross_holdings(
             np.maximum(1 - total(numbers_of(holdings["index"]), shares.to_numpy(), periods.height), 0)
         )
 
-    opening = kept(holdings["share"])
-    return periods.drop("cross_held").with_columns(
-        with_note("its cross-holdings come to all of it, or more", pl.lit(opening == 0)),
-        pl.col(*_SCALED, *amounts) * opening,
-        pl.col("closing_value") * kept(closing),
-        _whole_closing_value="closing_value",
-    )
+    return kept(holdings["share"]), kept(closing)
 
 
 def in_shared_periods(

@@ -15,17 +15,19 @@ from propledger.core.calendar import (
     month_start,
 )
 from propledger.core.errors import listed
-from propledger.core.notices import notice
+from propledger.core.notices import muted, notice
 from propledger.core.sums import Groups, floats, sum_by, total
 from propledger.extension.methodology import Methodology
 from propledger.extension.registry import Registry
 from propledger.kernels.periods import with_note
 from propledger.kernels.runs import expand
+from propledger.returns.constituents import holders_named, presence, shares_kept
 from propledger.returns.currency import CHOOSE_CURRENCY
 from propledger.returns.markets import Markets
 from propledger.returns.query import SegmentQuery
 from propledger.returns.replay import NO_VALUE, Replay
 from propledger.returns.reporting import Lack, report_types
+from propledger.returns.reweighting import counts
 from propledger.returns.windows import dated, inside, months_of, with_months
 
 MISSING = "missing: "
@@ -59,7 +61,7 @@ def lacking_rows(rows: pl.DataFrame, groups: list[str]) -> pl.DataFrame:
 def capital_by_market(rows: pl.DataFrame, replay: Replay) -> pl.DataFrame:
     """The reported `capital` of the constituents that count, for each group, period and market."""
     keys = list(dict.fromkeys([*replay.groups, *_MONTHS, *Markets(replay).columns]))
-    counted = rows.select(*keys, "weight", capital=REPORTED_CAPITAL).drop_nulls("weight")
+    counted = rows.filter(counts(rows)).select(*keys, capital=REPORTED_CAPITAL)
     return sum_by(counted, keys, ["capital"])
 
 
@@ -123,27 +125,41 @@ def _without_rows(replay: Replay, sums: pl.DataFrame) -> pl.DataFrame:
     first = np.maximum(first, index_first.min(initial=FAR_FUTURE))
     # An index that stops short of --to names those whom it waits for. A series says so itself.
     beyond = replay.query.to is not None and not isinstance(replay.query, SegmentQuery)
-    counts = np.maximum(np.minimum(last, index_last.max(initial=FAR_PAST) + beyond) - first + 1, 0)
-    lapses, first, counts = lapses.filter(counts > 0), first[counts > 0], counts[counts > 0]
+    lengths = np.maximum(np.minimum(last, index_last.max(initial=FAR_PAST) + beyond) - first + 1, 0)
+    lapses, first, lengths = lapses.filter(lengths > 0), first[lengths > 0], lengths[lengths > 0]
     lapses = lapses.select(
         "_number",
         "_currency",
         "_lacks",
         "_member",
         "since",
+        pl.col("^cross_held$"),
         capital=capital_of(pl.col("capital")),
         _sized=pl.col("capital").is_not_null(),
         _began="_first",
     )
-    row, step = expand(counts)
+    row, step = expand(lengths)
     months = _dates(lapses[row].with_columns(_first=first[row] + step, _last=first[row] + step))
     months = months.with_columns(capital=_converted(months, replay))
     months = replay.expected(months.with_columns(held_from=pl.max_horizontal("period_start", "since")))
     if replay.query.market_size:
         months = months.filter(Markets(replay).size(months).ne_missing(0))
-    return months.filter(inside(replay.query)).select(
+    return _less_holdings(months.filter(inside(replay.query)), replay).select(
         *replay.groups, "_first", "_number", "_currency", "_lacks", "capital", "_sized", "_began"
     )
+
+
+def _less_holdings(months: pl.DataFrame, replay: Replay) -> pl.DataFrame:
+    """What others hold of a missing fund is in their own capital, whether they have reported or not."""
+    if "cross_held" not in months.columns or not months["cross_held"].count():
+        return months
+    months = months.with_columns(entity=replay.snapshot.names.gather(months["_number"]))
+    holders = [presence(months, replay.groups)]
+    if theirs := replay.of_only(holders_named(months)):
+        with muted():
+            holders += theirs.coded_batches(lambda rows: presence(rows.filter("in_index"), replay.groups))
+    _, kept = shares_kept(months, replay.groups, pl.concat(holders, how="vertical_relaxed").unique())
+    return months.with_columns(pl.col("capital") * kept)
 
 
 def _sizes_are_unlike(found: pl.DataFrame, sums: pl.DataFrame, keys: list[str]) -> pl.Series:

@@ -52,6 +52,7 @@ def investor_flows(snapshot: Snapshot, query: Query) -> pl.DataFrame:
             f"no return in these dates for {counted(len(names), 'entity')}: {listed(names)}. "
             "A return needs a closing value, and an earlier value or flow."
         )
+    _report_reclassified(flows, snapshot, query)
     flows = _selected(flows, snapshot, query)
     report_short_totals(snapshot, query, flows.filter("_is_fund", "_both_ways")["_number"].unique().to_list())
     report_gross_income(
@@ -74,6 +75,23 @@ def _selected(rows: pl.DataFrame, snapshot: Snapshot, query: Query) -> pl.DataFr
     rows = rows.with_columns(on(name).alias(group_column(name)) for name in query.by)
     matches = [pl.lit(on(name).cast(pl.String)).is_in(values) for name, values in query.where.items()]
     return rows.filter(matches) if matches else rows
+
+
+def _report_reclassified(flows: pl.DataFrame, snapshot: Snapshot, query: Query) -> None:
+    if not (names := [*query.where, *query.by]):
+        return
+    spans = flows.select("entity", "_number", "_first_day", "_end").unique()
+    on = partial(snapshot.attributes.on, entity=spans["_number"].to_numpy())
+    first, last = days_of(spans["_first_day"]), days_of(spans["_end"])
+    moved = spans.filter(
+        pl.any_horizontal(on(name, day=first).ne_missing(on(name, day=last)) for name in names)
+    )
+    at_either_end = pl.concat([moved, moved.with_columns(_end="_first_day")])
+    if entities := _selected(at_either_end, snapshot, query)["entity"].unique().sort().to_list():
+        notice(
+            f"the {listed(names)} of {listed(entities)} changed in these dates. "
+            "All of an entity's flows go by its attributes on its closing day."
+        )
 
 
 def _of_batch(query: Query, given: Facts) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -92,13 +92,8 @@ class _Pass:
 
 def _holders(replay: Replay, done: _Pass, periods: pl.DataFrame) -> pl.DataFrame | None:
     """The `presence` of the holders, from a replay of them alone. None if no batch can have missed one."""
-    query, names = replay.query, replay.snapshot.names
-    if len(done.spans) == 1 or not done.named:
+    if len(done.spans) == 1 or not done.named or not (theirs := replay.of_only(done.named)):
         return None
-    names = names.gather(replay.snapshot.numbers(query.entity)) if query.entity else names
-    if not (named := sorted(done.named.intersection(names))):
-        return None
-    theirs = Replay(replay.snapshot, replay.registry, query.but(entity=named))
     parts = list(
         theirs.coded_batches(lambda rows: presence_in_index(replay, rows.filter("in_index"), periods))
     )

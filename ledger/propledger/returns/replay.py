@@ -146,6 +146,13 @@ class Replay:
         split.periods, split.groups = self.periods, groups
         return split
 
+    def of_only(self, names: Collection[str]) -> "Replay | None":
+        """The same query for those of these entities that it selects, if there are any."""
+        query, known = self.query, self.snapshot.names
+        known = known.gather(self.snapshot.numbers(query.entity)) if query.entity else known
+        named = sorted(set(names).intersection(known))
+        return Replay(self.snapshot, self.registry, query.but(entity=named)) if named else None
+
     def without_exclusions(self) -> "Replay":
         """For a fund's own assets: an exclusion keeps one out of indexes, but the fund still holds it."""
         whole = Replay(self.snapshot, self.registry, self.query, tuple(self._labels), self.earlier)
@@ -279,7 +286,7 @@ class Replay:
     def lapses(self) -> pl.DataFrame:
         """After a pass over the batches: the spans of months for which entities have no period."""
         found = (part for _, part in sorted(self._lapses.items()))
-        return pl.concat([self.tally.lapses, *found])
+        return pl.concat([self.tally.lapses, *found], how="diagonal_relaxed")
 
     @property
     def edges(self) -> pl.DataFrame:

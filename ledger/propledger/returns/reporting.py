@@ -21,6 +21,7 @@ from propledger.core.calendar import (
     Ints,
     dates_of,
     day_of,
+    days_of,
     month_of,
     numbers_of,
 )
@@ -30,7 +31,7 @@ from propledger.core.sums import floats
 from propledger.core.thresholds import GRACE_DAYS
 from propledger.extension.methodology import Methodology
 from propledger.extension.registry import Registry
-from propledger.facts.amounts import Amounts
+from propledger.facts.amounts import Amounts, last_on_or_before
 from propledger.facts.facts import Facts
 from propledger.kernels.runs import Runs, changes, expand, following, previous
 from propledger.kernels.spells import near_month_end
@@ -157,7 +158,15 @@ class Record:
         ]
         if "purchase" in self._facts.types and reports and self._takes_all():
             parts.append(self._unvalued_purchases(left | (latest == FAR_PAST)))
-        return pl.concat([_NO_LAPSES, *(part for part in parts if part.height)])
+        return self._with_holdings(pl.concat([_NO_LAPSES, *(part for part in parts if part.height)]))
+
+    def _with_holdings(self, lapses: pl.DataFrame) -> pl.DataFrame:
+        """Adds what was `cross_held` in each one's last period, if the method deducts that."""
+        if "cross_held" not in self._periods.columns or not lapses.height:
+            return lapses
+        number, since = lapses["_number"].to_numpy(), days_of(lapses["since"])
+        row = pl.Series(last_on_or_before(self._facts.numbers[self.entity], self.end, number, since))
+        return lapses.with_columns(self._periods["cross_held"].gather(row.set(row < 0, None)))
 
     def _takes_all(self) -> bool:
         return self._rule.universe == "all"

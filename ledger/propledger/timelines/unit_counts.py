@@ -9,7 +9,20 @@ from propledger.core.engine import correctable
 from propledger.core.thresholds import STALE_UNITS
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
+from propledger.kernels.runs import Runs, changes
 from propledger.kernels.spells import to_month_end
+
+
+def split_factor(facts: Facts, entity: Ints, day: Ints) -> Floats:
+    """How many units one original unit has become by each day."""
+    splits = facts.amounts("unit_split")
+    runs = Runs(changes(splits.entity))
+    product = runs.scan(np.ones(runs.size), lambda factor, rows: factor * splits.amount[rows])
+    return replace(splits, amount=product).at(entity, day, default=1.0)
+
+
+def per_original_unit(facts: Facts, amounts: Amounts) -> Amounts:
+    return amounts.times(split_factor(facts, amounts.entity, amounts.day))
 
 
 @correctable

@@ -7,18 +7,19 @@ import numpy as np
 from propledger.core.calendar import FAR_FUTURE, FAR_PAST, Bools, Floats, Ints, month_end, month_of
 from propledger.core.engine import correctable
 from propledger.core.sums import total
-from propledger.core.thresholds import STALE_UNITS, WIND_UP_SHARE
+from propledger.core.thresholds import SAME_PAYMENT, STALE_UNITS, WIND_UP_SHARE
 from propledger.facts.amounts import Amounts, entity_day
 from propledger.facts.facts import Facts
 from propledger.kernels.runs import Runs, changes, ends
 from propledger.kernels.spells import Spells
-from propledger.timelines.unit_counts import net_dealing
+from propledger.timelines.unit_counts import net_dealing, per_original_unit
 
 
 @correctable
 def lives(facts: Facts, counts: Amounts, prices: Amounts) -> Spells:
     """A wind-up ends a life, and the next price starts another: the two lives' units are not comparable."""
-    prices = prices[~_nil_because_redeemed(facts, counts, prices)]
+    prices = prices[~_state_the_payout(facts, counts, prices)]
+    prices = prices[~_nil_because_paid_out(facts, counts, prices)]
     final = final_prices(facts, counts, prices)
     prices = prices.merged(final)
     paid_off = np.isin(prices.key, final.key) | (ends(prices.entity) & (prices.amount == 0))
@@ -38,23 +39,36 @@ def lives(facts: Facts, counts: Amounts, prices: Amounts) -> Spells:
 
 @correctable
 def final_prices(facts: Facts, counts: Amounts, prices: Amounts) -> Amounts:
-    """Where a NAV falls to zero after the last price: what the units were redeemed for. If that is not
-    known, a price in the same month stands. Otherwise the last price is NaN."""
+    """Where a NAV falls to zero after the last price: what the units were redeemed for, which is nothing if
+    distributions paid them off. If that is not known, a price in the same month stands, less what was
+    distributed after it. Otherwise the last price is NaN."""
     last = _LastUnits.of(facts, counts, prices)
-    price = np.where(last.all_redeemed, last.redeemed / last.count, np.nan)
-    return replace(last.closing, amount=price)[np.isfinite(price) | ~last.priced_in_month]
+    ex_distribution = last.priced_in_month & (last.distributed != 0) & (last.redeemed_late == 0)
+    price = np.select(
+        [last.all_redeemed, last.all_distributed, ex_distribution],
+        [last.redeemed / last.count, 0, last.closing.amount - last.distributed],
+        np.nan,
+    )
+    day = np.where(np.isfinite(price), last.emptied_by, last.closing.day)
+    return Amounts(last.closing.entity, day, day, price)[np.isfinite(price) | ~last.priced_in_month]
 
 
 @dataclass(frozen=True)
 class _LastUnits:
     """For each wind-up: the last `count` of units, their `value` with any other dealing, and what was
-    `redeemed` since. `all_redeemed` if that paid for just those units."""
+    `redeemed` since. What was `distributed` since the last price is per unit."""
 
-    closing: Amounts  # its day is the one that a last price would have
+    closing: Amounts  # the last price, on the day that a final one would have
     count: Floats
     value: Floats
+    is_current: Bools  # no other dealing has outdated the count
     redeemed: Floats
-    all_redeemed: Bools
+    redeemed_late: Floats
+    distributed: Floats
+    distributed_late: Floats
+    last_flow: Ints
+    cancelled: Ints  # the day that no units were left, or FAR_FUTURE
+    some_left: Bools
     priced_in_month: Bools
 
     @classmethod
@@ -69,18 +83,60 @@ class _LastUnits:
         since = _last_recount(counts, entity, priced, paid.last_day(entity, zero))
         count, price = counts.at(entity, since), prices.at(entity, priced)
         uncounted = net_dealing(facts, entity, counts.last_day(entity, since), since)
-        paid_in, redeemed = (
-            each.between(entity, since, zero) for each in (facts.amounts("contribution"), paid)
-        )
-        is_current = (np.abs(uncounted) <= STALE_UNITS * count * price) & (paid_in == 0)
+        paid_in = facts.amounts("contribution").between(entity, since, zero)
+        closed_to, left = _reopened(facts, prices, entity, zero) - 1, counts.at(entity, end)
+        flows = facts.amounts("contribution", "redemption", "distribution", "unit_distribution")
         return cls(
-            Amounts(entity, end, end, price),
-            count,
-            count * price + uncounted + paid_in,
-            redeemed,
-            (redeemed > 0) & is_current,
-            month_of(priced) == month_of(zero),
+            closing=Amounts(entity, end, end, price),
+            count=count,
+            value=count * price + uncounted + paid_in,
+            is_current=(np.abs(uncounted) <= STALE_UNITS * count * price) & (paid_in == 0),
+            redeemed=paid.between(entity, since, zero),
+            redeemed_late=paid.between(entity, zero, closed_to),
+            distributed=_distributed(facts, count, entity, priced, zero),
+            distributed_late=_distributed(facts, count, entity, zero, closed_to),
+            last_flow=np.maximum(flows[flows.amount > 0].last_day(entity, zero), priced + 1),
+            cancelled=np.where(left == 0, counts[counts.amount == 0].next_day(entity, since), FAR_FUTURE),
+            some_left=(left > 0) & (left < count),
+            priced_in_month=month_of(priced) == month_of(zero),
         )
+
+    @property
+    def all_redeemed(self) -> Bools:
+        return (self.redeemed > 0) & self.is_current
+
+    @property
+    def all_distributed(self) -> Bools:
+        """Whether payments other than a redemption before the zero came to most of the last price."""
+        late = self.distributed_late + np.nan_to_num(self.redeemed_late / self.count)
+        return np.asarray(
+            (self.redeemed == 0) & (self.distributed + late >= WIND_UP_SHARE * self.closing.amount)
+        )
+
+    @property
+    def paid_out(self) -> Bools:
+        """Whether most of the fund was paid out by its zero NAV. If some units are left, they were lost."""
+        in_money = (self.redeemed + self.distributed * self.count) / self.value
+        share = np.where(np.isnan(in_money), self.distributed / self.closing.amount, in_money)
+        return np.asarray((share >= WIND_UP_SHARE) & ~self.some_left)
+
+    @property
+    def emptied_by(self) -> Ints:
+        """The end of the month in which it was paid out, or its last units were cancelled."""
+        day = np.minimum(np.where(self.paid_out, self.last_flow, self.closing.day), self.cancelled)
+        return np.asarray(np.minimum(month_end(month_of(day)), self.closing.day))
+
+
+def _distributed(facts: Facts, count: Floats, entity: Ints, after: Ints, to: Ints) -> Floats:
+    """Per original unit. A payment may be given per unit, as a total, or both ways."""
+    stated = per_original_unit(facts, facts.amounts("unit_distribution")).between(entity, after, to)
+    totals = facts.amounts("distribution").between(entity, after, to)
+    return np.where((stated == 0) & (count > 0), totals / count, stated)
+
+
+def _reopened(facts: Facts, prices: Amounts, entity: Ints, zero: Ints) -> Ints:
+    navs = facts.amounts("nav")
+    return navs[navs.amount != 0].merged(facts.amounts("contribution"), prices).next_day(entity, zero)
 
 
 def _last_recount(counts: Amounts, entity: Ints, priced: Ints, last_paid: Ints) -> Ints:
@@ -90,17 +146,27 @@ def _last_recount(counts: Amounts, entity: Ints, priced: Ints, last_paid: Ints) 
     return np.where(is_new, counts.last_day(entity, eve), priced)
 
 
-def _nil_because_redeemed(facts: Facts, counts: Amounts, prices: Amounts) -> Bools:
-    """Zero prices that only say that the fund has been paid out. If some units are left, they were lost."""
+def _nil_because_paid_out(facts: Facts, counts: Amounts, prices: Amounts) -> Bools:
+    """Zero prices that only say that the fund has been paid out."""
     nil, priced = prices.amount == 0, prices[prices.amount != 0]
     if not nil.any():
         return np.asarray(nil)
     last = _LastUnits.of(facts, counts, priced)
-    left = counts.at(last.closing.entity, last.closing.day)
-    some_left = (left > 0) & (left < last.count)
-    paid_out = last.closing[(last.redeemed > 0) & (last.redeemed >= WIND_UP_SHARE * last.value) & ~some_left]
-    closed = paid_out.last_day(prices.entity, month_end(month_of(prices.day)))
+    closed = last.closing[last.paid_out].last_day(prices.entity, month_end(month_of(prices.day)))
     return np.asarray(nil & (closed > priced.last_day(prices.entity, prices.day)))
+
+
+def _state_the_payout(facts: Facts, counts: Amounts, prices: Amounts) -> Bools:
+    """The last prices of wind-ups with no redemption, whose distributions come to just that price."""
+    repeats = np.isin(prices.key, _priced_wind_ups(facts, prices)) & ~changes(prices.entity)
+    row = np.flatnonzero(repeats)
+    last, since = prices[row], prices.day[row - 1]
+    until = _reopened(facts, prices, last.entity, last.day) - 1
+    count = counts[counts.amount != 0].at(last.entity, last.day)
+    paid = _distributed(facts, count, last.entity, since, until)
+    redeemed = facts.amounts("redemption").between(last.entity, since, until)
+    repeats[row] = (redeemed == 0) & (np.abs(paid - last.amount) < SAME_PAYMENT * last.amount)
+    return repeats
 
 
 def _last_pricing_day(facts: Facts, zeros: Amounts) -> Ints:
@@ -112,7 +178,9 @@ def _last_pricing_day(facts: Facts, zeros: Amounts) -> Ints:
 def _priced_wind_ups(facts: Facts, prices: Amounts) -> Ints:
     """The keys of the last prices of funds whose NAV falls to zero in a month that has a price."""
     navs = facts.amounts("nav")
-    zeros = navs[(navs.amount == 0) & (navs.at(navs.entity, navs.day - 1) > 0)]
+    zeros = navs[navs.amount == 0]
+    before = navs.at(zeros.entity, zeros.day - 1)
+    zeros = zeros[np.where(np.isnan(before), prices.at(zeros.entity, zeros.day - 1), before) > 0]
     day = prices.last_day(zeros.entity, _last_pricing_day(facts, zeros))
     priced = month_of(day) == month_of(zeros.day)
     return entity_day(zeros.entity[priced], day[priced])

@@ -13,7 +13,7 @@ from propledger.core.calendar import (
     month_end,
     month_of,
 )
-from propledger.core.thresholds import STALE_BALANCE, STALE_UNITS
+from propledger.core.thresholds import STALE_BALANCE, STALE_UNITS, WIND_UP_SHARE
 from propledger.facts.amounts import Amounts, entity_day
 from propledger.kernels.runs import changes, ends, previous
 from propledger.record.funds import MOVED
@@ -70,11 +70,26 @@ class UnitNotes:
             "record the unit_distribution, or the units in issue": derived.total(stale[derived.event]) > 0,
             "its weight lacks the dealing since its units were counted: "
             "record the units in issue": self._weighs_a_stale_count(),
+            "a large distribution is set against a price that is estimated: "
+            "record a unit_nav for this month": self._pays_much(~self.grid.valued, STALE_BALANCE),
+            "its last price and its distribution may be the same money: "
+            "record the redemption, or a unit_nav of 0": self._pays_much(self._unredeemed(), WIND_UP_SHARE),
             "a distribution may repeat another month's unit_distribution: "
             "give each month both, or date them alike": self._with_a_total(paid.may_repeat()),
             "the distribution is more than the unit_distribution explains, and the rest is left out: "
             "record it per unit": self._with_a_total(paid.exceed_what_is_stated(self._issued_since_count())),
         }
+
+    def _pays_much(self, chosen: Bools, share: float) -> Bools:
+        """Those of the chosen months that distribute over this share of the last price."""
+        price = self._prices.at(self.entity, self.grid.until)
+        return np.asarray(chosen & (price > 0) & (self._months.paid_per_unit() > share * price))
+
+    def _unredeemed(self) -> Bools:
+        """The months of wind-ups that end on a price, with no redemption to confirm it."""
+        grid = self.grid
+        redeemed = self.facts.amounts("redemption").next_day(self.entity, grid.since) < FAR_FUTURE
+        return np.asarray(grid.closes_to_zero & (grid.actual > 0) & ~redeemed)
 
     def on_payments(self) -> dict[str, Bools]:
         return {

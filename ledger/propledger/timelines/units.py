@@ -21,11 +21,16 @@ from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 from propledger.kernels.months import Pieces
 from propledger.kernels.periods import PART_PERIOD, notes
-from propledger.kernels.runs import Runs, changes
 from propledger.timelines.cross_holdings import Holdings, Share, cross_held
 from propledger.timelines.months import EstimatedMonths
 from propledger.timelines.timeline import quantity
-from propledger.timelines.unit_counts import nav_per_unit, units_entitled, units_in_issue
+from propledger.timelines.unit_counts import (
+    nav_per_unit,
+    per_original_unit,
+    split_factor,
+    units_entitled,
+    units_in_issue,
+)
 from propledger.timelines.unit_lives import lives
 from propledger.timelines.unit_notes import UnitNotes
 from propledger.timelines.unit_payments import Payments, not_stated_per_unit
@@ -46,23 +51,14 @@ class UnitMonths(EstimatedMonths):
     COLUMNS = ("estimated", "doubtful", "cross_held", "held_to")
 
     def __init__(self, facts: Facts) -> None:
-        splits = facts.amounts("unit_split")
-        runs = Runs(changes(splits.entity))
-        product = runs.scan(np.ones(runs.size), lambda factor, rows: factor * splits.amount[rows])
-        self._splits = Amounts(splits.entity, splits.day, splits.day, product)
-        units = facts.amounts("units")
-        prices = self._per_original_unit(facts.amounts("unit_nav"))
-        self.units, self.counts = units_in_issue(
-            facts, units.times(1 / self._split(units.entity, units.day)), prices
-        )
+        units, prices = facts.amounts("units"), per_original_unit(facts, facts.amounts("unit_nav"))
+        original = units.times(1 / split_factor(facts, units.entity, units.day))
+        self.units, self.counts = units_in_issue(facts, original, prices)
         self.prices = prices.merged(nav_per_unit(facts, self.units, prices))
         super().__init__(facts, lives(facts, self.counts, self.prices))
 
     def _split(self, entity: Ints, day: Ints) -> Floats:
-        return self._splits.at(entity, day, default=1.0)
-
-    def _per_original_unit(self, amounts: Amounts) -> Amounts:
-        return amounts.times(self._split(amounts.entity, amounts.day))
+        return split_factor(self.facts, entity, day)
 
     def closed_on(self, paid: Amounts) -> Ints:
         """For an amount paid while its fund was closed, the day of the wind-up. Otherwise FAR_PAST."""
@@ -80,7 +76,7 @@ class UnitMonths(EstimatedMonths):
     def payments(self) -> Payments:
         totals = self._within_life(self.facts.amounts("distribution"))
         totals = totals[totals.amount != 0]
-        stated = self._within_life(self._per_original_unit(self.facts.amounts("unit_distribution")))
+        stated = self._within_life(per_original_unit(self.facts, self.facts.amounts("unit_distribution")))
         return Payments(totals, stated, units_entitled(self.facts, self.counts, totals))
 
     @cached_property
