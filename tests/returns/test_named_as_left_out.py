@@ -119,3 +119,46 @@ def test_a_review_has_the_funds_own_return_for_its_assets_dates():
     text = "P 2023-12 valuation 1000; P 2024-03 valuation 1020; F 2023-12 nav 1000; F 2024-03 nav 1020;"
     review = ledger_of(text + "F 2024-06 nav 1050", "P fund=F").review("F")
     assert review.filter(line="top-down")["portfolio_return"].to_list() == near([0.02])
+
+
+@pytest.mark.parametrize(
+    ("amount", "words"),
+    [
+        ("P 2024-03-25 net_income 91", "before the first period of P"),
+        ("F 2024-03-25 interest 8", "costs of F"),
+    ],
+)
+@pytest.mark.parametrize("call", ["index", "bridge"])
+def test_a_built_up_fund_names_the_days_before_its_first_month(notices, amount, words, call):
+    text = "P 2023-12-25 valuation 1000; P 2024-03-25 valuation 1000; F 2023-12-25 debt 400;"
+    text += "F 2023-12-25 nav 600; F 2024-03-25 nav 600;"
+    ledger = ledger_of(f"{text} {amount} period_start=2023-12-26", "P fund=F")
+    ledger.index("bottom_up") if call == "index" else ledger.bridge("F")
+    assert words in notices.text
+
+
+@pytest.mark.parametrize(("sold", "doubted"), [("2024-03-28", True), ("2024-03-25", False)])
+def test_a_trade_after_the_months_balance_may_have_moved_the_debt(sold, doubted):
+    ledger = ledger_of(
+        f"""A 2023-12 valuation 1000; A 2024-06-24 valuation 1060; B 2023-12 valuation 500; B {sold} sale 500
+        F 2023-12 debt 900; F 2024-03-25 debt 900; F 2024-06-24 debt 400""",
+        "A fund=F; B fund=F",
+    )
+    assert ("may have moved" in ledger.returns("bottom_up", **QUARTER)["note"][-1]) == doubted
+
+
+def test_values_say_when_a_flow_converts_at_an_earlier_months_rate(notices):
+    text = "X 2023-12 nav 1000; X 2024-03-20 contribution 1000; X 2024-03 nav 2000;"
+    ledger = ledger_of(text + "GBP/EUR 2023-12 fx_rate 1; GBP/EUR 2024-03 fx_rate 1.2", "X currency=GBP")
+    assert ledger.value_changes("gips", currency="EUR")["net_investment"][0] == near(1000)
+    assert "the periods of X are longer than a month" in notices.text
+
+
+def test_levels_keep_the_currency_return_up_to_a_change_of_currency():
+    ledger = ledger_of(
+        """I 2023-12 market_index 100; I 2024-03 market_index 110
+        GBP/EUR 2023-12 fx_rate 1.1; GBP/EUR 2024-01 fx_rate 1.21""",
+        "I currency=GBP; I currency=EUR valid_from=2024-02-01",
+    )
+    assert totals(ledger.returns("levels", currency="EUR", fx="variable")) == near([0.21])
+    assert totals(ledger.returns("levels")) == near([0.1])

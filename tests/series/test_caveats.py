@@ -198,6 +198,44 @@ def test_a_frozen_series_names_the_events_that_came_too_late(notices, late, name
     assert (f"{IGNORED} A that" in notices.text, IGNORED in notices.text) == (named, named)
 
 
+@pytest.mark.parametrize(
+    ("late", "options", "named"),
+    [
+        (events("GBP/EUR 2021-01-31 fx_rate 1.2"), {}, "GBP/EUR"),
+        (events("USD/JPY 2021-01-31 fx_rate 100"), {}, None),
+        (attributes("A kind=out"), {"entities": True}, "A"),
+        (attributes("A kind=out valid_from=2021-02-01"), {"entities": True}, None),
+        (attributes("A colour=red"), {"entities": True}, None),
+        (attributes("New kind=in"), {"entities": True}, None),
+    ],
+)
+def test_late_rates_and_attributes_are_named_too(notices, late, options, named):
+    rates = "".join(f"GBP/EUR {month} fx_rate 1;" for month in ("2020-12", "2021-01", "2021-02"))
+    ledger = ledger_of(RISING + rates, "A kind=in currency=GBP")
+    define(ledger, {"method": "dietz"}, where={"kind": "in"}, currency="EUR", fx="variable")
+    ledger.publish("s", "2021-01")
+    ledger.import_files(late, restate=True, reason="wrong", **options)
+    ledger.series("s")
+    assert (f"{IGNORED} {named} that" in notices.text, IGNORED in notices.text) == (bool(named),) * 2
+
+
+def test_a_frozen_reader_names_the_source_that_has_late_events(notices):
+    ledger = define(ledger_of(RISING), {"method": "dietz"}, name="source", history="unfrozen")
+    define(ledger, {"series": "source"}).publish("s", "2021-01")
+    ledger.import_files(events("A 2021-01 nav 90"), restate=True, reason="wrong")
+    ledger.series("s")
+    assert f"{IGNORED} the series 'source' that" in notices.text
+
+
+@pytest.mark.parametrize(("through", "noted"), [("2021-02", True), ("2021-01", False)])
+def test_late_data_with_no_open_period_is_named(notices, through, noted):
+    ledger = define(ledger_of(RISING), {"method": "dietz"}, late_data="catch_up")
+    ledger.publish("s", through)
+    ledger.import_files(events("A 2020-12 nav 90"), restate=True, reason="wrong")
+    ledger.series("s")
+    assert ("late data of A is not caught up" in notices.text) == noted
+
+
 def test_an_event_that_a_later_publication_took_in_is_not_late(notices):
     ledger = define(ledger_of(RISING), {"method": "dietz"})
     ledger.publish("s", "2021-01")

@@ -12,6 +12,7 @@ from propledger.core.thresholds import GRACE_DAYS
 from propledger.record.funds import LAUNCH
 from propledger.returns.coverage import awaited
 from propledger.returns.currency import converted, refuse_mixed_currencies
+from propledger.returns.linking import MONTHS
 from propledger.returns.query import Query
 from propledger.returns.replay import ALL, NO_VALUE, Replay, report_unclassified, restore_names
 from propledger.returns.tally import report_doubts
@@ -70,6 +71,7 @@ def value_changes(replay: Replay) -> pl.DataFrame:
         invested = (pl.col("expenditure") - pl.col("receipts")) / move
     elif "net_flow" in rows.columns:
         invested = pl.col("net_flow") * pl.col("opening_rate")
+        _report_early_rates(rows.filter(MONTHS > 1, pl.col("net_flow") != 0, move != 1))
     else:
         if rows.height:
             notice(
@@ -192,6 +194,14 @@ def _report_new_currencies(rows: pl.DataFrame) -> None:
         notice(
             f"the currency of {listed(names)} changes. If that was in mid-month, the month's flows are still "
             "taken into the old currency, and convert at its opening rate."
+        )
+
+
+def _report_early_rates(longer: pl.DataFrame) -> None:
+    if names := longer["entity"].cast(pl.String).unique().sort().to_list():
+        notice(
+            f"the periods of {listed(names)} are longer than a month, and their flows convert at the opening "
+            "rate. So currency_change includes the move before a flow was paid. `dietz` goes month by month."
         )
 
 

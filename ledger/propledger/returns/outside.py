@@ -13,6 +13,7 @@ from propledger.core.thresholds import GRACE_DAYS
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
+from propledger.kernels.spells import to_month_end
 from propledger.record.assets import ASSET_FLOWS, VALUED_AFTER_SALE, valued_since_sale
 from propledger.returns.entity_periods import BoundRule
 from propledger.returns.query import Query, SegmentQuery
@@ -104,9 +105,22 @@ class Outside:
         ]
         rest = self._in_window(breaks.entity, np.minimum(valued + 1, FAR_FUTURE), breaks.last)
         found.append((_EARLY, _begun_between(facts, rule.flows & _NOT_IN_A_VALUE, rest)))
+        if rule.method.related:
+            spans = self._in_window(breaks.entity, breaks.first, breaks.last)
+            found.append((_NO_ASSETS, _begun_between(facts, rule.flows - {*ASSET_FLOWS}, spans)))
+            self._found[_EARLY].update(self.selected(self._before_first_months(facts), facts, rule).tolist())
         for words, amounts in (each for each in found if len(each[1])):
             rows = {"_number": facts.numbers[amounts.entity], "period_start": dates_of(amounts.day)}
             self._found[words].update(in_scope(pl.DataFrame(rows))["_number"])
+
+    def _before_first_months(self, facts: Facts) -> Amounts:
+        """Assets' income between a first valuation in a month's last week and that month's end."""
+        if not {"valuation", "purchase", "net_income"} <= {*facts.types}:
+            return Amounts.of(pl.DataFrame())
+        first = facts.amounts("valuation").firsts()
+        first = first[facts.amounts("purchase").position_at(first.entity, first.day) < 0]
+        days = self._in_window(first.entity, first.day + 1, to_month_end(first.day))
+        return _begun_between(facts, ["net_income"], days)
 
     def _in_window(self, entity: Ints, first: Ints, last: Ints) -> Amounts:
         return Amounts(

@@ -36,17 +36,15 @@ def in_currency_of_the_day(
     periods = periods.with_columns(
         with_note("the entity's currency changes", pl.lit(pl.Series(opens_in != closes_in))),
         _currency=earlier.currency_in(closes_in, latest),
-    )
-    if not in_money:
-        return periods
-    money = {*_MONEY, *method.amounts, *method.yields.values(), *(method.columns if method.related else ())}
-    money &= set(periods.select(pl.col(pl.Float64)).columns)
-    periods = periods.with_columns(
-        pl.col(money) / pl.Series(earlier.factor(entity, end)),
         _opened_in=earlier.currency_in(opens_in, latest),
         _restated=earlier.factor(entity, eve) / earlier.factor(entity, end),
     )
     unknown = pl.lit(pl.Series(_across_a_change_with_no_rate(periods, entity, earlier, opens_in, closes_in)))
+    if not in_money:  # only a conversion needs the rate
+        return periods.with_columns(pl.when(~unknown).then("_restated"))
+    money = {*_MONEY, *method.amounts, *method.yields.values(), *(method.columns if method.related else ())}
+    money &= set(periods.select(pl.col(pl.Float64)).columns)
+    periods = periods.with_columns(pl.col(money) / pl.Series(earlier.factor(entity, end)))
     result = "total_return" if "total_return" in periods.columns else "gain"
     return periods.with_columns(
         with_note("no exchange rate joins its old currency to its new one: import one for that day", unknown),
@@ -57,7 +55,7 @@ def in_currency_of_the_day(
 
 def in_closing_currency(periods: pl.DataFrame, longer: pl.Expr, amounts: Sequence[str]) -> pl.DataFrame:
     """Local amounts in the currency in which each `longer` period ends, so that they can be added."""
-    if "_restated" not in periods.columns:
+    if "_unconverted" not in periods.columns:  # no currency changes, or these are levels
         return periods
     change = pl.when(pl.col("_opened_in") != pl.col("_currency")).then("_restated").otherwise(1.0)
     later = change.fill_null(np.nan).cum_prod(reverse=True).shift(-1, fill_value=1.0).over("entity", longer)

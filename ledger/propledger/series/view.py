@@ -21,7 +21,7 @@ from propledger.returns.replay import Replay
 from propledger.series import freezing, splicing
 from propledger.series.assembly import live
 from propledger.series.definition import Definition, definition_at
-from propledger.series.late_events import report_ignored
+from propledger.series.late_events import report_ignored, report_waiting
 from propledger.series.publication import Plan, Publication, publications, stored_figures, with_status
 from propledger.series.splicing import group_columns
 from propledger.series.withholding import Mask
@@ -91,6 +91,8 @@ class SeriesView:
         standing = freezing.kept(self.published, open_from)
         plan = Plan.after(self.run, self.definition, open_from, to)
         rows = _provisional(worked_out(self.snapshot, self.registry, plan).after(standing))
+        if not rows.height:
+            report_waiting(self.snapshot, self.registry, self.definition, to)
         still_open = self.published.filter(
             pl.col("period_end").is_between(open_from or date.min, to or date.max)
         )

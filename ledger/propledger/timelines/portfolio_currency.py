@@ -40,6 +40,7 @@ def in_fund_currency(facts: Facts, held: pl.DataFrame) -> pl.DataFrame:
     return held.with_columns(
         pl.col("opening_value", "expenditure") * pl.Series(opening),
         pl.col("closing_value", "receipts", "income") * pl.Series(closing),
+        to_fund_currency=pl.Series(closing),
         rate_stands_in=pl.Series(early | late),
         rebought_abroad=(rebought & (pl.col("own") != pl.col("target"))).fill_null(False),
     )

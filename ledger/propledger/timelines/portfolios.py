@@ -12,6 +12,7 @@ from propledger.core.calendar import (
     FAR_PAST,
     Bools,
     Floats,
+    Ints,
     dates_of,
     day_of,
     days_of,
@@ -170,7 +171,7 @@ class PortfolioMonths(Months):
     def stale_balance(self, expenditure: Floats, receipts: Floats, closing_gav: Floats) -> Bools:
         """The months from a trade or transfer to the next balance, if debt or cash moved with it."""
         spent = expenditure - receipts + self._transferred()
-        misplaced = self._moved_with("debt", spent) + self._moved_with("cash", -spent)
+        misplaced = self._moved_with("debt", spent, 1) + self._moved_with("cash", spent, -1)
         equity = closing_gav - self.closing("debt") + self.closing("cash")
         closes = (misplaced > STALE_BALANCE * np.abs(equity)) & self._is_geared()
         return np.asarray(closes | previous(closes) & ~changes(self.entity))
@@ -180,14 +181,24 @@ class PortfolioMonths(Months):
         jump = self._added("opening_value") - previous(self._added("closing_value"))
         return np.where(self.grid.first | previous(self.grid.first), 0, np.nan_to_num(jump))
 
-    def _moved_with(self, type: str, flow: Floats) -> Floats:
-        """How much of a balance's next change the `flow` since it was last recorded would explain."""
+    def _spent_after(self, day: Ints) -> Floats:
+        """In each month, the net spending that is dated after its `day`."""
+        asset, after = numbers_of(self._held["entity"]), np.maximum(day, self.grid.since)[self._row]
+        spent = self.facts.amounts("purchase", "capex", "development").merged(
+            self.facts.amounts("sale", "capital_receipt").times(-1)
+        )
+        dated = spent[spent.first_day == spent.day]
+        own = dated.between(asset, after, self.grid.until[self._row])
+        return total(self._row, own * floats(self._held["to_fund_currency"]), self.size)
+
+    def _moved_with(self, type: str, spent: Floats, sign: int) -> Floats:
+        """How much of a balance's next change the spending since it was last recorded would explain."""
         balances, end = self.amounts(type), self.grid.until
         if not len(balances):
             return np.zeros(self.size)
         recorded = balances.last_day(self.entity, end)
         runs = Runs(changes(self.entity) | changes(recorded))
-        later = np.where(recorded <= self.grid.since, flow, 0)
+        later = sign * np.where(recorded <= self.grid.since, spent, self._spent_after(recorded))
         since = runs.scan(np.zeros(runs.size), lambda so_far, rows: so_far + later[rows])
         change = balances.at(self.entity, balances.next_day(self.entity, end)) - self.closing(type)
         return np.where(since * change > 0, np.minimum(np.abs(since), np.abs(change)), 0)
