@@ -213,6 +213,12 @@ PRICED = "F 2024-01-31 unit_nav 100; F 2024-01-31 units 10; "
         ("F 2024-02-15 distribution 800; F 2024-04-30 nav 0", -0.2),
         ("F 2024-02-15 distribution 600; F 2024-02-15 redemption 400; F 2024-04-30 nav 0", 0),
         ("F 2024-02-15 redemption 600; F 2024-04-30 nav 0", -0.4),
+        ("F 2024-02-15 redemption 950; F 2024-02-15 unit_nav 95; F 2024-04-30 nav 0", -0.05),
+        ("F 2024-02-15 distribution 950; F 2024-02-15 unit_nav 95; F 2024-04-30 nav 0", -0.05),
+        (
+            "F 2024-02-29 units 0; F 2024-02-29 unit_nav 95; F 2024-03-05 redemption 950; F 2024-03 nav 0",
+            -0.05,
+        ),
         ("F 2024-02-15 redemption 300; F 2024-02-15 units 0; F 2024-04-30 nav 0", -0.7),
     ],
 )

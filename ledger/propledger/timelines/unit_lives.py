@@ -20,10 +20,12 @@ def lives(facts: Facts, counts: Amounts, prices: Amounts) -> Spells:
     """A wind-up ends a life, and the next price starts another: the two lives' units are not comparable."""
     prices = prices[~_state_the_payout(facts, counts, prices)]
     prices = prices[~_nil_because_paid_out(facts, counts, prices)]
-    final = final_prices(facts, counts, prices)
+    final, last = final_prices(facts, counts, prices), _LastUnits.of(facts, counts, prices)
     prices = prices.merged(final)
     paid_off = np.isin(prices.key, final.key) | (ends(prices.entity) & (prices.amount == 0))
-    closes = paid_off | np.isin(prices.key, _priced_wind_ups(facts, prices))
+    closes = paid_off | np.isin(
+        prices.key, np.append(_priced_wind_ups(facts, prices), last.price.key[last.gone])
+    )
     prices = replace(prices, amount=prices.amount + _redeemed_late(facts, counts, prices) * paid_off)
     runs = Runs(changes(prices.entity) | np.roll(closes, 1))
     spells, closed = Spells.of_values(replace(prices, entity=runs.ids)), closes[runs.last]
@@ -46,11 +48,13 @@ def final_prices(facts: Facts, counts: Amounts, prices: Amounts) -> Amounts:
     ex_distribution = last.priced_in_month & (last.distributed != 0) & (last.redeemed_late == 0)
     price = np.select(
         [last.all_redeemed, last.all_distributed, ex_distribution],
-        [last.redeemed / last.count, 0, last.closing.amount - last.distributed],
+        [last.redeemed / last.count, 0, last.price.amount - last.distributed],
         np.nan,
     )
-    day = np.where(np.isfinite(price), last.emptied_by, last.closing.day)
-    return Amounts(last.closing.entity, day, day, price)[np.isfinite(price) | ~last.priced_in_month]
+    day = np.where(np.isfinite(price), last.emptied_by, last.end)
+    return Amounts(last.price.entity, day, day, price)[
+        (np.isfinite(price) | ~last.priced_in_month) & ~last.gone
+    ]
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,8 @@ class _LastUnits:
     """For each wind-up: the last `count` of units, their `value` with any other dealing, and what was
     `redeemed` since. What was `distributed` since the last price is per unit."""
 
-    closing: Amounts  # the last price, on the day that a final one would have
+    price: Amounts  # the last before the zero
+    end: Ints  # the last day that a final price could have
     count: Floats
     value: Floats
     is_current: Bools  # no other dealing has outdated the count
@@ -69,7 +74,6 @@ class _LastUnits:
     last_flow: Ints
     cancelled: Ints  # the day that no units were left, or FAR_FUTURE
     some_left: Bools
-    priced_in_month: Bools
 
     @classmethod
     def of(cls, facts: Facts, counts: Amounts, prices: Amounts) -> "_LastUnits":
@@ -87,7 +91,8 @@ class _LastUnits:
         closed_to, left = _reopened(facts, prices, entity, zero) - 1, counts.at(entity, end)
         flows = facts.amounts("contribution", "redemption", "distribution", "unit_distribution")
         return cls(
-            closing=Amounts(entity, end, end, price),
+            price=Amounts(entity, priced, priced, price),
+            end=end,
             count=count,
             value=count * price + uncounted + paid_in,
             is_current=(np.abs(uncounted) <= STALE_UNITS * count * price) & (paid_in == 0),
@@ -98,8 +103,17 @@ class _LastUnits:
             last_flow=np.maximum(flows[flows.amount > 0].last_day(entity, zero), priced + 1),
             cancelled=np.where(left == 0, counts[counts.amount == 0].next_day(entity, since), FAR_FUTURE),
             some_left=(left > 0) & (left < count),
-            priced_in_month=month_of(priced) == month_of(zero),
         )
+
+    @property
+    def priced_in_month(self) -> Bools:
+        return np.asarray(month_of(self.price.day) == month_of(self.end))
+
+    @property
+    def gone(self) -> Bools:
+        """Whether the units had all been redeemed by the day of the last price."""
+        spent = np.abs(self.value) <= STALE_UNITS * self.count * self.price.amount
+        return np.asarray((self.count == 0) | spent & (self.redeemed == 0))
 
     @property
     def all_redeemed(self) -> Bools:
@@ -110,21 +124,21 @@ class _LastUnits:
         """Whether payments other than a redemption before the zero came to most of the last price."""
         late = self.distributed_late + np.nan_to_num(self.redeemed_late / self.count)
         return np.asarray(
-            (self.redeemed == 0) & (self.distributed + late >= WIND_UP_SHARE * self.closing.amount)
+            (self.redeemed == 0) & (self.distributed + late >= WIND_UP_SHARE * self.price.amount)
         )
 
     @property
     def paid_out(self) -> Bools:
         """Whether most of the fund was paid out by its zero NAV. If some units are left, they were lost."""
         in_money = (self.redeemed + self.distributed * self.count) / self.value
-        share = np.where(np.isnan(in_money), self.distributed / self.closing.amount, in_money)
-        return np.asarray((share >= WIND_UP_SHARE) & ~self.some_left)
+        share = np.where(np.isnan(in_money), self.distributed / self.price.amount, in_money)
+        return np.asarray((share >= WIND_UP_SHARE) & ~self.some_left | self.gone)
 
     @property
     def emptied_by(self) -> Ints:
         """The end of the month in which it was paid out, or its last units were cancelled."""
-        day = np.minimum(np.where(self.paid_out, self.last_flow, self.closing.day), self.cancelled)
-        return np.asarray(np.minimum(month_end(month_of(day)), self.closing.day))
+        day = np.minimum(np.where(self.paid_out, self.last_flow, self.end), self.cancelled)
+        return np.asarray(np.minimum(month_end(month_of(day)), self.end))
 
 
 def _distributed(facts: Facts, count: Floats, entity: Ints, after: Ints, to: Ints) -> Floats:
@@ -152,16 +166,20 @@ def _nil_because_paid_out(facts: Facts, counts: Amounts, prices: Amounts) -> Boo
     if not nil.any():
         return np.asarray(nil)
     last = _LastUnits.of(facts, counts, priced)
-    closed = last.closing[last.paid_out].last_day(prices.entity, month_end(month_of(prices.day)))
+    closed = replace(last.price, day=last.end)[last.paid_out].last_day(
+        prices.entity, month_end(month_of(prices.day))
+    )
     return np.asarray(nil & (closed > priced.last_day(prices.entity, prices.day)))
 
 
 def _state_the_payout(facts: Facts, counts: Amounts, prices: Amounts) -> Bools:
     """The last prices of wind-ups with no redemption, whose distributions come to just that price."""
-    repeats = np.isin(prices.key, _priced_wind_ups(facts, prices)) & ~changes(prices.entity)
+    priced = prices[prices.amount != 0]
+    keys = np.append(_priced_wind_ups(facts, priced), _LastUnits.of(facts, counts, priced).price.key)
+    repeats = np.isin(prices.key, keys) & ~changes(prices.entity)
     row = np.flatnonzero(repeats)
     last, since = prices[row], prices.day[row - 1]
-    until = _reopened(facts, prices, last.entity, last.day) - 1
+    until = _reopened(facts, priced, last.entity, last.day) - 1
     count = counts[counts.amount != 0].at(last.entity, last.day)
     paid = _distributed(facts, count, last.entity, since, until)
     redeemed = facts.amounts("redemption").between(last.entity, since, until)
