@@ -235,3 +235,13 @@ def test_a_change_of_currency_is_no_finding():
     text = "A 2022 valuation 750; A 2023-03 valuation 106; EUR/HRK 2022-12-31 fx_rate 7.5"
     ledger = ledger_of(text, "A currency=HRK valid_from=2000-01-01; A currency=EUR valid_from=2023-01-01")
     assert ledger.check(method="ipd").height == 0
+
+
+def test_an_asset_that_leaves_for_no_known_fund_does_not_stop_the_old_one():
+    ledger = ledger_of(
+        """A 2023-12 valuation 1000; A 2024-06 valuation 1060; B 2023-12 valuation 500
+        B 2024-06 valuation 520; F 2023-12 debt 0""",
+        "A fund=F; B fund=F; B fund=G valid_from=2024-04-01",
+    )
+    assert totals(ledger.returns("bottom_up", frequency="quarter")) == near([40 / 1500, 30 / 1030])
+    assert ledger.returns("bottom_up", frequency="quarter", engine=1).height == 1

@@ -313,3 +313,25 @@ def test_a_cap_that_cannot_be_met_makes_no_market_missing():
     sizes = [{"segment": {"country": "UK"}, "size": 10}]
     index = ledger.index("dietz", market_size=sizes, apply=[{"rule": "cap", "max_weight": 0.5}])
     assert index.select("total_return", "coverage").row(0) == (None, 1)
+
+
+def test_a_silent_market_lowers_only_the_sub_indexes_that_it_is_in():
+    text = values("U1", "valuation", "2023-12 2024-01 2024-02", 100) + values(
+        "U2", "valuation", "2023-12 2024-01", 900
+    )
+    ledger = ledger_of(
+        text + values("F1", "valuation", "2023-12 2024-01 2024-02", 900),
+        "U1 sector=office country=UK; U2 sector=retail country=UK; F1 sector=office country=FR",
+    )
+    sizes = [{"segment": {"sector": name}, "size": size} for name, size in (("office", 900), ("retail", 100))]
+    index = ledger.index("ipd", market_size=sizes, by=["country"], start="2024-02")
+    assert index["coverage"].to_list() == near([1, 90 / 190])
+
+
+def test_months_with_only_cash_make_no_valuation_overdue():
+    ledger = ledger_of(
+        """A 2023-12 valuation 1000; A 2024-02-15 sale 1050; B 2024-05-10 purchase 900
+        B 2024-06 valuation 920; F 2023-12 cash 0; F 2024-02-15 cash 1050; F 2024-05-10 cash 150""",
+        "A fund=F; B fund=F",
+    )
+    assert set(ledger.index("bottom_up")["coverage"]) == {1}

@@ -178,3 +178,9 @@ def test_an_entity_that_changes_class_is_named(notices, options):
     ledger.import_files(attributes("A sector=retail valid_from=2023-06-01"), entities=True)
     ledger.irr(**options)
     assert "the sector of A changed" in notices.text
+
+
+def test_a_value_that_the_last_days_payments_exceed_is_no_total_loss():
+    row = ledger_of("P 2022-12-15 purchase 50; P 2024-03-31 capex 950; P 2024-03-31 valuation 940").irr()
+    assert row.select("cumulative", "tvpi").row(0) == (None, near(0.94))
+    assert "no rate" in row["note"][0]

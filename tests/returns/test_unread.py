@@ -128,3 +128,22 @@ def test_a_member_whose_method_deducts_no_holding_is_named(notices):
 def test_an_entitys_return_beyond_belief_is_named(notices):
     assert totals(ledger_of("F 2023-12 nav 100; F 2024-01 nav 1000").returns("dietz")) == near([9])
     assert "F 2024-01-31: a return beyond 100%" in notices.text
+
+
+@pytest.mark.parametrize(("fee", "named"), [("", True), ("F 2024-01 fee 3", False)])
+def test_a_built_up_fund_whose_fee_is_only_implied_is_named(notices, fee, named):
+    text = (
+        "A 2023-12 valuation 100; A 2024-01 valuation 100; F 2024-01 gross_income 10; F 2024-01 net_income 7;"
+    )
+    ledger_of(text + fee, "A fund=F").returns("bottom_up")
+    assert ("does not take the fee of F" in notices.text) == named
+
+
+def test_a_member_is_not_blamed_for_the_holdings_in_another_rules_fund(notices):
+    text = (
+        "B 2023-12 nav 100; B 2024-01 nav 100; B 2023-12 cross_held_value 5; Q 2023-12 nav 9; Q 2024-01 nav 9"
+    )
+    ledger_of(text, "Q kind=p; B kind=o").index(
+        "dietz", params={"cross_holdings": "deduct"}, method_by="kind", members={"p": {"method": "gips"}}
+    )
+    assert "gips does not deduct" not in notices.text

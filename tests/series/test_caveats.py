@@ -274,3 +274,43 @@ def test_a_distribution_that_has_its_total_on_the_same_day_does_not_cross_a_spli
     text += "A 2021-02-10 distribution 1; A 2021-02-10 unit_distribution 0.1"
     define(ledger_of(text), {"method": "dietz"}, {"method": "unitized", "from": "2021-02-01"}).series("s")
     assert "Date them alike" not in notices.text
+
+
+@pytest.mark.parametrize(
+    ("rule", "through", "late", "named"),
+    [
+        ({"method": "ipd"}, "2024-03", "Mill 2024-12 valuation 1000", True),
+        ({"method": "inrev"}, "2024-03", "Mill 2024-06 valuation 1000", True),
+        ({"method": "ipd"}, "2024-03", "Mill 2025-12 valuation 1000", False),
+        ({"method": "ipd"}, "2023-12", "Mill 2024-12 valuation 1000", False),
+        (HOLD, "2024-03", "Mill 2024-12 valuation 1000", False),
+    ],
+)
+def test_a_later_value_that_moves_a_frozen_estimate_is_named(notices, rule, through, late, named):
+    ledger = define(ledger_of(MILL), rule, frequency="quarter")
+    ledger.publish("s", through, allow_missing=True)
+    ledger.import_files(events(late), restate=True, reason="wrong")
+    ledger.series("s")
+    assert (f"{IGNORED} Mill" in notices.text) == named
+
+
+@pytest.mark.parametrize(("where", "refused"), [({"kind": "a"}, False), ({}, True)])
+def test_a_reader_does_not_freeze_months_that_everyone_misses_in_its_source(where, refused):
+    ledger = ledger_of(RISING + "A 2021-03 nav 121; B 2020-12 nav 5; B 2021-01 nav 6", "A kind=a; B kind=b")
+    define(ledger, {"method": "dietz"}, name="source", by=["kind"])
+    define(ledger, {"series": "source"}, frequency="quarter", by=["kind"], where=where)
+    if refused:
+        with pytest.raises(LedgerError, match=r"coverage is 0\.0%"):
+            ledger.publish("s", "2021-03")
+    ledger.publish("s", "2021-03", allow_missing=refused)
+    assert ledger.publications("s")["coverage"].to_list() == [0 if refused else 1]
+
+
+def test_a_reader_claims_no_coverage_over_a_month_that_its_source_skips():
+    text = "".join(
+        f"R 2021-0{month} reported_return 0.01; R 2021-0{month} weighted_equity 9;" for month in "13"
+    )
+    ledger = define(ledger_of(text), {"method": "reported"}, name="source")
+    assert define(ledger, {"series": "source"}, frequency="quarter").series("s")["coverage"].to_list() == [
+        None
+    ]

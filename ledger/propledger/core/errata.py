@@ -95,8 +95,8 @@ ERRATA = (
         2,
         ("bottom_up",),
         "The whole of a fund's debt or cash was set against only some of its assets while another asset's "
-        "record had not begun, an asset with only one valuation was left out of its fund, and --fx-max-age "
-        "was ignored.",
+        "record had not begun, an asset with only one valuation was left out of its fund, one that left for "
+        "no known fund stopped the old one's returns, and --fx-max-age was ignored.",
     ),
     Erratum(
         12,

@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import polars as pl
 
-from propledger.core.errors import counted
+from propledger.core.errors import counted, listed
 from propledger.core.notices import notice
 from propledger.core.sums import floats
 from propledger.kernels.periods import says, with_note
 from propledger.returns.applied import NO_FIGURE, Applied, blamed_on
+from propledger.returns.coverage import sub_index_label
 from propledger.returns.linking import UNMEASURED
+from propledger.returns.replay import NO_VALUE
 from propledger.returns.windows import with_months
 from propledger.steps.worksheet import Worksheet
 
@@ -78,7 +79,15 @@ def _with_returns(index: pl.DataFrame, returns: pl.Series, applied: Applied) -> 
     )
 
 
-def report_left_out(before: pl.DataFrame, after: pl.DataFrame, rules: Sequence[Applied]) -> None:
-    if dropped := len(np.setdiff1d(before["period_end"].to_numpy(), after["period_end"].to_numpy())):
+def report_left_out(
+    before: pl.DataFrame, after: pl.DataFrame, groups: list[str], rules: Sequence[Applied]
+) -> None:
+    keys = [pl.col(groups).cast(pl.String).fill_null(NO_VALUE), "period_end"]
+    dropped = before.select(keys).join(after.select(keys), [*groups, "period_end"], "anti")
+    if dropped.height:
+        labels = sorted({sub_index_label(row, groups) for row in dropped.iter_rows(named=True)})
+        start = f"the start of {listed(labels)}" if groups else "the start"
         names = " and ".join(each.rule.label for each in rules)
-        notice(f"{names} leaves out {counted(dropped, 'period')} at the start, for lack of an earlier one.")
+        notice(
+            f"{names} leaves out {counted(dropped.height, 'period')} at {start}, for lack of an earlier one."
+        )

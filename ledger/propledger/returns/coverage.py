@@ -92,8 +92,13 @@ def absentees(
     found = found.with_columns(_unlike=_sizes_are_unlike(found, sums, keys))
     if by_market is not None:
         markets = Markets(replay)
-        found = _with_shares_of_markets(found, by_market, replay, markets)
-        found = _with_empty_markets(found, markets.without_constituents(_dates(sums), by_market), keys)
+        found = _with_markets_of(found, replay, markets)
+        # Where sub-indexes cut across markets, only a market's own absentees show whose weight it lacks.
+        cuts_across = bool(set(replay.groups) - set(markets.columns))
+        placed = found.filter(pl.col("capital").is_not_null() & cuts_across)
+        empty = markets.without_constituents(_dates(sums), _stacked(placed, by_market, replay, markets))
+        found = _with_shares_of_markets(found, by_market, replay, markets, of_empty_markets=cuts_across)
+        found = _with_empty_markets(found, empty, keys)
     else:
         found = _with_shares(found, sums, keys)
     found = found.with_columns(share=pl.when(pl.col("_unlike").ne_missing(True)).then("share"))
@@ -259,25 +264,29 @@ def _with_shares(found: pl.DataFrame, sums: pl.DataFrame, keys: list[str]) -> pl
     return found.with_columns(share=(pl.col("capital") / expected).fill_nan(None))
 
 
+def _with_markets_of(found: pl.DataFrame, replay: Replay, markets: Markets) -> pl.DataFrame:
+    number, day = found["_number"].to_numpy(), month_start(found["_first"].to_numpy())
+    return found.with_columns(
+        replay.snapshot.attributes.on(name.removeprefix("by:"), number, day).alias(name)
+        for name in markets.columns
+        if name not in replay.groups
+    )
+
+
+def _stacked(found: pl.DataFrame, counted: pl.DataFrame, replay: Replay, markets: Markets) -> pl.DataFrame:
+    labels = list(dict.fromkeys([*replay.groups, *markets.columns]))
+    parts = (each.select(pl.col(labels).cast(pl.String), *_MONTHS, "capital") for each in (found, counted))
+    return pl.concat(parts, how="vertical_relaxed")
+
+
 def _with_shares_of_markets(
-    found: pl.DataFrame, counted: pl.DataFrame, replay: Replay, markets: Markets
+    found: pl.DataFrame, counted: pl.DataFrame, replay: Replay, markets: Markets, *, of_empty_markets: bool
 ) -> pl.DataFrame:
     """Capital counts as it would have in the index: scaled, with the rest of its market, to its size."""
-    keys, day = [*replay.groups, *_MONTHS], month_start(found["_first"].to_numpy())
-    labels = {
-        name: replay.snapshot.attributes.on(name.removeprefix("by:"), found["_number"].to_numpy(), day)
-        for name in markets.columns
-    }
-    columns = list(dict.fromkeys([*keys, *markets.columns, "capital"]))
-    parts = [
-        each.select(columns).with_columns(pl.col(list({*markets.columns, *replay.groups})).cast(pl.String))
-        for each in (found.with_columns(**labels), counted)
-    ]
-    both = _dates(pl.concat(parts, how="vertical_relaxed")).with_columns(
-        held=pl.int_range(pl.len()) >= found.height
-    )
-    cells, periods = Groups(both, [*markets.columns, "_first"]), Groups(both, keys)
-    # A market with no constituent at all is counted apart.
+    both = _dates(_stacked(found, counted, replay, markets))
+    both = both.with_columns(held=(pl.int_range(pl.len()) >= found.height) | of_empty_markets)
+    cells, periods = Groups(both, [*markets.columns, "_first"]), Groups(both, [*replay.groups, *_MONTHS])
+    # Otherwise, a market with no constituent at all is counted apart.
     scale = markets.size(both).fill_null(0).to_numpy() * (cells.sum("held") > 0)[cells.ids]
     with np.errstate(all="ignore"):
         scaled = np.where(scale > 0, floats(both["capital"]) * scale / cells.sum("capital")[cells.ids], 0)

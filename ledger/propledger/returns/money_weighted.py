@@ -44,15 +44,19 @@ class Solution:
     below_total_loss: float | None = None
 
 
+_TOTAL_LOSS = Solution(-math.inf, "total loss")
+_NO_RATE = Solution(note="no rate brings the net present value to zero")
+
+
 def internal_rate(days: Ints, amounts: Floats) -> Solution:
     """Days are distinct and ascending. Amounts are the investor's: negative when paid in."""
     span = int(days[-1] - days[0])
     years, amounts = (days[amounts != 0] - days[0]) / YEAR_DAYS, amounts[amounts != 0]
     if len(amounts) and (amounts < 0).all():
-        return Solution(-math.inf, "total loss")
+        return _TOTAL_LOSS
     rates = _from_pyxirr(years, amounts) or roots.continuous_rates(years, amounts)
     if not rates:
-        return Solution(note="no rate brings the net present value to zero")
+        return _NO_RATE
     low, high = map(math.log1p, PLAUSIBLE)
     # A last small payment adds a root next to -100%, which is nearer zero than any gain of over 100% a year.
     gained = math.fsum(amounts) > 0
@@ -192,6 +196,12 @@ def _table(flows: pl.DataFrame, method: str, groups: list[str], *, pooled: bool)
         if last > first
         else Solution(note="no time passes")
         for first, last in zip(runs.first, runs.last, strict=True)
+    ]
+    # What came back on the last day may be netted against more that was paid in. It is not lost.
+    returned = daily.sum(pl.when(role != "paid_in").then(amount).otherwise(0))[runs.last]
+    solutions = [
+        _NO_RATE if each is _TOTAL_LOSS and some > 0 else each
+        for each, some in zip(solutions, returned, strict=True)
     ]
     whole = Groups(flows, ["_id"])
     about = (

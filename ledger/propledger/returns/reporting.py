@@ -110,7 +110,13 @@ class Record:
         runs = Runs(self.after_gap | ~previous(self._estimated))
         since, until = month_of(self.start[runs.first] - 1), self.last_month[runs.last]
         valued = ~self._estimated[runs.last]
-        bought = self.opening[runs.first] == 0
+        # A fund that holds only cash has no valuation to wait for.
+        bought = (
+            floats(self._periods.get_column("opening_gav", default=self._periods["opening_value"]))[
+                runs.first
+            ]
+            == 0
+        )
         months, entity = np.where(valued & ~bought, until - since, 0), self.entity[runs.first]
         late = np.flatnonzero(~valued | (runs.lengths > 1) & ~bought & _varies(months))
         usual = _usual_interval(entity, months, late)

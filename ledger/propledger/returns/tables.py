@@ -115,7 +115,7 @@ def finished_index(replay: Replay) -> pl.DataFrame:
         return index
     result = adjusted(with_lead_in(replay, index), replay.groups, rules)
     result = result.filter(pl.col("period_end") >= (replay.query.start or date.min))
-    report_left_out(index, result, rules)
+    report_left_out(index, result, replay.groups, rules)
     return result
 
 

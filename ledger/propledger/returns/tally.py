@@ -26,7 +26,7 @@ from propledger.returns.outside import Outside
 from propledger.returns.query import Query
 from propledger.returns.reporting import LAPSES
 from propledger.returns.taken_as_nil import TakenAsNil
-from propledger.returns.unread import report_priced_only, report_undeducted
+from propledger.returns.unread import report_implied_fees, report_priced_only, report_undeducted
 
 # Such a return is more often a slip in the data.
 EXTREME = pl.col("total_return").abs() > 1
@@ -97,7 +97,8 @@ class Tally:
                     f"{counted(len(idle), 'entity')}: {listed(names)}."
                 )
             if any(each.cross_holdings == "deduct" for each in self._rules.values()):
-                report_undeducted(self._snapshot, rule, self.measured[member])
+                report_undeducted(self._snapshot, rule, self.measured[member] & self._due_under(member))
+            report_implied_fees(self._snapshot, rule, self.measured[member])
         if not self._query.entity:  # or else they are named above
             report_priced_only(self._snapshot, self._rules[None].method, self._selected, self.read)
         self.taken_as_nil.report()

@@ -30,6 +30,26 @@ def report_priced_only(
         )
 
 
+def report_implied_fees(snapshot: Snapshot, rule: BoundRule, measured: Collection[int]) -> None:
+    """Funds whose fee is only their gross less their net income, which a built-up return does not read."""
+    if (
+        not rule.method.related
+        or not measured
+        or getattr(rule.parameters, "basis", None) not in ("net", "full")
+    ):
+        return
+    given = snapshot.facts(
+        ["gross_income", "net_income", "fee"], snapshot.names.gather(sorted(measured)).to_list()
+    )
+    gross, net, fee = (given.filter(type=type) for type in ("gross_income", "net_income", "fee"))
+    both = gross.join(net, ["entity", "date"]).filter(pl.col("value") != pl.col("value_right"))
+    if names := sorted(set(both["entity"]) - set(fee["entity"])):
+        notice(
+            f"{rule.method.name} does not take the fee of {listed(names)} from its gross and net income, "
+            "so it counts as nil. Record the fee."
+        )
+
+
 def report_undeducted(snapshot: Snapshot, rule: BoundRule, measured: Collection[int]) -> None:
     """Cross-holdings in the `measured` funds that a query which deducts them passes over."""
     own = [type for type in HOLDINGS if type in rule.method.reads]

@@ -66,7 +66,7 @@ def assembled(
         whole = joined(definition, earlier, rows.filter(pl.col("period_start") >= start))
     for span, rules in stacks:
         parts.append(adjusted(whole, group_columns(definition), rules).filter(inside(span)))
-        report_left_out(whole.filter(inside(span)), parts[-1], rules)
+        report_left_out(whole.filter(inside(span)), parts[-1], group_columns(definition), rules)
     return joined(definition, *parts)
 
 

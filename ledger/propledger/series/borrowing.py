@@ -13,10 +13,10 @@ from propledger.core.notices import notice
 from propledger.extension.registry import Registry
 from propledger.extension.versioned import bare
 from propledger.facts.snapshot import Snapshot
-from propledger.kernels.periods import with_note
+from propledger.kernels.periods import says, with_note
 from propledger.returns.applied import Applied, refuse_stages
 from propledger.returns.caveats import MAY_JUMP
-from propledger.returns.linking import to_frequency
+from propledger.returns.linking import UNMEASURED, to_frequency
 from propledger.returns.query import Scope
 from propledger.returns.replay import group_column
 from propledger.returns.windows import inside
@@ -55,7 +55,8 @@ class Lent:
         if span.frequency != self.source.frequency:
             rows = rows.with_columns(pl.col("withheld").cast(pl.Float64))
             rows = to_frequency(rows, groups, span.frequency, span.year_end, ["withheld"])
-            rows = rows.with_columns(pl.col("withheld") > 0)
+            # The source has no row to say who is missing from a month that it skips.
+            rows = rows.with_columns(pl.col("withheld") > 0, pl.when(~says(UNMEASURED)).then("coverage"))
         return rows.with_columns(method=pl.lit(f"series {span.series}")).select(*groups, *FIGURES, *own)
 
     def _with_catch_ups_named(self, rows: pl.DataFrame, definition: Definition) -> pl.DataFrame:
@@ -71,9 +72,15 @@ class Lent:
             )
         return rows.with_columns(with_note(MAY_JUMP, caught_up))
 
-    def coverage(self, start: date | None, freezes: date | None, definition: Definition) -> float:
-        """The lowest from `start`. Refuses to freeze a provisional figure that has too little."""
-        rows = self.figures.filter(pl.col("period_end") >= (start or date.min))
+    def coverage(
+        self, start: date | None, freezes: date | None, definition: Definition, blank: Sequence[date] = ()
+    ) -> float:
+        """The lowest from `start`. Refuses to freeze a provisional figure that has too little. `blank` are
+        the ends of the source's open periods in which a sub-index misses everyone, and so may have no row."""
+        nothing = pl.DataFrame({"period_end": blank}, {"period_end": pl.Date})
+        nothing = nothing.with_columns(status=pl.lit("provisional"), coverage=0.0)
+        rows = pl.concat([self.figures.select(nothing.columns), nothing], how="vertical_relaxed")
+        rows = rows.filter(pl.col("period_end") >= (start or date.min)).sort("period_end")
         provisional = rows.filter(pl.col("status") == "provisional")
         short = provisional.filter(
             pl.col("coverage") < definition.min_coverage - 1e-12,

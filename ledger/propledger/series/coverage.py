@@ -8,14 +8,18 @@ import polars as pl
 from propledger.core.calendar import period_number
 from propledger.core.clock import Cut
 from propledger.core.errors import LedgerError, counted, listed
-from propledger.core.notices import notice
+from propledger.core.notices import muted, notice
 from propledger.core.sums import Groups
+from propledger.extension.registry import Registry
+from propledger.facts.snapshot import Snapshot
 from propledger.returns.aggregation import measured_index
 from propledger.returns.coverage import sub_index_label
-from propledger.returns.replay import NO_VALUE, Replay
+from propledger.returns.replay import NO_VALUE, Replay, group_column
 from propledger.returns.reporting import report_types
-from propledger.series.definition import Definition
-from propledger.series.splicing import group_columns
+from propledger.series.definition import Borrowing, Definition, definition_at
+from propledger.series.freezing import day_after
+from propledger.series.publication import publications
+from propledger.series.splicing import group_columns, replays
 from propledger.store.history import Scan, read
 
 
@@ -44,6 +48,27 @@ def missing_constituents(
         accepted=((reason == "not reported") & (dropped_out | late))
         | ((reason == "period cut") & (since < start)),
     )
+
+
+def blank_in_source(
+    snapshot: Snapshot, registry: Registry, span: Borrowing, start: date | None
+) -> list[date]:
+    """The ends of a source's open periods, from `start`, in which a sub-index newly misses everyone."""
+    source, run = definition_at(snapshot, span.series), publications(snapshot, span.series)
+    open_from = day_after(run[-1].frozen_through) if run else None
+    start = max(filter(None, [start, span.start, open_from]), default=None)
+    ends = [
+        end
+        for each in source.borrowings(start, span.to)
+        for end in blank_in_source(snapshot, registry, each, start)
+    ]
+    if not (segments := replays(snapshot, registry, source, span.to, start)):
+        return ends
+    with muted():
+        absent = missing_constituents(source, segments, start)
+    chosen = [pl.col(group_column(name)).is_in(span.where[name]) for name in span.where.keys() & source.by]
+    periods = shortfalls(source, absent).filter(pl.col("of_the_rest") < 1e-12, *chosen)
+    return [*ends, *periods["end"]]
 
 
 def _new_since(cut: Cut, entities: list[str], segments: Sequence[Replay]) -> list[str]:

@@ -9,19 +9,24 @@ import polars as pl
 
 from propledger.core.errors import LedgerError, listed
 from propledger.core.event_types import ATTRIBUTE, EXCLUSION, FX_RATE
-from propledger.core.events import FIRST_DAY, TIME
+from propledger.core.events import FIRST_DAY, TIME, schema_of
 from propledger.core.notices import muted, notice
+from propledger.core.thresholds import GRACE_DAYS
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.entity_periods import BoundRule
 from propledger.returns.query import Query
 from propledger.returns.replay import selected_entities
+from propledger.returns.reporting import VALUE_TYPES
 from propledger.series.borrowed_splices import underlying
 from propledger.series.definition import Borrowing, Definition
 from propledger.series.publication import Publication, contributing, publications
 from propledger.series.reads import Reads
+from propledger.timelines.months import Months
 
-_KEYS = pl.Schema(dict.fromkeys(["entity", "type", "ref"], pl.String))
+_KEYS = schema_of(dict.fromkeys(["entity", "type", "ref"], pl.String) | {"date": pl.Date, "frozen": pl.Date})
+_BEGINS_FROZEN = pl.col("frozen") >= FIRST_DAY
+_VALUES = (*VALUE_TYPES, "sale")
 
 
 def report_ignored(
@@ -76,6 +81,7 @@ class _LateEvents:
         first, last = query.start - timedelta(1) if query.start else date.min, query.to or date.max
         late = self._scan(own | outside, first, last)
         reclassed = self._scan({ATTRIBUTE}, date.min, last).filter(pl.col("ref").is_in(reads.attributes))
+        late = pl.concat([late, *(self._revaluing(rule, first, last) for rule in rules)])
         if not late.height and not reclassed.height:
             return set()
         then = Snapshot(self.snapshot.history, self.sources[-1].cut)
@@ -86,16 +92,56 @@ class _LateEvents:
         rates = {*late.filter(type=FX_RATE)["entity"]} & known
         return members | rates | {name for name, _ in {*late["entity", "type"].rows()} & {*reads.references}}
 
-    def _scan(self, types: Collection[str], first: date, last: date) -> pl.DataFrame:
+    def _revaluing(self, rule: BoundRule, first: date, last: date) -> pl.DataFrame:
+        """Values dated after the frozen periods, which the estimates in those periods would draw on."""
+        types, timeline = [type for type in _VALUES if type in rule.uses], rule.method.timeline
+        holds = getattr(rule.parameters, "interpolation", None) == "hold"
+        if holds or not types or not (timeline and issubclass(timeline, Months)) or self._all_actual():
+            return _KEYS.to_frame()
+        late = self._scan(types, first, date.max, pl.col("date") > pl.col("frozen"))
+        if not late.height:
+            return late
+        values = self.snapshot.facts(types, late["entity"].unique().to_list())
+        values = values.filter(pl.col("type") != "sale").select(
+            pl.col("entity").cast(pl.String), valued="date"
+        )
+        late = late.sort("date").join_asof(
+            values.sort("valued"),
+            left_on="date",
+            right_on="valued",
+            by="entity",
+            allow_exact_matches=False,
+            check_sortedness=False,
+        )
+        estimated_to = pl.min_horizontal("frozen", pl.lit(last)) - pl.duration(days=GRACE_DAYS)
+        return late.filter(pl.col("valued") < estimated_to, pl.col("frozen") > first).select(_KEYS.names())
+
+    def _all_actual(self) -> bool:
+        """Whether everyone had a value of their own in every published period."""
+        return all(
+            "estimated_share" in each.figures.columns
+            and each.figures.select(
+                ((pl.col("estimated_share") == 0) & (pl.col("coverage") == 1)).all()
+            ).item()
+            for each in self.sources
+        )
+
+    def _scan(
+        self, types: Collection[str], first: date, last: date, chosen: pl.Expr = _BEGINS_FROZEN
+    ) -> pl.DataFrame:
+        """The events that came after a publication, with the last day that was `frozen` by then."""
         sources = self.sources
         scan = replace(
             self.snapshot.scan(types),
             dates=(first, last),
             after_commit=0 if any(each.back_dated for each in sources) else sources[0].cut.commit,
         )
-        is_late = FIRST_DAY <= _frozen_on_arrival(sources)  # noqa: SIM300
         found = (
-            run.versions.filter(is_late).select(pl.col(_KEYS.names()).cast(pl.String)).unique().collect()
+            run.versions.with_columns(frozen=_frozen_on_arrival(sources))
+            .filter(chosen)
+            .select(_KEYS.names())
+            .cast(_KEYS)
+            .collect()
             for run in self.snapshot.history.scan(scan)
         )
         return pl.concat([_KEYS.to_frame(), *found])

@@ -19,7 +19,7 @@ from propledger.returns.applied import NO_FIGURE
 from propledger.returns.replay import Replay
 from propledger.series import freezing, proof
 from propledger.series.borrowing import Lent, as_recorded, lent
-from propledger.series.coverage import checked_coverage, missing_constituents
+from propledger.series.coverage import blank_in_source, checked_coverage, missing_constituents
 from propledger.series.definition import Definition, definition_at, plugin_keys
 from propledger.series.inputs import Inputs
 from propledger.series.publication import Plan, Publication, publications, shown_after, stored_figures
@@ -78,7 +78,9 @@ def prepare(today: Snapshot, registry: Registry, request: Request) -> Prepared:
         if segments
         else (1.0, [])
     )
-    coverage = min([coverage, *(each.coverage(plan.open_from, freezes, definition) for each in borrowed)])
+    for each in borrowed:
+        blank = blank_in_source(snapshot, registry, each.span, plan.open_from)
+        coverage = min(coverage, each.coverage(plan.open_from, freezes, definition, blank))
     publication = Publication(
         series=request.name,
         number=len(run) + 1,

@@ -12,7 +12,7 @@ from propledger.kernels.months import MonthGrid
 from propledger.kernels.spells import to_month_end
 from propledger.record.funds import at_stake, zero_stands_for
 from propledger.record.launches import from_launch, zeros_long_ago
-from propledger.timelines import portfolio_currency, portfolios
+from propledger.timelines import portfolio_assets, portfolio_currency, portfolios
 from propledger.timelines.cross_holdings import Holdings, of_this_life
 from propledger.timelines.fund_income import Income, in_step
 from propledger.timelines.funds import FundMonths
@@ -69,6 +69,11 @@ def none_looked_for(
 @before(7, portfolio_currency.days_owned)
 def whole_months(facts: Facts, held: pl.DataFrame, month_ends: tuple[Ints, Ints]) -> tuple[Ints, Ints]:
     return month_ends
+
+
+@before(11, portfolio_assets.final_months)
+def last_in_any_fund(owned: pl.DataFrame) -> pl.DataFrame:
+    return owned.drop_nulls("fund").unique("entity", keep="last")
 
 
 @before(11, portfolio_currency.oldest_rate)

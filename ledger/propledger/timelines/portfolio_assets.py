@@ -11,6 +11,7 @@ from propledger.core.calendar import (
     month_of,
     numbers_of,
 )
+from propledger.core.engine import correctable
 from propledger.core.errors import counted, listed
 from propledger.core.notices import notice
 from propledger.core.sums import floats
@@ -58,7 +59,7 @@ def with_funds(facts: Facts, held: pl.DataFrame, attribute: str) -> pl.DataFrame
             f"{counted(len(strays), 'asset')} in no fund's return, as the '{attribute}' attribute is missing "
             f"or names no entity in the ledger: {listed(strays, 8)}."
         )
-    return held.drop_nulls("fund")
+    return held
 
 
 def _with_no_fund(held: pl.DataFrame) -> list[str]:
@@ -73,10 +74,15 @@ def _with_no_fund(held: pl.DataFrame) -> list[str]:
     return [name if always else f"{name} ({first} to {last})" for name, always, first, last in rows]
 
 
-def last_months(facts: Facts, held: pl.DataFrame, attribute: str) -> pl.DataFrame:
+@correctable
+def final_months(owned: pl.DataFrame) -> pl.DataFrame:
+    """Each asset's last month. One that has left for no known fund holds up none."""
+    return owned.unique("entity", keep="last")
+
+
+def last_months(facts: Facts, final: pl.DataFrame, attribute: str) -> pl.DataFrame:
     """For each unsold asset, its `fund` and the last `month` that it lets that fund be measured. The whole of
     the debt against only some of the assets would overstate the gearing."""
-    final = held.unique("entity", keep="last")
     unsold = final.filter(pl.col("closing_value") != 0, pl.col("closing_value").is_not_nan())
     measured_to = np.full(len(facts.names), -FAR_FUTURE)
     measured_to[numbers_of(final["entity"])] = days_of(final["period_end"])

@@ -34,6 +34,7 @@ from propledger.timelines.fund_items import FundItems
 from propledger.timelines.months import Months
 from propledger.timelines.portfolio_assets import (
     FUND_ITEMS,
+    final_months,
     has_fund_items,
     last_months,
     report_waiting,
@@ -53,13 +54,17 @@ class PortfolioMonths(Months):
 
     def __init__(self, facts: Facts, assets: pl.DataFrame, fund_attribute: str) -> None:
         held = with_lacks(facts, assets).filter("in_index")
-        held = in_fund_currency(facts, with_funds(facts, held, fund_attribute))
+        owned = with_funds(facts, held, fund_attribute)
+        held = in_fund_currency(facts, owned.drop_nulls("fund"))
         held = held.with_columns(has_fund_items=has_fund_items(facts, held))
         month = month_of(days_of(held["period_end"]))
         funds = Groups(held.with_columns(month=month), ["fund"])
         entity = numbers_of(funds.keys["fund"])
         first = (-funds.largest(-pl.col("month"))).astype(np.int64)
-        limits, complete_to = last_months(facts, held, fund_attribute), np.full(len(facts.names), FAR_FUTURE)
+        limits, complete_to = (
+            last_months(facts, final_months(owned), fund_attribute),
+            np.full(len(facts.names), FAR_FUTURE),
+        )
         np.minimum.at(complete_to, numbers_of(limits["fund"]), limits["month"].to_numpy())
         report_waiting(limits, held)
         last = np.minimum(funds.largest("month").astype(np.int64), complete_to[entity])
