@@ -117,3 +117,11 @@ def test_a_nav_of_a_quarter_day_is_set_beside_the_balance_sheet(notices):
         ledger_of(text, "A fund=F").balance_sheet("F").filter(line="unexplained")["closing_value"][0] == -10
     )
     assert "the reported NAV is that of 2024-03-25" in notices.text
+
+
+def test_a_fund_that_winds_up_in_mid_month_has_its_own_return():
+    text = (
+        "A 2024-03 valuation 1000; A 2024-05-10 sale 1050; F 2024-03 nav 1000; F 2024-05-10 redemption 1050;"
+    )
+    review = ledger_of(text + "F 2024-05-10 nav 0", "A fund=F").review("F")
+    assert review.filter(line="top-down")["portfolio_return"].to_list() == near([0.05])

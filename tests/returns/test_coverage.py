@@ -335,3 +335,31 @@ def test_months_with_only_cash_make_no_valuation_overdue():
         "A fund=F; B fund=F",
     )
     assert set(ledger.index("bottom_up")["coverage"]) == {1}
+
+
+ACROSS = """A 2023-12 nav 9000; A 2024-06 nav 9000; B 2023-12 nav 1000; B 2024-03 nav 1100; B 2024-06 nav 1100
+    C 2023-12 nav 1000; C 2024-03 nav 1000; C 2024-06 nav 1100"""
+MARKETS = "A sector=office country=UK; B sector=retail country=UK; C sector=retail country=FR"
+SIZED = {
+    "market_size": [{"segment": {"country": name}, "size": 50} for name in ("UK", "FR")],
+    "by": ["sector"],
+    "frequency": "quarter",
+}
+RETAIL = {"2024-Q1": 5 * 0.1 / 55, "2024-Q2": 50 * 0.1 / (50 + 50 * 1100 / 10100)}
+
+
+@pytest.mark.parametrize("quarter", RETAIL)
+def test_a_window_that_cuts_one_sub_index_moves_no_weight_to_another(quarter):
+    index = ledger_of(ACROSS, MARKETS).index("gips", start=quarter, to=quarter, **SIZED)
+    assert totals(index) == near([RETAIL[quarter]])
+
+
+@pytest.mark.parametrize("published", [False, True])
+@pytest.mark.parametrize("quarter", RETAIL)
+def test_a_sub_index_is_explained_with_the_weights_of_the_whole(quarter, published):
+    ledger = series_of(ACROSS, {"method": "gips"}, described=MARKETS, **SIZED)
+    if published:
+        ledger.publish("s", "2024-06")
+    figure = ledger.explain(quarter, series="s", where={"sector": "retail"})
+    parts = [node.values["contribution"] for _, node in figure.walk() if "share" in node.values]
+    assert (figure.values["total_return"], sum(parts)) == near([RETAIL[quarter]] * 2)

@@ -184,3 +184,9 @@ def test_a_value_that_the_last_days_payments_exceed_is_no_total_loss():
     row = ledger_of("P 2022-12-15 purchase 50; P 2024-03-31 capex 950; P 2024-03-31 valuation 940").irr()
     assert row.select("cumulative", "tvpi").row(0) == (None, near(0.94))
     assert "no rate" in row["note"][0]
+
+
+@pytest.mark.parametrize(("start", "noted"), [(None, True), ("2024-11", False)])
+def test_the_time_between_a_sale_and_a_new_purchase_is_named(start, noted):
+    text = "A 2023 valuation 1000; A 2024-01-31 sale 1050; A 2024-11-30 purchase 1000; A 2024 valuation 1050"
+    assert ("nothing was held" in (ledger_of(text).irr(start=start)["note"][0] or "")) == noted

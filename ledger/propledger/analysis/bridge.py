@@ -83,9 +83,8 @@ def bridge(
         "in_index",
     )
     if not reported.height:
-        raise LedgerError(
-            f"the assets of {fund} and its own returns share no whole period. Check --from and --to."
-        )
+        remedy = "Check --from and --to" if query.start or query.to else "Record values on the same dates"
+        raise LedgerError(f"the assets of {fund} and its own returns share no whole period. {remedy}.")
     months = bottom_up.periods.filter(
         pl.col("period_end") >= reported["period_start"][0],
         pl.col("period_start") <= reported["period_end"][-1],

@@ -60,6 +60,12 @@ def report_trade_rates(built_up: pl.DataFrame, like_market: pl.DataFrame) -> Non
         )
 
 
+def to_month_end(top_down: pl.DataFrame) -> pl.DataFrame:
+    """A fund that winds up in mid-month has the whole of that month's return."""
+    end = pl.col("period_end")
+    return top_down.with_columns(pl.when(closing_value=0).then(end.dt.month_end()).otherwise(end))
+
+
 def review(fund: Mapping[str, pl.DataFrame], market: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
     """Each side has the periods of some bases: top-down, net, leveraged, property and local.
 

@@ -201,7 +201,7 @@ def _report_early_rates(longer: pl.DataFrame) -> None:
     if names := longer["entity"].cast(pl.String).unique().sort().to_list():
         notice(
             f"the periods of {listed(names)} are longer than a month, and their flows convert at the opening "
-            "rate. So currency_change includes the move before a flow was paid. `dietz` goes month by month."
+            "rate, not their own month's. The difference is in currency_change. `dietz` goes month by month."
         )
 
 

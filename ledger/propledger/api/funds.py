@@ -61,7 +61,7 @@ class FundMethods(AnalysisMethods):
             }
             first, last = own["property"]["period_start"][0], own["property"]["period_end"][-1]
             top_down = query.but(method=fund_method, params={}, start=first, to=last)
-            own["top-down"] = entity_periods(replay(top_down))
+            own["top-down"] = fund_review.to_month_end(entity_periods(replay(top_down)))
             assets = query.but(
                 method=self.registry.declaring("bridge_role")["asset"],
                 params={name: value for name, value in query.params.items() if name != "fund_attribute"},

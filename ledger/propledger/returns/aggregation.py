@@ -6,7 +6,7 @@ import polars as pl
 
 from propledger.core.calendar import MONTHS_IN, period_number
 from propledger.core.errors import counted
-from propledger.core.notices import notice
+from propledger.core.notices import muted, notice
 from propledger.kernels.periods import with_note
 from propledger.returns.caveats import IN_DOUBT
 from propledger.returns.concentration import with_contributors
@@ -19,6 +19,7 @@ from propledger.returns.coverage import (
     with_missing_named,
 )
 from propledger.returns.linking import MONTHS, to_frequency
+from propledger.returns.parts import own_part, whole_of
 from propledger.returns.passes import batch_by_batch
 from propledger.returns.pooling import pooled
 from propledger.returns.query import Query
@@ -43,6 +44,15 @@ def index_periods(replay: Replay, rows: pl.DataFrame | None = None) -> pl.DataFr
 
 def measured_index(replay: Replay, rows: pl.DataFrame | None = None) -> Index:
     """`rows` are its constituents, if at hand."""
+    own = _measured(replay, rows)
+    if not (whole := whole_of(replay)):
+        return own
+    with muted():
+        index = measured_index(whole)
+    return Index(own_part(index.periods, replay, whole), own_part(index.absentees, replay, whole))
+
+
+def _measured(replay: Replay, rows: pl.DataFrame | None) -> Index:
     query = replay.query
     totals = None if rows is not None else batch_by_batch(replay)
     if totals is None:

@@ -8,11 +8,13 @@ import polars as pl
 from propledger.core.calendar import Ints, days_of, month_of, numbers_of
 from propledger.core.engine import correctable
 from propledger.core.frames import with_given, without
+from propledger.core.notices import muted
 from propledger.core.sums import Groups, total
 from propledger.kernels.periods import ENTITY_NAME, with_note
 from propledger.kernels.runs import expand
 from propledger.returns.linking import MONTHS, linked
 from propledger.returns.markets import Markets
+from propledger.returns.parts import own_part, whole_of
 from propledger.returns.query import Weighting
 from propledger.returns.replay import Replay
 from propledger.returns.reporting import Lack
@@ -60,7 +62,11 @@ def constituents(replay: Replay) -> pl.DataFrame:
     """Every constituent's rows with their weights, dated as the index's periods."""
     periods = in_whole_periods(replay, with_months(replay.periods.filter("in_index")))
     periods = deduct_cross_holdings(periods, replay.groups, replay.amounts, holders_among(replay, periods))
-    return finally_weighed(replay, weighed(in_shared_periods(periods, replay), replay.query.weighting))
+    rows = finally_weighed(replay, weighed(in_shared_periods(periods, replay), replay.query.weighting))
+    if not (whole := whole_of(replay)):
+        return rows
+    with muted():
+        return own_part(constituents(whole), replay, whole)
 
 
 def finally_weighed(replay: Replay, rows: pl.DataFrame) -> pl.DataFrame:

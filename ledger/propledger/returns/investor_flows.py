@@ -114,6 +114,10 @@ def _of_batch(query: Query, given: Facts) -> tuple[pl.DataFrame, pl.DataFrame]:
     closed = np.where(is_fund, *(_closing_days(each.spells, len(everyone)) for each in (fund, asset)))
     doubts = {
         BOUGHT_AGAIN: bought_again,
+        "its return also covers the time between two lives, when nothing was held": np.where(
+            is_fund[local],
+            *(_lives_again(each.spells).last_day(local, closes) > opens for each in (fund, asset)),
+        ),
         VALUED_BEFORE: bought_again & np.isin(local, on_a_value),
         "the entity's currency changes": changed.at(local, opens) != changed.at(local, closes)
         if changed
@@ -156,6 +160,12 @@ def _of_batch(query: Query, given: Facts) -> tuple[pl.DataFrame, pl.DataFrame]:
     # A fixed rate is that of the first day, so it is for the currency of that day.
     stated_on = day if query.fx == "variable" else opens if query.currency else closes
     return _in_currency_of_the_day(flows, given, local, stated_on), idle
+
+
+def _lives_again(spells: Spells) -> Amounts:
+    """The eve of each purchase or launch that follows a sale or a wind-up."""
+    again = ~changes(spells.entity) & spells.from_zero & spells.measured
+    return Amounts(spells.entity, spells.since, spells.since, spells.opening)[again]
 
 
 def _closing_days(spells: Spells, entities: int) -> Ints:

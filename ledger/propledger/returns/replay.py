@@ -74,7 +74,7 @@ def why_no_match(snapshot: Snapshot, scope: Scope) -> str:
 class Replay:
     """One query at one cut. `labels` are attributes to carry on each row without grouping by them.
 
-    In a series, `earlier` is the replay of the segment before.
+    In a series, `earlier` is the replay of the segment before. A single figure may have its `whole`.
     """
 
     def __init__(
@@ -87,6 +87,7 @@ class Replay:
     ) -> None:
         self.snapshot, self.registry, self.query, self.earlier = snapshot, registry, query, earlier
         self.engine = snapshot.engine
+        self.whole: Replay | None = None
         self.rule = BoundRule.of(query, registry)
         self.members = {value: BoundRule.of(rule, registry) for value, rule in sorted(query.members.items())}
         self.rules = [self.rule, *self.members.values()]
@@ -145,6 +146,12 @@ class Replay:
         split = copy(self)
         split.periods, split.groups = self.periods, groups
         return split
+
+    def over(self, start: date | None, to: date | None) -> "Replay":
+        """The same labels and sub-indexes, for other dates."""
+        other = Replay(self.snapshot, self.registry, self.query.but(start=start, to=to), tuple(self._labels))
+        other.groups = self.groups
+        return other
 
     def of_only(self, names: Collection[str]) -> "Replay | None":
         """The same query for those of these entities that it selects, if there are any."""
@@ -359,7 +366,7 @@ class Replay:
             )
         for each in (each for each in self.eligibility if each.left_out):
             return f"no entity period is left in the index: {each.why()}."
-        return "no measured period fits --from, --to and --where, or is whole enough to count in an index."
+        return "no measured period fits the dates and the selection, or is whole enough to count in an index."
 
 
 def _decoded(rows: pl.DataFrame) -> pl.DataFrame:

@@ -88,6 +88,8 @@ def report_cut(query: Query, cut: pl.DataFrame, *, indexed: bool) -> None:
     consequence = "left out"
     if indexed and not isinstance(query, SegmentQuery):
         consequence += ", with the index's periods over the same months"
+    elif indexed and query.market_size and query.by:
+        consequence += ", so the rest of their markets takes their weight in every sub-index"
     edges = [
         (query.edge_name("start"), pl.col("period_start") < (query.start or date.min)),
         (query.edge_name("end"), pl.col("period_end") > (query.to or date.max)),
