@@ -187,4 +187,6 @@ def narrowed(
         "where": {**query.where, **group},
         "entity": [entity] if entity else query.entity,
     }
-    return Replay(replay.snapshot, replay.registry, query.but(**changes))
+    figure = Replay(replay.snapshot, replay.registry, query.but(**changes))
+    figure.whole = None if entity or group.keys() - set(query.by) else replay.whole
+    return figure

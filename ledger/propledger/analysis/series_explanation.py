@@ -15,12 +15,10 @@ from propledger.core.notices import muted
 from propledger.core.text import percent
 from propledger.facts.snapshot import Snapshot
 from propledger.returns.linking import linked
-from propledger.returns.replay import Replay, group_column
+from propledger.returns.replay import group_column
 from propledger.series.assembly import before_rules, series_rules
 from propledger.series.borrowing import Lent, lent
 from propledger.series.definition import Borrowing
-from propledger.series.freezing import day_after
-from propledger.series.splicing import replays
 from propledger.series.view import TOLERANCE, Basis, SeriesView
 
 
@@ -83,22 +81,12 @@ def _tree(
             history = _of_group(before_rules(snapshot, view.registry, basis.definition, end), group)
     if not isinstance(span, Borrowing):
         replay = narrowed(view.replays(basis)[0], start, end, entity, group)
-        if span.market_size and span.by and not entity:
-            replay.whole = _as_worked_out(view, basis)
         return explain_figure(replay, view.name, entity, history, largest)
     if entity:
         raise LedgerError(f"this period is read from the series '{span.series}'. Explain {entity} there.")
     return with_rules(
         _borrowed(view.name, lent(snapshot, view.registry, span), group, snapshot), rules, history
     )
-
-
-def _as_worked_out(view: SeriesView, basis: Basis) -> Replay:
-    """The segment with all its sub-indexes, over all the periods that were open with this one."""
-    source = view.run[basis.publication - 1] if basis.publication else None
-    start, to = (source.open_from, source.through) if source else (day_after(view.frozen_through), None)
-    segments = replays(view.at(basis.cut), view.registry, basis.definition, to, start)
-    return next(each for each in segments if basis.end <= (each.query.to or date.max))
 
 
 def _of_group(figures: pl.DataFrame, group: Mapping[str, Sequence[str]]) -> pl.DataFrame:

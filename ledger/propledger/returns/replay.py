@@ -144,7 +144,7 @@ class Replay:
     def split_by(self, groups: list[str]) -> "Replay":
         """The same entity periods, in sub-indexes by some of the labels."""
         split = copy(self)
-        split.periods, split.groups = self.periods, groups
+        split.periods, split.groups, split.whole = self.periods, groups, None
         return split
 
     def over(self, start: date | None, to: date | None) -> "Replay":

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 
 import polars as pl
 
@@ -17,6 +17,7 @@ from propledger.extension.registry import Registry
 from propledger.extension.versioned import bare
 from propledger.facts.snapshot import Snapshot
 from propledger.kernels.periods import with_note
+from propledger.returns.query import Query
 from propledger.returns.replay import Replay
 from propledger.series import freezing, splicing
 from propledger.series.assembly import live
@@ -168,7 +169,22 @@ class SeriesView:
         return Basis(self.snapshot.cut, self.definition, start, end, None)
 
     def replays(self, basis: Basis) -> list[Replay]:
-        return splicing.replays(self.at(basis.cut), self.registry, basis.definition, basis.end, basis.start)
+        """Market sizes scale each constituent among all the periods that were open with these."""
+        between = partial(splicing.replays, self.at(basis.cut), self.registry, basis.definition)
+        own, source = between(basis.end, basis.start), basis.publication and self.run[basis.publication - 1]
+        to, start = (
+            (source.through, source.open_from) if source else (None, freezing.day_after(self.frozen_through))
+        )
+        for replay in (each for each in own if each.query.market_size and each.groups):
+            replay.whole = next(
+                (each for each in between(to, start) if _holds(each.query, replay.query)), None
+            )
+        return own
+
+
+def _holds(outer: Query, inner: Query) -> bool:
+    begun = (outer.start or date.min) <= (inner.start or date.min)
+    return begun and (inner.to or date.max) <= (outer.to or date.max)
 
 
 def moved(old: pl.Expr, new: pl.Expr) -> pl.Expr:
