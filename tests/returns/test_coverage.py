@@ -1,3 +1,5 @@
+import statistics
+
 import pytest
 
 from helpers import events, ledger_of, near, spans, totals
@@ -363,3 +365,23 @@ def test_a_sub_index_is_explained_with_the_weights_of_the_whole(quarter, publish
     figure = ledger.explain(quarter, series="s", where={"sector": "retail"})
     parts = [node.values["contribution"] for _, node in figure.walk() if "share" in node.values]
     assert (figure.values["total_return"], sum(parts)) == near([RETAIL[quarter]] * 2)
+
+
+@pytest.mark.parametrize("params", [{}, HOLD])
+def test_risk_takes_no_overdue_estimate_for_an_actual_value(params):
+    text = values("A", "valuation", "2021-12 2022-03 2022-06 2022-09", 1000) + "A 2022-12 valuation 1100;"
+    text += values("A", "valuation", "2023-12 2024-03 2024-06 2024-09", 900) + "A 2024-12 valuation 1000"
+    row = ledger_of(text).trailing("ipd", params=params).filter(window="3y").row(0, named=True)
+    assert row["risk_frequency"] == "yearly"
+    assert row["standard_deviation"] == near(statistics.stdev([0.1, 9 / 11 - 1, 1 / 9]))
+
+
+def test_a_fund_that_stops_leaves_the_risk_monthly():
+    months = [f"{year}-{month:02}" for year in (2022, 2023, 2024) for month in range(1, 13)]
+    text = values("A", "nav", " ".join(["2021-12", *months]), 1) + values("B", "nav", "2021-12 2022-01", 99)
+    assert ledger_of(text).trailing("dietz").filter(window="3y")["risk_frequency"][0] == "monthly"
+
+
+def test_an_annual_rate_says_when_it_covers_days_that_were_not_invested():
+    text = "P 2022-02-28 purchase 1000; P 2022-12 valuation 1100; P 2023-01-02 sale 1200"
+    assert "not the time invested" in ledger_of(text).trailing("ipd", entities=True)["note"][-1]

@@ -314,3 +314,10 @@ def test_a_reader_claims_no_coverage_over_a_month_that_its_source_skips():
     assert define(ledger, {"series": "source"}, frequency="quarter").series("s")["coverage"].to_list() == [
         None
     ]
+
+
+def test_a_splice_at_an_overdue_estimate_of_a_source_may_jump():
+    ledger = ledger_of("B 2021-12 valuation 1000; B 2022-03 valuation 1100; B 2022-09 valuation 1300")
+    define(ledger, HOLD, name="source", frequency="quarter")
+    define(ledger, {"series": "source"}, {"method": "ipd", "from": "2022-07-01"}, frequency="quarter")
+    assert "may lose or double" in ledger.series("s")["note"][-1]

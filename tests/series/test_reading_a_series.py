@@ -31,7 +31,7 @@ def test_a_splice_between_two_valuations_of_the_source(published, segments, marc
     if published:
         ledger.publish("r", "2020-Q1")
     assert (MAY_JUMP in (ledger.series("r")["note"][1] or "")) == noted
-    assert ("between two valuations of some constituents of 's'" in notices.text) == noted
+    assert ("some constituents of 's' have no actual value" in notices.text) == noted
 
 
 def test_a_source_may_catch_up_on_periods_that_were_not_read_from_it(notices):

@@ -366,7 +366,7 @@ class Replay:
             )
         for each in (each for each in self.eligibility if each.left_out):
             return f"no entity period is left in the index: {each.why()}."
-        return "no measured period fits the dates and the selection, or is whole enough to count in an index."
+        return "no measured period fits --from, --to and --where, or is whole enough to count in an index."
 
 
 def _decoded(rows: pl.DataFrame) -> pl.DataFrame:

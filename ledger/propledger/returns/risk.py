@@ -50,8 +50,10 @@ class _Months:
         growth[record[within], last[within]] = 1 + floats(periods["total_return"])[within]
         estimated[record[within], first[within] - 1] = 0
         closes = (last >= 0) & (last <= RISK_MONTHS)
-        estimated[record[closes], last[closes]] = floats(periods["estimated_share"].fill_null(0))[closes]
-        return cls(growth, estimated)
+        ending, coverage = (record[closes], last[closes]), np.full(growth.shape, np.nan)
+        estimated[ending] = floats(periods["estimated_share"].fill_null(0))[closes]
+        coverage[ending] = floats(periods["coverage"])[closes]
+        return cls(growth, np.minimum(estimated + _overdue(coverage), 1))
 
     def covered(self) -> Bools:
         return np.asarray(~np.isnan(self.growth[:, 1:]).any(axis=1))
@@ -60,6 +62,12 @@ class _Months:
         """From each of these month ends to the next."""
         months = self.growth[:, marks[0] + 1 : marks[-1] + 1]
         return np.asarray(np.multiply.reduceat(months, marks[:-1] - marks[0], axis=1) - 1)
+
+
+def _overdue(coverage: Floats) -> Floats:
+    """An overdue estimate counts as missing. Unlike a record that has stopped, it is made good later."""
+    recovers_to = np.fmax.accumulate(coverage[:, ::-1], axis=1)[:, ::-1]
+    return np.nan_to_num(recovers_to - coverage)
 
 
 def risk(periods: pl.DataFrame, ends: Ints, benchmark: pl.DataFrame | None) -> pl.DataFrame:

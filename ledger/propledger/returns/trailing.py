@@ -15,6 +15,7 @@ from propledger.returns.windows import with_months
 
 YEARS = (1, 3, 5, 10)
 _DAY = pl.duration(days=1)
+_ALL_DAYS = "annualised over all of these dates, not the time invested"
 
 
 def trailing(
@@ -115,6 +116,12 @@ def _up_to_last(periods: pl.DataFrame, closes: pl.Expr) -> pl.DataFrame:
     return periods.with_columns(_followed=followed).filter(end <= last)
 
 
+def _opens_or_closes_at_nil(rows: pl.DataFrame) -> pl.Expr:
+    """An entity's period of purchase, launch, sale or wind-up may be longer than it was invested for."""
+    at_nil = (pl.col("opening_value") == 0) | (pl.col("closing_value") == 0)
+    return at_nil.fill_null(False) if "entity" in rows.columns else pl.repeat(False, pl.len())
+
+
 def _window(rows: pl.DataFrame, label: str, months: int | None) -> pl.DataFrame:
     groups = Groups(rows, ["_id"])
     start, end = pl.col("period_start"), pl.col("period_end")
@@ -126,6 +133,7 @@ def _window(rows: pl.DataFrame, label: str, months: int | None) -> pl.DataFrame:
             **{name: groups.last(name) for name in ("period_end", "_followed")},
             **{name: groups.sum(name) for name in ("_measured", "_withheld")},
             "_caveats": window_caveats(groups),
+            "_at_nil": groups.sum(_opens_or_closes_at_nil(rows)),
         }
     ).join(_least_covered(rows), on="_id", how="left", maintain_order="left")
     whole = (start.dt.day() == 1) & ((end + _DAY).dt.day() == 1)
@@ -148,6 +156,7 @@ def _window(rows: pl.DataFrame, label: str, months: int | None) -> pl.DataFrame:
     left_off = pl.format("leaves off the part period to {}", "_followed")
     note = pl.concat_str(
         no_annual_rate,
+        pl.when(no_annual_rate.is_null() & (pl.col("_at_nil") > 0)).then(pl.lit(_ALL_DAYS)),
         "_caveats",
         pl.when(pl.col("_followed") > end).then(left_off),
         "_missing",

@@ -39,7 +39,7 @@ def with_unsure_splices(
             continue
         if names := [each.series for each in sources if _estimates_before(snapshot, registry, each, start)]:
             notice(
-                f"the splice on {start} falls between two valuations of some constituents of '{names[0]}'. "
+                f"the splice on {start} falls where some constituents of '{names[0]}' have no actual value. "
                 "Their growth before it may be lost, or it may count twice. Splice at a valuation date."
             )
             rows = rows.with_columns(with_note(MAY_JUMP, pl.col("period_start") == start))
@@ -50,7 +50,10 @@ def _estimates_before(snapshot: Snapshot, registry: Registry, span: Borrowing, s
     eve = start - timedelta(1)
     with muted():
         figures = lent(snapshot, registry, span.model_copy(update={"start": None, "to": eve})).figures
-    return bool((figures.filter(period_end=eve)["estimated_share"] > 0).any())
+    # An estimate that is overdue counts as missing.
+    return not figures.filter(
+        (pl.col("estimated_share") > 0) | (pl.col("coverage") < 1), period_end=eve
+    ).is_empty()
 
 
 def report_catch_ups_left_behind(snapshot: Snapshot, definition: Definition, open_from: date) -> None:
