@@ -385,3 +385,24 @@ def test_a_fund_that_stops_leaves_the_risk_monthly():
 def test_an_annual_rate_says_when_it_covers_days_that_were_not_invested():
     text = "P 2022-02-28 purchase 1000; P 2022-12 valuation 1100; P 2023-01-02 sale 1200"
     assert "not the time invested" in ledger_of(text).trailing("ipd", entities=True)["note"][-1]
+
+
+@pytest.mark.parametrize("year_end", [12, 1])
+@pytest.mark.parametrize(
+    ("weighting", "share"), [("capital", 1 / 4), ("closing", 11 / 51), ("opening", 1 / 2)]
+)
+def test_a_quarterly_fund_is_scaled_against_its_markets_whole_quarter(weighting, share, year_end):
+    eve, one, two, end = (
+        "2023-12 2024-01 2024-02 2024-03" if year_end == 12 else "2023-10 2023-11 2023-12 2024-01"
+    ).split()
+    text = f"A {eve} nav 1000; B {eve} nav 1000; B {end} nav 1100; C {eve} nav 1000; C {end} nav 1000;"
+    text += values("A", "nav", f"{one} {two} {end}", 4000)
+    text += f"A {one}-{31 if year_end == 12 else 30} contribution 3000"
+    index = ledger_of(text, MARKETS).index("gips", weighting=weighting, year_end=year_end, **SIZED)
+    assert totals(index)[-1] == near(0.1 * share / (1 + share))
+
+
+def test_a_market_needs_no_size_for_a_period_in_which_it_has_no_weight():
+    text = "A 2023-12 nav 100; A 2024-03 nav 110;" + values("C", "nav", "2024-01 2024-02 2024-03", 5)
+    sizes = [SIZED["market_size"][0], SIZED["market_size"][1] | {"valid_from": "2024-02-01"}]
+    assert totals(ledger_of(text, MARKETS).index("gips", market_size=sizes)) == near([0.1])

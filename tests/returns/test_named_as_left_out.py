@@ -162,3 +162,31 @@ def test_levels_keep_the_currency_return_up_to_a_change_of_currency():
     )
     assert totals(ledger.returns("levels", currency="EUR", fx="variable")) == near([0.21])
     assert totals(ledger.returns("levels")) == near([0.1])
+
+
+def test_a_sale_between_two_funds_in_one_month_is_named(notices):
+    ledger = ledger_of(
+        """A 2023-05 valuation 1000; A 2023-06-14 sale 1100; A 2023-06-15 purchase 1100
+        A 2023-06 valuation 1100; F 2023-05 cash 0; G 2023-05 cash 0""",
+        "A fund=F; A fund=G valid_from=2023-06-15",
+    )
+    assert "another fund's purchase" in ledger.returns("bottom_up")["note"][0]
+    ledger.index("ipd")
+    assert "seller's attributes" not in notices.text
+    ledger.index("ipd", where={"fund": "G"})
+    assert "purchase of A all counts under the seller's attributes" in notices.text
+
+
+def test_a_rank_on_an_estimated_value_says_so(notices):
+    text = "P 2023-03 nav 100; P 2023-09 nav 80; Q 2023-03 nav 100; Q 2023-06 nav 95"
+    ranks = ledger_of(text).ranks("dietz", to="2023-Q2", **QUARTER)
+    assert ranks["note"].to_list() == ["ends on an estimated value", None]
+    assert "rest on estimated values of P" in notices.text
+
+
+@pytest.mark.parametrize(("sale", "vacancy"), [("", 0.3), ("W 2024-01-31 sale 0", 0)])
+def test_an_asset_that_is_written_off_stays_in_a_ratio(sale, vacancy):
+    text = """A 2023-12 valuation 1000; A 2024-01 valuation 1000; A 2024-01 market_rent 60
+        A 2024-01 vacant_rent 0; W 2023-12 valuation 200; W 2024-01 valuation 0
+        W 2024-01 market_rent 40; W 2024-01 vacant_rent 30;"""
+    assert ledger_of(text + sale).index("ipd", measures="vacancy_rate")["vacancy_rate"][0] == near(vacancy)

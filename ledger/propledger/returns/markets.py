@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import polars as pl
 
 from propledger.core.calendar import EARLIEST, Floats
 from propledger.core.engine import correctable
 from propledger.core.errors import LedgerError
 from propledger.core.notices import muted
-from propledger.core.sums import Groups
+from propledger.core.sums import Groups, total
+from propledger.kernels.runs import Runs
 from propledger.returns.currency import refuse_mixed_currencies
 from propledger.returns.replay import Replay, group_column
 from propledger.returns.windows import by_month
@@ -53,7 +53,9 @@ class Markets:
     def scaled(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Constituents, `with_months`, whose weights add up, in each market, to its size."""
         size = self.size(rows)
-        unsized = rows.filter(size.is_null()).select(*self.columns, "period_start")
+        unsized = rows.filter(size.is_null(), pl.col("weight").is_not_null()).select(
+            *self.columns, "period_start"
+        )
         for *values, day in unsized.sort("period_start", maintain_order=True).head(1).rows():
             label = ", ".join(f"{name}={value}" for name, value in zip(self._names, values, strict=True))
             raise LedgerError(
@@ -61,7 +63,7 @@ class Markets:
             )
         self._replay.tally.in_no_market.update(rows["_number"].filter(size == 0).unique())
         scale = size / pl.Series(sample_size(self._replay, rows, self.columns))
-        return rows.with_columns(weight=pl.col("weight") * scale).filter(size != 0)
+        return rows.with_columns(weight=pl.col("weight") * scale).filter(size.ne_missing(0))
 
     def without_constituents(self, periods: pl.DataFrame, counted: pl.DataFrame) -> pl.DataFrame:
         """For each of the index's `periods`, the markets with no constituent `counted` in its first month,
@@ -103,7 +105,7 @@ def adds_local_amounts(replay: Replay) -> bool:
 
 @correctable
 def sample_size(replay: Replay, rows: pl.DataFrame, market: Sequence[str]) -> Floats:
-    """For each row, the weight of its whole market in its first month, whatever sub-indexes split it."""
+    """For each row, the weight of its whole market over the same months, whatever sub-indexes split it."""
     if adds_local_amounts(replay):
         held_in = by_month(rows.drop_nulls("weight"), [*market, "_number", "_currency"])
         held_in = held_in.unique([*market, "_month", "_currency"], keep="first", maintain_order=True)
@@ -113,4 +115,9 @@ def sample_size(replay: Replay, rows: pl.DataFrame, market: Sequence[str]) -> Fl
     months = by_month(rows, [*market, "weight"])
     cells = Groups(months, [*market, "_month"])
     held = cells.sum(pl.col("weight").fill_null(0))[cells.ids]
-    return np.compress((months["_month"] == months["_first"]).to_numpy(), held)
+    runs = Runs((months["_month"] == months["_first"]).to_numpy())
+    opening, weighting = held[runs.first], replay.query.weighting
+    if weighting in ("opening", "closing") or months.height == rows.height:
+        return held[runs.last] if weighting == "closing" else opening
+    # As an average of the changes, which keeps the digits of a market whose periods are all alike.
+    return opening + total(runs.ids, held - opening[runs.ids], runs.size) / runs.lengths

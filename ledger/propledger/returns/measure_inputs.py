@@ -82,6 +82,21 @@ class MeasureInputs:
         )
         return with_exclusions(before, exclusions_of(self._snapshot, None))["excluded"].to_numpy()
 
+    def still_held(self, rows: pl.DataFrame) -> Bools:
+        """At each row's end. An asset that is written off is worth nothing, but it is still owned."""
+        held = rows["closing_value"].ne_missing(0).to_numpy().copy()
+        if held.all():
+            return held
+        nil = rows.filter(~held).select(pl.col("entity").cast(pl.String), "period_end").with_row_index()
+        events = self._snapshot.facts(["valuation", "purchase", "sale"], nil["entity"].unique().to_list())
+        events = nil.join(events, "entity").filter(pl.col("date") <= pl.col("period_end"))
+        valued, bought, sold = (
+            pl.col("date").filter(type=type).max() for type in ("valuation", "purchase", "sale")
+        )
+        owned = events.group_by("index").agg(owned=valued.is_not_null() & (sold.is_null() | (bought > sold)))
+        held[np.flatnonzero(~held)[owned.filter("owned")["index"]]] = True
+        return held
+
     def to_currency_of(self, rows: pl.DataFrame) -> Floats:
         """Inputs are in the entity's latest currency, and a row is in that of its last day."""
         return 1 / self._earlier.factor(rows["_number"].to_numpy(), days_of(rows["period_end"]))

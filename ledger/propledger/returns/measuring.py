@@ -83,7 +83,8 @@ def _at_the_end(
 ) -> tuple[pl.DataFrame, Worksheet]:
     """Those that are still held when the period ends."""
     at_end = pl.col("period_end") == pl.col("period_end").max().over(period)
-    rows = rows.filter(at_end, pl.col("closing_value").ne_missing(0))
+    rows = rows.filter(at_end)
+    rows = rows.filter(inputs.still_held(rows))
     sheet = inputs.on_day(rows["_number"].to_numpy(), days_of(rows["period_end"]))
     return rows.with_columns(_rate="closing_rate", _link="_period"), sheet
 

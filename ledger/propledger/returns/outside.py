@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import polars as pl
 
-from propledger.core.calendar import FAR_FUTURE, FAR_PAST, Bools, Ints, dates_of, day_of
+from propledger.core.calendar import FAR_FUTURE, FAR_PAST, Bools, Ints, dates_of, day_of, days_of
 from propledger.core.errors import listed
 from propledger.core.notices import notice
 from propledger.core.thresholds import GRACE_DAYS
 from propledger.facts.amounts import Amounts
 from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
+from propledger.kernels.periods import SPELLS
 from propledger.kernels.spells import to_month_end
 from propledger.record.assets import ASSET_FLOWS, VALUED_AFTER_SALE, valued_since_sale
 from propledger.returns.entity_periods import BoundRule
@@ -30,6 +32,10 @@ _LATE = (
 _MOVED = "amounts dated outside the life of {} count in its nearest period, not in the month of their date."
 _IF_FROZEN = " If that period was frozen before they came, they are late data."
 _NO_ASSETS = "the costs of {} in months without its assets' returns are not measured."
+_CHANGES_HANDS = (
+    "a month with a sale and a new purchase of {} all counts under the seller's attributes, although they "
+    "change. Record the new purchase under another name."
+)
 _BEGINNINGS = ("contribution", "purchase")
 # An opening value from a month's last week is rolled forward by capital flows, but not by these.
 _NOT_IN_A_VALUE = {"net_income", "gross_income", "fee", "purchase_cost", "sale_cost"}
@@ -85,7 +91,7 @@ class Outside:
         self._first = day_of(query.start) if query.start else FAR_PAST + 1
         self._last = day_of(query.to) if query.to else FAR_FUTURE - 1
         self._found: dict[str, set[int]] = {
-            words: set() for words in (_VALUED, _EARLY, _LATE, _MOVED, _NO_ASSETS)
+            words: set() for words in (_VALUED, _EARLY, _LATE, _MOVED, _NO_ASSETS, _CHANGES_HANDS)
         }
 
     def add(self, record: Record, facts: Facts, rule: BoundRule, in_scope: InScope) -> None:
@@ -112,6 +118,18 @@ class Outside:
         for words, amounts in (each for each in found if len(each[1])):
             rows = {"_number": facts.numbers[amounts.entity], "period_start": dates_of(amounts.day)}
             self._found[words].update(in_scope(pl.DataFrame(rows))["_number"])
+
+    def add_changing_hands(self, periods: pl.DataFrame, attributes: Collection[str]) -> None:
+        """A period that joins two spells is classed by the first."""
+        if SPELLS not in periods.columns or not periods[SPELLS].count():
+            return
+        rows = periods.select("_number", SPELLS).drop_nulls()
+        on = partial(self._snapshot.attributes.on, entity=rows["_number"].to_numpy())
+        first, last = (days_of(rows[SPELLS].list.get(end).struct.field("held_from")) for end in (0, -1))
+        for name in attributes:
+            self._found[_CHANGES_HANDS].update(
+                rows["_number"].filter(on(name, day=first).ne_missing(on(name, day=last)))
+            )
 
     def _before_first_months(self, facts: Facts) -> Amounts:
         """Assets' income between a first valuation in a month's last week and that month's end."""

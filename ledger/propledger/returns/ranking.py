@@ -9,6 +9,7 @@ from propledger.core.errors import listed
 from propledger.core.notices import notice
 from propledger.kernels.periods import says, with_note
 from propledger.returns.applied import refuse_stages
+from propledger.returns.caveats import ENDS_ESTIMATED
 from propledger.returns.coverage import awaited
 from propledger.returns.linking import UNMEASURED, to_frequency
 from propledger.returns.query import Query
@@ -60,7 +61,9 @@ def _entities(replay: Replay) -> pl.DataFrame:
     out = ~pl.col("in_index") | (first > start).fill_null(False) | (last < end).fill_null(False)
     rows = rows.with_columns(_out=out.cast(pl.Float64))
     periods = to_frequency(rows, ["entity"], query.frequency, query.year_end, ["_out"])
-    return periods.with_columns(pl.col("_out") > 0)
+    if names := periods.filter("estimated", _out=0)["entity"].unique().sort().to_list():
+        notice(f"the ranks and quartiles rest on estimated values of {listed(names)}.")
+    return periods.with_columns(pl.col("_out") > 0, with_note(ENDS_ESTIMATED, pl.col("estimated")))
 
 
 def ranked(periods: pl.DataFrame, keys: Sequence[str], query: Query) -> pl.DataFrame:

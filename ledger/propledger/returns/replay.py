@@ -236,7 +236,9 @@ class Replay:
             self._eves[batch] = _decoded(in_scope(eves)).select(_EDGES)
         keep = [pl.col("period_end") >= query.start] if query.start else []
         keep += [pl.col("period_start") <= query.to] if query.to else []
-        periods = in_scope(periods.filter(keep) if keep else periods)
+        periods = periods.filter(keep) if keep else periods
+        self.tally.outside.add_changing_hands(periods, {*self._labels, *query.where})
+        periods = in_scope(periods)
         periods = with_exclusions(periods, exclusions)
         for each in self.eligibility:
             periods = each.marked(periods)

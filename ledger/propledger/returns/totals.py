@@ -145,17 +145,27 @@ class Totals:
     def settle_weights(self) -> None:
         """Does the sums that weights touch again, a year at a time."""
         if self.sums is not None and self._years:
+            self._add_later_samples()
             redone = pl.concat(in_threads(self._settled, sorted(self._years)))
             self.sums = self.sums.drop(*self._weighted, "_largest").join(
                 redone, self._keys, "left", nulls_equal=True, maintain_order="left"
             )
 
+    def _add_later_samples(self) -> None:
+        """A period that runs on into later years is scaled against its market in those too."""
+        for year in sorted(self._years) if self._markets and self._replay.groups else ():
+            reach = max(months_of(part)[1].max() for part in self._years[year]) // 12
+            for later in range(year + 1, reach + 1):
+                self._years[year] += [
+                    part.filter(pl.col("_first") >= 12 * later) for part in self._years[later]
+                ]
+
     def _settled(self, year: int) -> pl.DataFrame:
         rows = pl.concat(self._years.pop(year)).cast(dict.fromkeys(_NARROWED, pl.Int64))
         rows = rows.sort("_number", maintain_order=True)
         rows = rows.with_columns(**dated(*months_of(rows)), note=pl.lit(None, pl.String))
-        # A period that began the year before is here only as part of its market's sample.
-        rows = finally_weighed(self._replay, rows).filter(pl.col("_first") >= 12 * year)
+        # A period that begins in another year is here only as part of its market's sample.
+        rows = finally_weighed(self._replay, rows).filter(pl.col("_first") // 12 == year)
         if rows["note"].count():  # a rule has left someone out, which changes the other sums too
             raise NeedsAll
         self.add_markets(rows)

@@ -16,6 +16,7 @@ from propledger.core.errors import counted, listed
 from propledger.core.notices import notice
 from propledger.core.sums import floats
 from propledger.facts.facts import Facts
+from propledger.kernels.periods import SPELLS
 from propledger.record.income import in_gaps, unreported
 
 FUND_ITEMS = ("fee", "tax", "interest", "interest_income", "other_expense")
@@ -52,7 +53,16 @@ def has_fund_items(facts: Facts, held: pl.DataFrame) -> Bools:
 
 def with_funds(facts: Facts, held: pl.DataFrame, attribute: str) -> pl.DataFrame:
     names = facts.attribute(attribute, numbers_of(held["entity"]), days_of(held["held_from"]))
-    held = held.with_columns(fund=names.cast(facts.names.dtype, strict=False))
+    held = held.with_columns(fund=names.cast(facts.names.dtype, strict=False), sold_on=False)
+    if SPELLS in held.columns:
+        bought = held[SPELLS].list.last().struct.field("held_from").fill_null(held["held_from"])
+        buyers = facts.attribute(attribute, numbers_of(held["entity"]), days_of(bought))
+        held = held.with_columns(sold_on=buyers.ne_missing(names))
+        if sold_on := held.filter("sold_on")["entity"].cast(pl.String).unique().sort().to_list():
+            notice(
+                f"the month in which another fund buys {listed(sold_on)} all counts for the seller. "
+                "Record the new purchase under another name."
+            )
     if held["fund"].null_count():
         strays = _with_no_fund(held)
         notice(

@@ -152,7 +152,13 @@ class PortfolioMonths(Months):
 
     @quantity("any", internal=True)
     def doubtful(self, stale_balance: Bools) -> Bools:
-        flags = ["doubtful", "rebought_abroad", "without_income", *["has_fund_items"] * self._is_geared()]
+        flags = [
+            "doubtful",
+            "sold_on",
+            "rebought_abroad",
+            "without_income",
+            *["has_fund_items"] * self._is_geared(),
+        ]
         of_assets = [self._added(flag) > 0 for flag in flags]
         left_out = [names.is_not_null().to_numpy() for names in self._omissions.by_reason.values()]
         return np.asarray(np.any([stale_balance, *of_assets, *left_out, *self._item_doubts.values()], axis=0))
@@ -244,6 +250,7 @@ class PortfolioMonths(Months):
         of_assets = {
             "without_income": "no income is reported for ",
             "doubtful": "an asset's own return is in doubt: ",
+            "sold_on": "includes another fund's purchase, and closing value, of ",
             "rate_stands_in": "a month-end rate stands in for that of the trade of ",
             "rebought_abroad": "includes the currency's move between the sale and new purchase of ",
         }
