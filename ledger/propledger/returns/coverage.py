@@ -16,19 +16,20 @@ from propledger.core.calendar import (
 )
 from propledger.core.errors import listed
 from propledger.core.notices import muted, notice
-from propledger.core.sums import Groups, floats, sum_by, total
+from propledger.core.sums import Groups, sum_by
 from propledger.extension.methodology import Methodology
 from propledger.extension.registry import Registry
 from propledger.kernels.periods import with_note
 from propledger.kernels.runs import expand
 from propledger.returns.constituents import holders_named, presence, shares_kept
 from propledger.returns.currency import CHOOSE_CURRENCY
+from propledger.returns.market_coverage import with_market_shares
 from propledger.returns.markets import Markets
 from propledger.returns.query import SegmentQuery
 from propledger.returns.replay import NO_VALUE, Replay
 from propledger.returns.reporting import Lack, report_types
 from propledger.returns.reweighting import counts
-from propledger.returns.windows import dated, inside, months_of, with_months
+from propledger.returns.windows import dated, inside, months_of, with_dates, with_months
 
 MISSING = "missing: "
 _MONTHS = ["_first", "_last"]
@@ -91,18 +92,11 @@ def absentees(
     found = found.with_columns(entity=replay.snapshot.names.gather(found["_number"]))
     found = found.with_columns(_unlike=_sizes_are_unlike(found, sums, keys))
     if by_market is not None:
-        markets = Markets(replay)
-        found = _with_markets_of(found, replay, markets)
-        # Where sub-indexes cut across markets, only a market's own absentees show whose weight it lacks.
-        cuts_across = bool(set(replay.groups) - set(markets.columns))
-        placed = found.filter(pl.col("capital").is_not_null() & cuts_across)
-        empty = markets.without_constituents(_dates(sums), _stacked(placed, by_market, replay, markets))
-        found = _with_shares_of_markets(found, by_market, replay, markets, of_empty_markets=cuts_across)
-        found = _with_empty_markets(found, empty, keys)
+        found = with_market_shares(found, by_market, sums, replay)
     else:
         found = _with_shares(found, sums, keys)
     found = found.with_columns(share=pl.when(pl.col("_unlike").ne_missing(True)).then("share"))
-    found = _dates(found).sort(*keys, -pl.col("share"), "entity")
+    found = with_dates(found).sort(*keys, -pl.col("share"), "entity")
     return found.select(
         *keys,
         "period_start",
@@ -113,10 +107,6 @@ def absentees(
         capital="capital",
         share="share",
     )
-
-
-def _dates(spans: pl.DataFrame) -> pl.DataFrame:
-    return spans.with_columns(**dated(*months_of(spans)))
 
 
 def _without_rows(replay: Replay, sums: pl.DataFrame) -> pl.DataFrame:
@@ -144,7 +134,7 @@ def _without_rows(replay: Replay, sums: pl.DataFrame) -> pl.DataFrame:
         _began="_first",
     )
     row, step = expand(lengths)
-    months = _dates(lapses[row].with_columns(_first=first[row] + step, _last=first[row] + step))
+    months = with_dates(lapses[row].with_columns(_first=first[row] + step, _last=first[row] + step))
     months = months.with_columns(capital=_converted(months, replay))
     months = replay.expected(months.with_columns(held_from=pl.max_horizontal("period_start", "since")))
     if replay.query.market_size:
@@ -262,45 +252,6 @@ def _with_shares(found: pl.DataFrame, sums: pl.DataFrame, keys: list[str]) -> pl
     periods = Groups(found, keys)
     expected = pl.col("_reported").fill_null(0) + pl.Series(periods.sum("capital")[periods.ids])
     return found.with_columns(share=(pl.col("capital") / expected).fill_nan(None))
-
-
-def _with_markets_of(found: pl.DataFrame, replay: Replay, markets: Markets) -> pl.DataFrame:
-    number, day = found["_number"].to_numpy(), month_start(found["_first"].to_numpy())
-    return found.with_columns(
-        replay.snapshot.attributes.on(name.removeprefix("by:"), number, day).alias(name)
-        for name in markets.columns
-        if name not in replay.groups
-    )
-
-
-def _stacked(found: pl.DataFrame, counted: pl.DataFrame, replay: Replay, markets: Markets) -> pl.DataFrame:
-    labels = list(dict.fromkeys([*replay.groups, *markets.columns]))
-    parts = (each.select(pl.col(labels).cast(pl.String), *_MONTHS, "capital") for each in (found, counted))
-    return pl.concat(parts, how="vertical_relaxed")
-
-
-def _with_shares_of_markets(
-    found: pl.DataFrame, counted: pl.DataFrame, replay: Replay, markets: Markets, *, of_empty_markets: bool
-) -> pl.DataFrame:
-    """Capital counts as it would have in the index: scaled, with the rest of its market, to its size."""
-    both = _dates(_stacked(found, counted, replay, markets))
-    both = both.with_columns(held=(pl.int_range(pl.len()) >= found.height) | of_empty_markets)
-    cells, periods = Groups(both, [*markets.columns, "_first"]), Groups(both, [*replay.groups, *_MONTHS])
-    # Otherwise, a market with no constituent at all is counted apart.
-    scale = markets.size(both).fill_null(0).to_numpy() * (cells.sum("held") > 0)[cells.ids]
-    with np.errstate(all="ignore"):
-        scaled = np.where(scale > 0, floats(both["capital"]) * scale / cells.sum("capital")[cells.ids], 0)
-        share = scaled / total(periods.ids, scaled, periods.size)[periods.ids]
-    return found.with_columns(pl.Series("share", share[: found.height], nan_to_null=True))
-
-
-def _with_empty_markets(found: pl.DataFrame, markets: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
-    """The sample stands only for the markets that it reaches."""
-    beyond = sum_by(markets, keys, ["share"]).rename({"share": "_beyond"})
-    found = found.join(beyond, keys, "left", nulls_equal=True, maintain_order="left")
-    found = found.with_columns(pl.col("share") * (1 - pl.col("_beyond").fill_null(0)))
-    markets = markets.with_columns(_lacks=pl.lit(Lack.NO_CONSTITUENT.value, pl.UInt8), _began="_first")
-    return pl.concat([found, markets], how="diagonal_relaxed")
 
 
 def with_coverage(sums: pl.DataFrame, absent: pl.DataFrame, groups: list[str]) -> pl.DataFrame:

@@ -31,6 +31,10 @@ def dated(first: Ints, last: Ints) -> dict[str, pl.Series]:
     return dict(zip(("period_start", "period_end"), dates_of_months(first, last), strict=True))
 
 
+def with_dates(spans: pl.DataFrame) -> pl.DataFrame:
+    return spans.with_columns(**dated(*months_of(spans)))
+
+
 def months_of(spans: pl.DataFrame) -> tuple[Ints, Ints]:
     return spans["_first"].to_numpy(), spans["_last"].to_numpy()
 

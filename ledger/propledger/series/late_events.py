@@ -90,7 +90,8 @@ class _LateEvents:
         names = {*late.filter(pl.col("type").is_in(own))["entity"]} | {*reclassed["entity"]} & known
         members = names & (_members(self.snapshot, query, rules) | _members(then, query, rules))
         rates = {*late.filter(type=FX_RATE)["entity"]} & known
-        return members | rates | {name for name, _ in {*late["entity", "type"].rows()} & {*reads.references}}
+        references = set(late["entity", "type"].rows()).intersection(reads.references)
+        return members | rates | {name for name, _ in references}
 
     def _revaluing(self, rule: BoundRule, first: date, last: date) -> pl.DataFrame:
         """Values dated after the frozen periods, which the estimates in those periods would draw on."""
@@ -140,6 +141,7 @@ class _LateEvents:
             run.versions.with_columns(frozen=_frozen_on_arrival(sources))
             .filter(chosen)
             .select(_KEYS.names())
+            .unique()
             .cast(_KEYS)
             .collect()
             for run in self.snapshot.history.scan(scan)
