@@ -147,3 +147,24 @@ def test_a_member_is_not_blamed_for_the_holdings_in_another_rules_fund(notices):
         "dietz", params={"cross_holdings": "deduct"}, method_by="kind", members={"p": {"method": "gips"}}
     )
     assert "gips does not deduct" not in notices.text
+
+
+@pytest.mark.parametrize(
+    ("units", "named"),
+    [
+        ("S 2022-12 units 100; S 2023-01-15 unit_split 2", True),
+        ("S 2022-12 units 200; S 2023-01-15 unit_split 0.5", False),
+        ("S 2022-12 units 100; S 2023-01-05 contribution 1000; S 2023-01 units 200", True),
+    ],
+)
+def test_a_short_total_is_judged_by_the_units_of_its_day(notices, units, named):
+    text = "S 2022-12 nav 1000; S 2023-01 nav 1000; S 2023-01-29 unit_distribution 0.1;"
+    ledger_of(f"{text} S 2023-01-29 distribution 10; {units}").returns("dietz")
+    assert ("comes to more than any distribution" in notices.text) == named
+
+
+@pytest.mark.parametrize(("other", "noted"), [("EUR", True), ("GBP", False)])
+def test_effects_in_different_currencies_are_said_not_to_compare(notices, other, noted):
+    text = "A 2023-12 valuation 10; A 2024-01 valuation 30; B 2023-12 valuation 10; B 2024-01 valuation 30"
+    ledger_of(text, f"A currency=GBP; B currency={other}").check("ipd")
+    assert ("index of its own currency" in notices.text) == noted

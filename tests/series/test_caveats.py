@@ -281,6 +281,9 @@ def test_a_distribution_that_has_its_total_on_the_same_day_does_not_cross_a_spli
     [
         ({"method": "ipd"}, "2024-03", "Mill 2024-12 valuation 1000", True),
         ({"method": "inrev"}, "2024-03", "Mill 2024-06 valuation 1000", True),
+        ({"method": "ipd"}, "2024-03", "Mill 2024-11-15 capex 120", True),
+        ({"method": "ipd"}, "2024-03", "Mill 2024-11 net_income 5", False),
+        ({"method": "ipd"}, "2024-03", "Mill 2025-01-15 capex 120", False),
         ({"method": "ipd"}, "2024-03", "Mill 2025-12 valuation 1000", False),
         ({"method": "ipd"}, "2023-12", "Mill 2024-12 valuation 1000", False),
         (HOLD, "2024-03", "Mill 2024-12 valuation 1000", False),
@@ -321,3 +324,24 @@ def test_a_splice_at_an_overdue_estimate_of_a_source_may_jump():
     define(ledger, HOLD, name="source", frequency="quarter")
     define(ledger, {"series": "source"}, {"method": "ipd", "from": "2022-07-01"}, frequency="quarter")
     assert "may lose or double" in ledger.series("s")["note"][-1]
+
+
+def test_a_late_direct_rate_that_replaces_a_crossed_one_is_named(notices):
+    months = ("2020-12", "2021-01", "2021-02")
+    rates = "".join(f"{pair} {month} fx_rate 1;" for pair in ("EUR/USD", "GBP/USD") for month in months)
+    ledger = define(ledger_of(RISING + rates, "A currency=EUR"), {"method": "dietz"}, currency="GBP")
+    ledger.publish("s", "2021-01")
+    ledger.import_files(events("EUR/GBP 2021-01-31 fx_rate 0.9"))
+    ledger.series("s")
+    assert f"{IGNORED} EUR/GBP" in notices.text
+
+
+def test_a_catch_up_says_when_the_first_open_period_has_no_return(notices):
+    text = "A 2021 valuation 1000; A 2022-01 valuation 1000; A 2022-02-10 sale 1000;"
+    ledger = ledger_of(text + "B 2022-02 valuation 500; B 2022-03 valuation 505")
+    define(ledger, {"method": "ipd"}, weighting="closing", late_data="catch_up").publish("s", "2022-01")
+    ledger.series("s")
+    assert "not caught up" not in notices.text
+    ledger.import_files(events("A 2021 valuation 800"), restate=True, reason="wrong")
+    ledger.series("s")
+    assert "the first open period has no return" in notices.text

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from helpers import ledger_of, near, totals
+from helpers import events, ledger_of, near, totals
 from propledger import LedgerError
 
 SIZES = {"O1": 100, "O2": 100, "R1": 400, "R2": 400, "H1": 200}
@@ -111,3 +111,16 @@ def test_a_totals_report_does_not_attribute_to_a_sub_index_that_is_withheld_else
         ledger.report("t", "t.html", portfolio={"fund": "F1"}, by="sector")
     ledger.report("t", "t.html", portfolio={"fund": "F1"}, by="fund")
     assert "207.31" not in Path("t.html").read_text()
+
+
+def test_the_unfrozen_twin_keeps_hiding_what_protects_a_published_sub_index():
+    def fund(name):
+        return f"{name} 2020-12 nav 100; {name} 2021-01 nav 101;"
+
+    ledger = ledger_of("".join(map(fund, "ABC")), "A sector=o; B sector=o; C sector=r; D sector=n")
+    for name, by in (("total", []), ("split", ["sector"])):
+        rules = {"history": "frozen", "by": by, "min_constituents": 2, "segment": [{"method": "dietz"}]}
+        ledger.define({"name": name} | rules)
+        ledger.publish(name, "2021-01")
+    ledger.import_files(events(fund("D")))
+    assert ledger.series("split", unfrozen=True)["total_return"].to_list() == [None] * 3

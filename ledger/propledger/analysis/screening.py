@@ -13,7 +13,7 @@ from propledger.core.errors import LedgerError, unknown
 from propledger.core.event_types import EXCLUSION
 from propledger.core.events import schema_of
 from propledger.core.models import validated
-from propledger.core.notices import muted
+from propledger.core.notices import muted, notice
 from propledger.core.sums import Groups, sum_by
 from propledger.extension.check import Check, Screening
 from propledger.extension.loading import cause
@@ -206,6 +206,8 @@ def _with_effects(found: pl.DataFrame, periods: pl.DataFrame, *, converted: bool
     rows = periods.filter(counts).with_columns(
         month=pl.col("period_end").dt.month_end(), clean=~pl.col("row").is_in(tainted["row"].implode())
     )
+    if not converted and tainted["_currency"].drop_nulls().n_unique() > 1:
+        notice("each effect_bp is on the index of its own currency. To compare them, use `check --currency`.")
     months = Groups(rows, ["month"] if converted else ["month", "_currency"])
     weight = pl.col("capital_employed") * pl.col("clean")
     total, gain = (

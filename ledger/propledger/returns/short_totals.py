@@ -16,9 +16,9 @@ from propledger.facts.facts import Facts
 from propledger.facts.snapshot import Snapshot
 from propledger.record.funds import DISTRIBUTIONS, per_unit_only
 from propledger.returns.query import Query
-from propledger.timelines.unit_counts import units_in_issue
+from propledger.timelines.unit_counts import original_units, per_original_unit, units_entitled, units_in_issue
 
-_TYPES = [*DISTRIBUTIONS, "units", "nav", "unit_nav", "contribution", "redemption"]
+_TYPES = [*DISTRIBUTIONS, "units", "unit_split", "nav", "unit_nav", "contribution", "redemption"]
 _MONTHS_APART = 2  # a total may be paid this long before or after
 
 
@@ -45,7 +45,9 @@ def report_short_totals(snapshot: Snapshot, query: Query, funds: Collection[int]
 def _short(facts: Facts) -> pl.DataFrame:
     """The smaller count of units around each month is used, so that dealing raises no alarm."""
     stated, totals = map(facts.amounts, DISTRIBUTIONS)
-    _, units = units_in_issue(facts, facts.amounts("units"), facts.amounts("unit_nav"))
+    stated, prices = (per_original_unit(facts, each) for each in (stated, facts.amounts("unit_nav")))
+    _, counts = units_in_issue(facts, original_units(facts), prices)
+    units = units_entitled(facts, counts, stated)
     paid = stated[~np.isin(stated.key, per_unit_only(stated, totals).key)]  # those have their own note
     entity, first, last = paid.entity, month_of(paid.first_day), month_of(paid.day)
     recounted = np.minimum(units.next_day(entity, paid.day - 1), FAR_FUTURE - 1)

@@ -104,6 +104,7 @@ class _FrozenPeriods:
         both = both.with_columns(pl.exclude(keys).fill_null(1.0))
         _report_ended(both.join(rows, keys, "anti"), groups)
         rows = caught_up(rows, both, keys)
+        _report_no_return(rows.filter(pl.col("catch_up").is_null()), groups)
         if (rows["catch_up"] != 0).any():
             self._report(groups, standing)
         return rows
@@ -185,6 +186,14 @@ def _report_waiting(growths: pl.DataFrame, groups: list[str]) -> None:
         notice(
             f"late data for {listed(names)} is not all caught up yet: today's data gives no return for a "
             "period that was published with one. `series --unfrozen` shows which."
+        )
+
+
+def _report_no_return(rows: pl.DataFrame, groups: list[str]) -> None:
+    if names := sorted(sub_index_label(row, groups) or "the index" for row in rows.iter_rows(named=True)):
+        notice(
+            f"late data for {listed(names)} is not caught up yet: the first open period has no return. "
+            "It goes into the first that is open once that one is frozen."
         )
 
 

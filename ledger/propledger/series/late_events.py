@@ -14,6 +14,7 @@ from propledger.core.notices import muted, notice
 from propledger.core.thresholds import GRACE_DAYS
 from propledger.extension.registry import Registry
 from propledger.facts.snapshot import Snapshot
+from propledger.record.funds import FUND_FLOWS
 from propledger.returns.entity_periods import BoundRule
 from propledger.returns.query import Query
 from propledger.returns.replay import selected_entities
@@ -26,7 +27,7 @@ from propledger.timelines.months import Months
 
 _KEYS = schema_of(dict.fromkeys(["entity", "type", "ref"], pl.String) | {"date": pl.Date, "frozen": pl.Date})
 _BEGINS_FROZEN = pl.col("frozen") >= FIRST_DAY
-_VALUES = (*VALUE_TYPES, "sale")
+_MOVE_VALUES = ("sale", "capex", "development", "capital_receipt", "unit_split", *FUND_FLOWS)
 
 
 def report_ignored(
@@ -85,27 +86,31 @@ class _LateEvents:
         if not late.height and not reclassed.height:
             return set()
         then = Snapshot(self.snapshot.history, self.sources[-1].cut)
-        # A new entity's attributes and a new pair's rates change nothing by themselves.
+        # A new entity's attributes, and the rates of a new currency, change nothing by themselves.
         known = set(then.names)
         names = {*late.filter(pl.col("type").is_in(own))["entity"]} | {*reclassed["entity"]} & known
         members = names & (_members(self.snapshot, query, rules) | _members(then, query, rules))
-        rates = {*late.filter(type=FX_RATE)["entity"]} & known
+        currencies = {code for name in known if "/" in name for code in name.split("/")}
+        rates = {pair for pair in late.filter(type=FX_RATE)["entity"] if {*pair.split("/")} <= currencies}
         references = set(late["entity", "type"].rows()).intersection(reads.references)
         return members | rates | {name for name, _ in references}
 
     def _revaluing(self, rule: BoundRule, first: date, last: date) -> pl.DataFrame:
-        """Values dated after the frozen periods, which the estimates in those periods would draw on."""
-        types, timeline = [type for type in _VALUES if type in rule.uses], rule.method.timeline
+        """Values and capital flows after the frozen periods, on which the estimates in those would draw."""
+        valued, timeline = [type for type in VALUE_TYPES if type in rule.uses], rule.method.timeline
         holds = getattr(rule.parameters, "interpolation", None) == "hold"
-        if holds or not types or not (timeline and issubclass(timeline, Months)) or self._all_actual():
+        if holds or not valued or not (timeline and issubclass(timeline, Months)) or self._all_actual():
             return _KEYS.to_frame()
+        types = set(rule.uses).intersection([*valued, *_MOVE_VALUES])
         late = self._scan(types, first, date.max, pl.col("date") > pl.col("frozen"))
         if not late.height:
             return late
-        values = self.snapshot.facts(types, late["entity"].unique().to_list())
-        values = values.filter(pl.col("type") != "sale").select(
-            pl.col("entity").cast(pl.String), valued="date"
-        )
+        closing = self.snapshot.facts({*valued, *types & {"sale"}}, late["entity"].unique().to_list())
+        closing = closing.select(pl.col("entity").cast(pl.String), "type", valued="date")
+        # What no value follows yet has moved no estimate.
+        late = late.join(closing.group_by("entity").agg(latest=pl.col("valued").max()), "entity")
+        late = late.filter(pl.col("type").is_in(valued) | (pl.col("date") <= pl.col("latest")))
+        values = closing.filter(pl.col("type") != "sale").drop("type")
         late = late.sort("date").join_asof(
             values.sort("valued"),
             left_on="date",

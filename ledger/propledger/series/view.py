@@ -69,7 +69,7 @@ class SeriesView:
         twin = live(self.at(self.snapshot.cut), self.registry, definition)
         period = period_number(pl.col("period_end"), definition.frequency, definition.year_end)
         key = pl.struct(*group_columns(definition), period)
-        hidden = self.published.filter("withheld").select(key).to_series()
+        hidden = self.mask.flagged(self.published).filter("withheld").select(key).to_series()
         if len(hidden):
             twin = twin.with_columns(pl.col("withheld") | key.is_in(hidden.implode()))
         return _provisional(twin)

@@ -25,6 +25,11 @@ def per_original_unit(facts: Facts, amounts: Amounts) -> Amounts:
     return amounts.times(split_factor(facts, amounts.entity, amounts.day))
 
 
+def original_units(facts: Facts) -> Amounts:
+    units = facts.amounts("units")
+    return units.times(1 / split_factor(facts, units.entity, units.day))
+
+
 @correctable
 def units_in_issue(facts: Facts, units: Amounts, prices: Amounts) -> tuple[Amounts, Amounts]:
     """The recorded units, brought up to date by NAV over unit NAV. And the same with those counts for the

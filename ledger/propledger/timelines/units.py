@@ -26,6 +26,7 @@ from propledger.timelines.months import EstimatedMonths
 from propledger.timelines.timeline import quantity
 from propledger.timelines.unit_counts import (
     nav_per_unit,
+    original_units,
     per_original_unit,
     split_factor,
     units_entitled,
@@ -51,9 +52,8 @@ class UnitMonths(EstimatedMonths):
     COLUMNS = ("estimated", "doubtful", "cross_held", "held_to")
 
     def __init__(self, facts: Facts) -> None:
-        units, prices = facts.amounts("units"), per_original_unit(facts, facts.amounts("unit_nav"))
-        original = units.times(1 / split_factor(facts, units.entity, units.day))
-        self.units, self.counts = units_in_issue(facts, original, prices)
+        prices = per_original_unit(facts, facts.amounts("unit_nav"))
+        self.units, self.counts = units_in_issue(facts, original_units(facts), prices)
         self.prices = prices.merged(nav_per_unit(facts, self.units, prices))
         super().__init__(facts, lives(facts, self.counts, self.prices))
 
