@@ -166,5 +166,5 @@ def test_a_short_total_is_judged_by_the_units_of_its_day(notices, units, named):
 @pytest.mark.parametrize(("other", "noted"), [("EUR", True), ("GBP", False)])
 def test_effects_in_different_currencies_are_said_not_to_compare(notices, other, noted):
     text = "A 2023-12 valuation 10; A 2024-01 valuation 30; B 2023-12 valuation 10; B 2024-01 valuation 30"
-    ledger_of(text, f"A currency=GBP; B currency={other}").check("ipd")
+    ledger_of(text, f"A currency=GBP; B currency={other}").check(method="ipd")
     assert ("index of its own currency" in notices.text) == noted
