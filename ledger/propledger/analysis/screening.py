@@ -99,6 +99,13 @@ def findings(replays: Sequence[Replay], checks: Sequence[Check], limits: Mapping
     )
 
 
+def report_unlike_effects(replays: Sequence[Replay], found: pl.DataFrame) -> None:
+    ranked = pl.col("entity").is_in(found.drop_nulls("effect_bp")["entity"].implode())
+    local = (each.periods.filter(ranked) for each in replays if not each.query.currency)
+    if any(rows["_currency"].drop_nulls().n_unique() > 1 for rows in local):
+        notice("each effect_bp is on the index of its own currency. To compare them, give --currency.")
+
+
 def _screened(replay: Replay, checks: Sequence[Check], limits: Mapping[str, Any]) -> pl.DataFrame:
     snapshot, query = replay.snapshot, replay.query
     periods = replay.periods.with_columns(lacks_income=pl.col("_lacks") == Lack.NO_INCOME)
@@ -206,8 +213,6 @@ def _with_effects(found: pl.DataFrame, periods: pl.DataFrame, *, converted: bool
     rows = periods.filter(counts).with_columns(
         month=pl.col("period_end").dt.month_end(), clean=~pl.col("row").is_in(tainted["row"].implode())
     )
-    if not converted and tainted["_currency"].drop_nulls().n_unique() > 1:
-        notice("each effect_bp is on the index of its own currency. To compare them, use `check --currency`.")
     months = Groups(rows, ["month"] if converted else ["month", "_currency"])
     weight = pl.col("capital_employed") * pl.col("clean")
     total, gain = (

@@ -115,6 +115,7 @@ class AnalysisMethods(Session):
                 "They cannot show compliance with the GIPS standards."
             )
         found = screening.findings(replays, checks, limits or {})
+        screening.report_unlike_effects(replays, found)
         if series and definition.confidential:
             with muted():
                 found = view.mask.findings(found, view.figures)
