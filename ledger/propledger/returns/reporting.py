@@ -111,12 +111,8 @@ class Record:
         since, until = month_of(self.start[runs.first] - 1), self.last_month[runs.last]
         valued = ~self._estimated[runs.last]
         # A fund that holds only cash has no valuation to wait for.
-        bought = (
-            floats(self._periods.get_column("opening_gav", default=self._periods["opening_value"]))[
-                runs.first
-            ]
-            == 0
-        )
+        assets = self._periods.get_column("opening_gav", default=self._periods["opening_value"])
+        bought = floats(assets)[runs.first] == 0
         months, entity = np.where(valued & ~bought, until - since, 0), self.entity[runs.first]
         late = np.flatnonzero(~valued | (runs.lengths > 1) & ~bought & _varies(months))
         usual = _usual_interval(entity, months, late)

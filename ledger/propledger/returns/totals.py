@@ -24,7 +24,7 @@ from propledger.returns.reweighting import (
     report_unlabelled,
 )
 from propledger.returns.tally import EXTREME, EXTREME_NOTED, report_doubts
-from propledger.returns.windows import dated, months_of
+from propledger.returns.windows import months_of, with_dates
 
 _NARROWED = pl.Schema({"_number": pl.UInt32, "_first": pl.Int16, "_last": pl.Int16})
 
@@ -163,7 +163,7 @@ class Totals:
     def _settled(self, year: int) -> pl.DataFrame:
         rows = pl.concat(self._years.pop(year)).cast(dict.fromkeys(_NARROWED, pl.Int64))
         rows = rows.sort("_number", maintain_order=True)
-        rows = rows.with_columns(**dated(*months_of(rows)), note=pl.lit(None, pl.String))
+        rows = with_dates(rows).with_columns(note=pl.lit(None, pl.String))
         # A period that begins in another year is here only as part of its market's sample.
         rows = finally_weighed(self._replay, rows).filter(pl.col("_first") // 12 == year)
         if rows["note"].count():  # a rule has left someone out, which changes the other sums too

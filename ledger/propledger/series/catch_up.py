@@ -163,8 +163,12 @@ def past_total_losses(
     return now, then
 
 
+def _named(rows: pl.DataFrame, groups: list[str]) -> list[str]:
+    return sorted({sub_index_label(row, groups) or "the index" for row in rows.iter_rows(named=True)})
+
+
 def _report_taken_back(losses: pl.DataFrame, groups: list[str]) -> None:
-    if names := sorted({sub_index_label(row, groups) or "the index" for row in losses.iter_rows(named=True)}):
+    if names := _named(losses, groups):
         why = "" if losses["withheld"].any() else ", as it takes back a published loss of 100%"
         notice(f"late data for {listed(names)} is not caught up{why}. `publish --restate` takes it in.")
 
@@ -182,7 +186,7 @@ def past_blanks(
 
 def _report_waiting(growths: pl.DataFrame, groups: list[str]) -> None:
     waiting = growths.filter(pl.any_horizontal(pl.col("^.*_return_growth$").is_nan()))
-    if names := sorted(sub_index_label(row, groups) or "the index" for row in waiting.iter_rows(named=True)):
+    if names := _named(waiting, groups):
         notice(
             f"late data for {listed(names)} is not all caught up yet: today's data gives no return for a "
             "period that was published with one. `series --unfrozen` shows which."
@@ -190,7 +194,7 @@ def _report_waiting(growths: pl.DataFrame, groups: list[str]) -> None:
 
 
 def _report_no_return(rows: pl.DataFrame, groups: list[str]) -> None:
-    if names := sorted(sub_index_label(row, groups) or "the index" for row in rows.iter_rows(named=True)):
+    if names := _named(rows, groups):
         notice(
             f"late data for {listed(names)} is not caught up yet: the first open period has no return. "
             "It goes into the first that is open once that one is frozen."

@@ -21,7 +21,7 @@ from propledger.returns.replay import selected_entities
 from propledger.returns.reporting import VALUE_TYPES
 from propledger.series.borrowed_splices import underlying
 from propledger.series.definition import Borrowing, Definition
-from propledger.series.publication import Publication, contributing, publications
+from propledger.series.publication import Publication, contributing
 from propledger.series.reads import Reads
 from propledger.timelines.months import Months
 
@@ -31,25 +31,34 @@ _MOVE_VALUES = ("sale", "capex", "development", "capital_receipt", "unit_split",
 
 
 def report_ignored(
-    snapshot: Snapshot, registry: Registry, definition: Definition, start: date | None, to: date | None
+    snapshot: Snapshot,
+    registry: Registry,
+    definition: Definition,
+    run: Sequence[Publication],
+    start: date | None,
+    to: date | None,
 ) -> None:
     """`start` and `to` are the dates shown."""
     if definition.late_data != "ignore":
         return
-    sources = contributing(publications(snapshot, definition.name))
-    if names := _LateEvents(snapshot, registry, sources).of(definition, start, to):
+    if names := _LateEvents(snapshot, registry, contributing(run)).of(definition, start, to):
         notice(
             f"the frozen periods leave out events of {listed(names)} that came after they were "
             "published. `propledger revisions --drift` shows any effect."
         )
 
 
-def report_waiting(snapshot: Snapshot, registry: Registry, definition: Definition, to: date | None) -> None:
+def report_waiting(
+    snapshot: Snapshot,
+    registry: Registry,
+    definition: Definition,
+    run: Sequence[Publication],
+    to: date | None,
+) -> None:
     """For a series that shows no open period. Its last publication caught up on all earlier events."""
     if definition.late_data != "catch_up":
         return
-    last = publications(snapshot, definition.name)[-1:]
-    if names := _LateEvents(snapshot, registry, last).of(definition, None, to):
+    if names := _LateEvents(snapshot, registry, run[-1:]).of(definition, None, to):
         notice(
             f"late data of {listed(names)} is not caught up here, as there is no open period to put it in. "
             "`propledger revisions --drift` shows any effect, and `publish --restate` takes it in."

@@ -93,7 +93,7 @@ class SeriesView:
         plan = Plan.after(self.run, self.definition, open_from, to)
         rows = _provisional(worked_out(self.snapshot, self.registry, plan).after(standing))
         if not rows.height:
-            report_waiting(self.snapshot, self.registry, self.definition, to)
+            report_waiting(self.snapshot, self.registry, self.definition, self.run, to)
         still_open = self.published.filter(
             pl.col("period_end").is_between(open_from or date.min, to or date.max)
         )
@@ -135,7 +135,7 @@ class SeriesView:
             notice(f"publication {said[words]} noted: {words}")
         if more := len(latest[shown:]):
             notice(f"publications have {counted(more, 'more note')}. Narrow --from and --to to see them.")
-        report_ignored(self.snapshot, self.registry, self.definition, start, to)
+        report_ignored(self.snapshot, self.registry, self.definition, self.run, start, to)
 
     @contextmanager
     def notes_pointed_to(self, to: date | None) -> Iterator[None]:
@@ -171,15 +171,19 @@ class SeriesView:
     def replays(self, basis: Basis) -> list[Replay]:
         """Market sizes scale each constituent among all the periods that were open with these."""
         between = partial(splicing.replays, self.at(basis.cut), self.registry, basis.definition)
-        own, source = between(basis.end, basis.start), basis.publication and self.run[basis.publication - 1]
-        to, start = (
-            (source.through, source.open_from) if source else (None, freezing.day_after(self.frozen_through))
-        )
-        for replay in (each for each in own if each.query.market_size and each.groups):
-            replay.whole = next(
-                (each for each in between(to, start) if _holds(each.query, replay.query)), None
-            )
+        own = between(basis.end, basis.start)
+        if sized := [each for each in own if each.query.market_size and each.groups]:
+            wholes = between(*self._open_with(basis))
+            for replay in sized:
+                replay.whole = next((each for each in wholes if _holds(each.query, replay.query)), None)
         return own
+
+    def _open_with(self, basis: Basis) -> tuple[date | None, date | None]:
+        """The last day and the first of the periods that were worked out together with these."""
+        if not basis.publication:
+            return None, freezing.day_after(self.frozen_through)
+        source = self.run[basis.publication - 1]
+        return source.through, source.open_from
 
 
 def _holds(outer: Query, inner: Query) -> bool:
